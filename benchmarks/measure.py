@@ -1,0 +1,49 @@
+"""Timing, peak memory and scores, shared by the benchmarks."""
+
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy.stats import norm
+
+
+def seconds(job, repeats=1):
+    """Return the shortest time that ``job`` takes."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def alone(job, *args):
+    """Run ``job`` in a new process; return its result and its peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, job, args).result()
+
+
+def _with_peak(job, args):
+    return job(*args), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def uniform(count):
+    """Return uniformly random (lat, lon)."""
+    rng = np.random.default_rng(0)
+    return np.degrees(np.arcsin(rng.uniform(-1, 1, count))), rng.uniform(-180, 180, count)
+
+
+def range_for(neighbours, count):
+    """Return the range in radians that holds so many of ``count`` uniform points."""
+    return 2 * np.arcsin(np.sqrt(neighbours / count))
+
+
+def scores(truth, mean, variance):
+    """Format the RMSE, Gaussian CRPS and coverage of the 95% interval."""
+    sd = np.sqrt(variance)
+    z = (truth - mean) / sd
+    crps = np.mean(sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
+    rmse, coverage = np.sqrt(np.mean((truth - mean) ** 2)), np.mean(np.abs(z) < 1.959964)
+    return f"RMSE {rmse:.4f}  CRPS {crps:.4f}  coverage {coverage:.3f}"

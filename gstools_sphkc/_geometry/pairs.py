@@ -1,0 +1,95 @@
+"""Lists of pairs of points: finding the close ones, and measuring them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from .._compiled import compiled
+from .sphere import Floats, Indices, chord
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The pairs ``(left[rows[k]], right[cols[k]])``.
+
+    If ``left is right``, each pair is listed once, with ``rows < cols``.
+    """
+
+    left: Floats
+    right: Floats
+    rows: Indices
+    cols: Indices
+
+    @cached_property
+    def chords(self) -> Floats:
+        """Straight-line distances on the unit sphere."""
+        return _chords(self.left, self.right, self.rows, self.cols)
+
+    def matrix(self, values: Floats, diagonal: Floats | None = None) -> sparse.csr_array:
+        """Arrange one value a pair; with a diagonal, as a symmetric matrix."""
+        shape = len(self.left), len(self.right)
+        matrix = sparse.csr_array((values, (self.rows, self.cols)), shape=shape)
+        if diagonal is not None:
+            matrix = matrix + (matrix.T + sparse.diags_array(diagonal))
+        matrix.eliminate_zeros()
+        return sparse.csr_array(matrix)
+
+
+def close_pairs(
+    left: Floats, right: Floats, left_radii: Floats, right_radii: Floats
+) -> Pairs:
+    """Find the pairs whose caps, of the given angular radii, overlap."""
+    lefts = _size_classes(left, left_radii)
+    rights = lefts if left is right else _size_classes(right, right_radii)
+    found = [np.empty((2, 0), np.int32)]
+    for a, (ids, tree, radius) in enumerate(lefts):
+        for b, (other_ids, other_tree, other_radius) in enumerate(rights):
+            reach = float(chord(radius + other_radius)) * (1 + 1e-12)
+            if left is right and a == b:
+                i, j = tree.query_pairs(reach, output_type="ndarray").T
+                found.append(np.stack([ids[i], ids[j]]))
+            elif left is not right or a < b:
+                hit = tree.sparse_distance_matrix(
+                    other_tree, reach, output_type="ndarray"
+                )
+                i, j = ids[hit["i"]], other_ids[hit["j"]]
+                if left is right:
+                    i, j = np.minimum(i, j), np.maximum(i, j)
+                found.append(np.stack([i, j]))
+    pairs = Pairs(left, right, *np.concatenate(found, axis=1))
+    if len(left) and len(right) and np.ptp(left_radii) + np.ptp(right_radii) > 0:
+        reaches = chord(left_radii[pairs.rows] + right_radii[pairs.cols])
+        keep = pairs.chords <= reaches * (1 + 1e-12)
+        pairs = Pairs(left, right, pairs.rows[keep], pairs.cols[keep])
+    return pairs
+
+
+def mean_neighbours(left: Floats, right: Floats, left_radii: Floats) -> float:
+    """Estimate how many of ``right`` lie within two radii of a point of ``left``."""
+    if not (len(left) and len(right)):
+        return 0.0
+    sample = np.random.default_rng(0).integers(len(left), size=min(len(left), 200))
+    reach = chord(2 * left_radii[sample]) * (1 + 1e-12)
+    tree = KDTree(right, balanced_tree=False, compact_nodes=False)
+    return float(np.mean(tree.query_ball_point(left[sample], reach, return_length=True)))
+
+
+def _size_classes(points: Floats, radii: Floats) -> list[tuple[Indices, KDTree, float]]:
+    """Group points by radius, so that a few wide caps do not widen every search."""
+    label = np.floor(2 * np.log2(np.clip(radii, 1e-12, np.pi)))
+    groups = [np.flatnonzero(label == k).astype(np.int32) for k in np.unique(label)]
+    return [(ids, KDTree(points[ids]), float(radii[ids].max())) for ids in groups]
+
+
+@compiled
+def _chords(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
+    out = np.empty(rows.size)
+    for k in range(rows.size):
+        total = 0.0
+        for axis in range(3):
+            total += (left[rows[k], axis] - right[cols[k], axis]) ** 2
+        out[k] = np.sqrt(total)
+    return out

@@ -1,0 +1,40 @@
+"""Points on the unit sphere, held as the rows of an ``(n, 3)`` array."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import cosdg, sindg
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+
+
+def unit_vectors(lat: Floats, lon: Floats) -> Floats:
+    """Convert degrees to points, with +x at (0, 0) and +z at the north pole."""
+    # Trigonometry in degrees is exact at the poles and exactly periodic.
+    ring = cosdg(lat)
+    return np.stack([ring * cosdg(lon), ring * sindg(lon), sindg(lat)], axis=-1) + 0.0
+
+
+def lat_lon(points: Floats) -> tuple[Floats, Floats]:
+    """Convert vectors of any length to degrees, with longitudes in (-180, 180]."""
+    x, y, z = points.T
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+def chord(angle: ArrayLike) -> Floats:
+    """Return the chord under an arc; arcs beyond π give the diameter."""
+    return 2 * np.sin(np.minimum(angle, np.pi) / 2)
+
+
+def arc(length: ArrayLike) -> Floats:
+    """Return the arc over a chord."""
+    return 2 * np.arcsin(np.minimum(length, 2.0) / 2)
+
+
+def spiral(count: int) -> Floats:
+    """Return the Fibonacci lattice: evenly spread points."""
+    index = np.arange(count) + 0.5
+    lat = np.degrees(np.arcsin(1 - 2 * index / count))
+    return unit_vectors(lat, 180 * (3 - np.sqrt(5)) * index)

@@ -1,0 +1,1 @@
+"""Step kernels, the tables of their self-convolutions, and their spectra."""

@@ -1,0 +1,153 @@
+r"""The derivative of a step kernel's self-convolution.
+
+With x = sin(d/2), two caps of radii a and b at distance d share an area A with
+
+    dA/dx = -4 √(S² - x²) √(x² - D²) / (x (1 - x²))    for D < x < S,
+
+where S = sin((a + b)/2) and D = sin(|a - b|/2), and dA/dx = 0 elsewhere. This module
+sums the product of the two roots over all pairs of caps.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._compiled import compiled
+from .._geometry.sphere import Floats, Indices
+
+#: Chebyshev nodes a piece. Singularities are kept outside the Bernstein ellipse of
+#: parameter 3.3, which leaves an error near 1e-13.
+TERMS = 20
+NODES = chebyshev.chebpts1(TERMS)
+#: Takes values at the nodes to Chebyshev coefficients.
+INTERPOLATE = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
+
+_EPS = np.finfo(float).eps
+
+
+class CapPairs(NamedTuple):
+    """Pairs of caps in order of ``outer``, with S and D as indices into ``levels``."""
+
+    levels: Floats
+    outer: Indices
+    inner: Indices
+    weights: Floats
+
+    def subset(self, keep: np.ndarray) -> "CapPairs":
+        """Return some of the pairs, with only the levels that they use."""
+        both = np.concatenate([self.outer[keep], self.inner[keep]])
+        used, index = np.unique(both, return_inverse=True)
+        outer, inner = np.split(index, 2)
+        return CapPairs(self.levels[used], outer, inner, self.weights[keep])
+
+
+def cap_pairs(radii: Floats, weights: Floats, support: float) -> CapPairs:
+    """Pair up caps whose radii are fractions of ``support / 2``."""
+    spans, i, j, outer, inner = _pairing(radii.tobytes())
+    # Past a range of π the levels fold back, and can land on one another.
+    levels, index = _merged(np.sin(spans * (support / 4)), 2 * _EPS * support)
+    products = weights[i] * weights[j] * np.where(i == j, 1, 2)
+    return CapPairs(levels[index], outer, inner, products)
+
+
+def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
+    """Sum the weighted roots at ``x = anchors[:, None] + offsets``.
+
+    Rows are in order of x, and no level lies between the nodes of one row. Keeping
+    the offset apart gives S - x and x - D in full precision next to an anchor.
+    """
+    if len(anchors) <= 64 or len(anchors) * len(pairs.levels) < 2e5:
+        return _direct_sums(*pairs, anchors, offsets)
+
+    # Uneven rings have as many pieces as pairs. To avoid a quartic cost, interpolate
+    # the pairs that are smooth over a block of pieces, and recurse on the rest.
+    sums = []
+    for rows in np.array_split(np.arange(len(anchors)), 8):
+        x = anchors[rows, None] + offsets[rows]
+        middle, half = (x.max() + x.min()) / 2, max(np.ptp(x) / 2, _EPS * x.max())
+        is_close = np.abs(pairs.levels - middle) < 4 * half
+        close = is_close[pairs.outer] | is_close[pairs.inner]
+        far = _direct_sums(*pairs.subset(~close), np.array([middle]), half * NODES[None])
+        z = ((anchors[rows, None] - middle) + offsets[rows]) / half
+        near = root_sums(pairs.subset(close), anchors[rows], offsets[rows])
+        sums.append(near + _chebyshev_series(INTERPOLATE @ far[0], z))
+    return np.concatenate(sums)
+
+
+@lru_cache(maxsize=8)
+def _pairing(key: bytes) -> tuple[Floats, Indices, Indices, Indices, Indices]:
+    """Find the distinct sums and differences of radii: 2n + 1 for n equal rings."""
+    radii = np.frombuffer(key)
+    i, j = np.triu_indices(radii.size)
+    both = np.concatenate([radii[j] + radii[i], radii[j] - radii[i]])
+    spans, index = _merged(both, 4 * _EPS * np.tile(radii[j], 2))
+    outer, inner = np.split(index, 2)
+    order = np.argsort(outer, kind="stable")
+    return spans, i[order], j[order], outer[order], inner[order]
+
+
+def _merged(values: Floats, tolerance: Floats | float) -> tuple[Floats, Indices]:
+    """Do what ``np.unique`` does, treating differences of rounding as none."""
+    order = np.argsort(values)
+    allowed = np.broadcast_to(tolerance, values.shape)[order]
+    is_new = np.diff(values[order], prepend=-np.inf) > allowed
+    index = np.empty_like(order)
+    index[order] = np.cumsum(is_new) - 1
+    return values[order][is_new], index
+
+
+@compiled
+def _direct_sums(
+    levels: Floats,
+    outer: Indices,
+    inner: Indices,
+    weights: Floats,
+    anchors: Floats,
+    offsets: Floats,
+) -> Floats:
+    # The loops run over a whole block of nodes, so that they vectorise. A root is zero
+    # where its pair is inactive, and each is taken once for all the pairs that share it.
+    block = 4
+    sums = np.zeros(offsets.size)
+    roots = np.empty((levels.size, block * TERMS))
+    partial = np.zeros(block * TERMS)
+    is_inner = np.zeros(levels.size, np.bool_)
+    is_inner[inner] = True
+    all_bases, all_steps = np.repeat(anchors, TERMS), offsets.ravel()
+    for start in range(0, sums.size, block * TERMS):
+        part = slice(start, start + block * TERMS)
+        base, step, total = all_bases[part], all_steps[part], sums[part]
+        low, high = (base + step).min(), (base + step).max()
+        for level in range(levels.size):
+            d = levels[level]
+            if is_inner[level] and d <= high:
+                for k in range(base.size):
+                    square = ((base[k] - d) + step[k]) * (base[k] + step[k] + d)
+                    roots[level, k] = np.sqrt(max(square, 0.0))
+        for pair in range(outer.size):
+            s = levels[outer[pair]]
+            if s < low:
+                continue
+            level, weight = inner[pair], weights[pair]
+            if levels[level] <= high:
+                for k in range(base.size):
+                    partial[k] += weight * roots[level, k]
+            if pair + 1 == outer.size or outer[pair + 1] != outer[pair]:
+                for k in range(base.size):
+                    square = ((s - base[k]) - step[k]) * (s + base[k] + step[k])
+                    total[k] += partial[k] * np.sqrt(max(square, 0.0))
+                    partial[k] = 0.0
+    return sums.reshape(offsets.shape)
+
+
+@compiled
+def _chebyshev_series(coefficients: Floats, z: Floats) -> Floats:
+    out = np.empty(z.size)
+    for i, point in enumerate(z.ravel()):
+        b1 = b2 = 0.0
+        for k in range(TERMS - 1, 0, -1):
+            b1, b2 = coefficients[k] + 2 * point * b1 - b2, b1
+        out[i] = coefficients[0] + point * b1 - b2
+    return out.reshape(z.shape)

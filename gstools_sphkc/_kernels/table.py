@@ -1,0 +1,191 @@
+"""The correlation of a step kernel as a piecewise polynomial.
+
+As a function of the half chord x, the correlation has a branch point of power 3/2
+wherever two rims touch. Each piece is anchored at its nearest branch point and is
+expanded in v = √|x - anchor|, in which that singularity vanishes.
+"""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._compiled import compiled, in_slices, inlined
+from .._geometry.sphere import Floats, Indices
+from .slope import INTERPOLATE, NODES, TERMS, cap_pairs, root_sums
+from .step import StepKernel, cap_stack
+
+_BLOCK = 256
+_CACHE_TABLES = 128
+_CACHE_BYTES = 2**27
+
+#: Takes a Chebyshev series to its integral, less the last term, which is negligible.
+_INTEGRATE = chebyshev.chebint(np.eye(TERMS))[:TERMS]
+#: The coefficients decay faster than the Chebyshev polynomials' own grow, so the
+#: monomial form is as accurate, and it is quicker to evaluate.
+_TO_MONOMIALS = np.array(
+    [
+        np.pad(chebyshev.cheb2poly(np.eye(n)[-1]), (0, TERMS - n))
+        for n in range(1, TERMS + 1)
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A correlation function of the chord."""
+
+    #: One row a piece: its upper end in x; anchor, scale and shift, which give
+    #: z = scale·v - shift in [-1, 1]; and the coefficients of the powers of z.
+    pieces: Floats
+    #: The first piece that reaches into each of many equal intervals of x.
+    buckets: Indices
+    #: The correlation is exactly zero from this x on.
+    cutoff: float
+    #: The least possible correlation, which keeps rounding from changing its sign.
+    floor: float
+
+    def __call__(self, chords: Floats, radius: float = 1.0, var: float = 1.0) -> Floats:
+        """Return ``var`` times the correlation at chords of a sphere of ``radius``."""
+        flat = np.ascontiguousarray(chords, dtype=np.float64).ravel()
+        out = np.empty(flat.size)
+        table = self.pieces, self.buckets, self.cutoff, self.floor
+        in_slices(
+            lambda part: _evaluate(
+                *table, flat[part], 2.0 * radius, float(var), out[part]
+            ),
+            flat.size,
+            2**17,
+        )
+        return out.reshape(np.shape(chords))
+
+
+_cache: OrderedDict[tuple[StepKernel, float], Table] = OrderedDict()
+_cache_lock = threading.Lock()
+
+
+def correlation_table(kernel: StepKernel, support: float) -> Table:
+    """Return the table for a range in radians, from a least-recently-used cache."""
+    key = kernel, support
+    with _cache_lock:
+        if key in _cache:
+            _cache.move_to_end(key)
+            return _cache[key]
+    table = build_table(kernel, support)
+    with _cache_lock:
+        _cache[key] = table
+        size = sum(kept.pieces.nbytes for kept in _cache.values())
+        while len(_cache) > 1 and (len(_cache) > _CACHE_TABLES or size > _CACHE_BYTES):
+            size -= _cache.popitem(last=False)[1].pieces.nbytes
+    return table
+
+
+def build_table(kernel: StepKernel, support: float) -> Table:
+    """Integrate the correlation's derivative piece by piece, from C(0) = 1."""
+    support = max(support, 1e-60)  # Smaller areas would underflow.
+    pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
+    breaks = np.unique(np.append(pairs.levels, [0.0, 1.0] if support > np.pi else 0.0))
+    anchors, sides, v_start, v_end = _graded_pieces(breaks).T.copy()
+
+    middle, half = (v_end + v_start) / 2, (v_end - v_start) / 2
+    v = middle[:, None] + half[:, None] * NODES
+    offsets = sides[:, None] * v**2
+    x = anchors[:, None] + offsets
+    poles = x * ((1 - anchors)[:, None] - offsets) * (1 + x)
+    dx_dz = 2 * (sides * half)[:, None] * v
+    slopes = -4 * root_sums(pairs, anchors, offsets) / poles * dx_dz
+
+    series = slopes @ (_INTEGRATE @ INTERPOLATE).T
+    at_start, at_end = series @ (-1.0) ** np.arange(TERMS), series.sum(axis=1)
+    series[:, 0] += 1 + np.cumsum(at_end - at_start) - at_end
+
+    ends = np.maximum.accumulate(anchors + sides * v_end**2)
+    ends[-1] = breaks[-1]
+    pieces = np.column_stack(
+        [ends, anchors, 1 / half, middle / half, series @ _TO_MONOMIALS]
+    )
+    count = min(16 * len(ends), 2**18)
+    buckets = np.searchsorted(ends[:-1], np.arange(count + 1) * (ends[-1] / count))
+    # The margin absorbs the rounding of a chord that was computed from the range. Next
+    # to the antipode, a few roundings of the chord are too much of an arc to give up.
+    margin = 1e-15 if support < 3.14 else 0.0
+    cutoff = np.inf if support > np.pi else breaks[-1] * (1 - margin)
+    floor = 0.0 if kernel.values.min() >= 0 else -1.0
+    return Table(pieces, buckets.astype(np.int32), float(cutoff), floor)
+
+
+@compiled
+def _graded_pieces(breaks: Floats) -> Floats:
+    """Return the anchor, side and the ends in v of each piece, in order of x.
+
+    Each gap is halved between its two ends. A half is cut further, geometrically, if
+    another singularity lies close behind its anchor.
+    """
+    rows = []
+    last = breaks.size - 1
+    for i in range(last):
+        reach = np.sqrt((breaks[i + 1] - breaks[i]) / 2)
+        before = breaks[i] - breaks[i - 1] if i > 0 else 1.0
+        after = (breaks[i + 2] if i + 1 < last else 1.0) - breaks[i + 1]
+        for side, behind in ((1.0, before), (-1.0, after if after > 0 else 1.0)):
+            cuts = max(0, int(np.ceil(np.log(reach / np.sqrt(behind)) / np.log(2.5))))
+            for k in range(cuts + 1):
+                depth = cuts - k if side > 0 else k
+                far = reach / 2.5**depth
+                near = far / 2.5 if depth < cuts else 0.0
+                if side > 0:
+                    rows.append((breaks[i], side, near, far))
+                else:
+                    rows.append((breaks[i + 1], side, far, near))
+    return np.array(rows)
+
+
+@compiled
+def _evaluate(
+    pieces: Floats,
+    buckets: Indices,
+    cutoff: float,
+    floor: float,
+    chords: Floats,
+    diameter: float,
+    var: float,
+    out: Floats,
+) -> None:
+    top = pieces[-1, 0]
+    density = (buckets.size - 1) / top
+    # Short passes over a block keep many look-ups and roots in flight at once.
+    xs, zs, rows = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK, np.uint32)
+    for start in range(0, chords.size, _BLOCK):
+        block, result = chords[start : start + _BLOCK], out[start : start + _BLOCK]
+        for i in range(block.size):
+            x = abs(block[i]) / diameter
+            xs[i] = x if x < top else top
+        for i in range(block.size):
+            p = np.uint32(buckets[np.uint32(xs[i] * density)])
+            while xs[i] > pieces[p, 0]:
+                p += np.uint32(1)
+            rows[i], zs[i] = p, xs[i] - pieces[p, 1]
+        for i in range(block.size):
+            zs[i] = np.sqrt(abs(zs[i]))
+        for i in range(block.size):
+            result[i] = _polynomial(pieces, rows[i], zs[i])
+        for i in range(block.size):
+            value = min(max(result[i], floor), 1.0) if xs[i] < cutoff else 0.0
+            value = 1.0 if xs[i] == 0 else value
+            result[i] = var * value if block[i] == block[i] else np.nan
+
+
+@inlined
+def _polynomial(pieces: Floats, p: int, v: float) -> float:
+    """Evaluate a piece by four Horner schemes in z⁴, which run side by side."""
+    z = v * pieces[p, 2] - pieces[p, 3]
+    z2 = z * z
+    z4 = z2 * z2
+    a, b = pieces[p, TERMS], pieces[p, TERMS + 1]
+    c, d = pieces[p, TERMS + 2], pieces[p, TERMS + 3]
+    for k in range(TERMS - 4, 0, -4):
+        a, b = a * z4 + pieces[p, k], b * z4 + pieces[p, k + 1]
+        c, d = c * z4 + pieces[p, k + 2], d * z4 + pieces[p, k + 3]
+    return (a + b * z) + (c + d * z) * z2

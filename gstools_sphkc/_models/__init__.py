@@ -1,0 +1,1 @@
+"""The covariance models that GSTools sees."""

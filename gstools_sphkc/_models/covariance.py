@@ -1,0 +1,83 @@
+"""Covariances between points, in the forms that matrix algorithms ask for."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from .._geometry.inputs import points_of
+from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
+from .._geometry.sphere import Floats
+from .._memory import require_memory
+
+
+class Covariance(ABC):
+    """A covariance function of points on the unit sphere."""
+
+    @abstractmethod
+    def variance(self, points: Floats) -> Floats:
+        """Return the variance at each point, without the nugget."""
+
+    @abstractmethod
+    def nugget(self, points: Floats) -> Floats:
+        """Return the nugget at each point."""
+
+    @abstractmethod
+    def radii(self, points: Floats) -> Floats:
+        """Return angles such that points further apart than their sum are unrelated."""
+
+    @abstractmethod
+    def at(self, pairs: Pairs) -> Floats:
+        """Return the covariance of each pair, without the nugget."""
+
+    def close_pairs(self, left: Floats, right: Floats) -> Pairs:
+        """Return the pairs that are within range."""
+        return close_pairs(left, right, self.radii(left), self.radii(right))
+
+    def sparse_matrix(self, left: Floats, right: Floats) -> sparse.csr_array:
+        """Return the covariances of the pairs within range."""
+        pairs = self.close_pairs(left, right)
+        return pairs.matrix(
+            self.at(pairs), self.variance(left) if left is right else None
+        )
+
+    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
+        """Return the covariances of all pairs."""
+        return self.sparse_matrix(left, right).toarray()
+
+    def for_user(self, pos: Any, other: Any) -> sparse.csr_array:
+        """Check the arguments of a model's ``cov_matrix``, and compute it."""
+        left = points_of(pos)
+        right = left if other is None else points_of(other, "other")
+        if len(left) * len(right) > 1e7:
+            count = len(left) * mean_neighbours(left, right, self.radii(left))
+            task = f"a matrix of {count:.3g} covariances"
+            require_memory(50 * count, task, "shorten len_scale or pass fewer places")
+        return self.sparse_matrix(left, right)
+
+
+class Isotropic(Covariance):
+    """A GSTools model that is zero beyond ``support`` radians."""
+
+    def __init__(self, model: gs.CovModel, support: float) -> None:
+        self.model, self.support = model, support
+
+    def variance(self, points: Floats) -> Floats:
+        return np.full(len(points), float(self.model.var))
+
+    def nugget(self, points: Floats) -> Floats:
+        return np.full(len(points), float(self.model.nugget))
+
+    def radii(self, points: Floats) -> Floats:
+        return np.full(len(points), self.support / 2)
+
+    def at(self, pairs: Pairs) -> Floats:
+        return self.model.covariance(pairs.chords * self.model.geo_scale)
+
+    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
+        chords = cdist(left, right)
+        chords *= self.model.geo_scale
+        return self.model.covariance(chords)

@@ -1,0 +1,1 @@
+"""Random fields as kernel-smoothed white noise."""

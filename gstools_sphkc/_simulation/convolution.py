@@ -1,0 +1,176 @@
+"""Smoothing the white noise with each target's kernel."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from .._compiled import compiled, in_slices, inlined
+from .._geometry.sphere import Floats, Indices
+from .._kernels.stacks import Stacks
+from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, X, Y, Z, faces, split
+
+#: The least number of cells that a kernel effectively averages, (∫k²)²/∫k⁴ over a cell's
+#: area. Three over this bounds the excess kurtosis.
+_EFFECTIVE_CELLS = 50.0
+#: Limits on a kernel's radius in cells. The upper one binds only for very thin rings.
+_FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
+
+
+def smoothed_noise(
+    points: Floats, stacks: Stacks, seed: np.random.SeedSequence
+) -> Floats:
+    """Return the integral of each point's kernel against one white noise."""
+    rng = np.random.default_rng(seed)
+    key = np.uint64(rng.integers(2**63))
+    # Turning the cube at random leaves no place or direction special.
+    turn = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    # Neighbours in this order share their cells.
+    order = KDTree(points, leafsize=4, balanced_tree=False).indices
+    out = np.empty(len(points))
+
+    def work(part: slice) -> None:
+        _smooth(key, turn, points, order[part], *stacks, out)
+
+    in_slices(work, len(points), 2048)
+    return out
+
+
+@compiled
+def _cap_levels(radii: Floats, weights: Floats, level: int) -> Indices:
+    """Choose the level at which each cap is summed, given that of the innermost.
+
+    One level gives the exact covariance. But cells that resolve a sharp peak are far too
+    many for its skirt, so outer caps move to coarser levels where they are smooth enough.
+    """
+    values = np.cumsum(weights[::-1])[::-1]
+    areas = 4 * np.pi * np.sin(radii / 2) ** 2
+    levels = np.full(radii.size, level)
+    # ∫k⁴ for the stack of the caps from j on.
+    quartic, outside = np.empty(radii.size), 0.0
+    for j in range(radii.size - 1, -1, -1):
+        quartic[j] = outside + values[j] ** 4 * areas[j]
+        outside += values[j] ** 4 * (areas[j] - (areas[j - 1] if j else 0.0))
+    for j in range(1, radii.size):
+        side = FACE_SIDE / 2**level
+        while (
+            radii[-1] > 20 * side
+            and radii[j] > 12 * side
+            and (
+                quartic[j] * (2 * side) ** 2 * _EFFECTIVE_CELLS < 1
+                or radii[j] > 2 * _MOST_ACROSS * side
+            )
+        ):
+            level, side = level - 1, 2 * side
+        levels[j] = level
+    return levels
+
+
+@compiled
+def _depth(radii: Floats, weights: Floats) -> float:
+    """Return the level, as a real number, that resolves a kernel of unit norm."""
+    quartic = energy = value = 0.0
+    core = radii[-1]
+    for j in range(radii.size - 1, -1, -1):
+        value += weights[j]
+        inner = np.sin(radii[j - 1] / 2) ** 2 if j else 0.0
+        ring = 4 * np.pi * (np.sin(radii[j] / 2) ** 2 - inner)
+        quartic += value**4 * ring
+        if energy < 0.9:
+            core = radii[j]
+        energy += value**2 * ring
+    side = min(1 / np.sqrt(_EFFECTIVE_CELLS * quartic), radii[-1] / _FEWEST_ACROSS)
+    side = max(side, core / _MOST_ACROSS)
+    return min(np.log2(FACE_SIDE / side), MAX_LEVEL - 1.0)
+
+
+@compiled
+def _smooth(
+    key: np.uint64,
+    turn: Floats,
+    points: Floats,
+    order: Indices,
+    radii: Floats,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    # For each level, the cells of the last ball that was read: its centre and radius.
+    patches = [faces(key)] * (MAX_LEVEL + 1)
+    balls = np.full((MAX_LEVEL + 1, 4), -1.0)
+    point, needed = np.empty(3), np.empty(MAX_LEVEL + 1)
+    levels = _cap_levels(radii[0], weights[0], int(np.ceil(_depth(radii[0], weights[0]))))
+    rims = 2 * np.sin(radii[0] / 2)
+    for n, i in enumerate(order):
+        for axis in range(3):
+            point[axis] = _dot(turn[axis], points[i])
+        step = _distance(points[i], points[order[min(n + 1, order.size - 1)]])
+
+        # From the finest level up, find the patches that do not cover this kernel. Read
+        # them with a margin if the next target is near enough to gain from it.
+        needed[:] = 0.0
+        for j in range(rims.size):
+            needed[levels[j]] = rims[j]
+        reach = 0.0
+        for level in range(levels[0], 0, -1):
+            reach = max(reach, needed[level])
+            if reach > 0 and _distance(point, balls[level]) + reach > balls[level, 3]:
+                margin = 0.5 * reach if needed[level] else FACE_SIDE / 2**level
+                reach += margin if step < margin else 0.0
+                needed[level] = reach
+            else:
+                needed[level] = reach = 0.0
+        for level in range(1, levels[0] + 1):
+            if needed[level]:
+                cells, keys = patches[level - 1]
+                patches[level] = split(cells, keys, level - 1, point, needed[level])
+                balls[level, :3], balls[level, 3] = point, needed[level]
+
+        total, first = 0.0, 0
+        for j in range(1, rims.size + 1):
+            if j == rims.size or levels[j] != levels[first]:
+                cells = patches[levels[first]][0]
+                total += _sum_caps(cells, point, rims[first:j], weights[0, first:j])
+                first = j
+        out[i] = total
+
+
+@compiled
+def _sum_caps(cells: Floats, point: Floats, rims: Floats, weights: Floats) -> float:
+    """Sum the noise under a stack of caps, whose radii are given as chords."""
+    count = cells.shape[1]
+    chords = np.empty(count)
+    x, y, z = point[0], point[1], point[2]
+    for c in range(count):
+        chords[c] = np.sqrt(
+            (cells[X, c] - x) ** 2 + (cells[Y, c] - y) ** 2 + (cells[Z, c] - z) ** 2
+        )
+    inside, found, last = np.empty(count, np.uint32), 0, rims[-1]
+    for c in range(count):
+        inside[found] = c
+        found += chords[c] < last
+
+    # Gather the noise ring by ring. For equal rings the first guess is nearly right.
+    rings = np.zeros(rims.size)
+    scale = (rims.size - 1) / max(last - rims[0], 1e-300)
+    shift = 1 - rims[0] * scale
+    for c in inside[:found]:
+        j = int(min(max(chords[c] * scale + shift, 0.0), rims.size - 1.0))
+        while chords[c] >= rims[j]:
+            j += 1
+        while j > 0 and chords[c] < rims[j - 1]:
+            j -= 1
+        rings[j] += cells[WEIGHT, c]
+    total = cap = 0.0
+    for j in range(rims.size):
+        cap += rings[j]
+        total += weights[j] * cap
+    return total
+
+
+@inlined
+def _dot(a: Floats, b: Floats) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _distance(a: Floats, b: Floats) -> float:
+    return np.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)

@@ -1,0 +1,137 @@
+"""The GSTools generator that follows the paper's construction."""
+
+import copy
+from typing import Any
+
+import gstools as gs
+import numpy as np
+from gstools.field.generator import Generator, RandMeth
+
+from .._geometry.inputs import require, whole_number
+from .._geometry.sphere import Floats
+from .._kernels.stacks import Stacks
+from .._kernels.step import cap_stack
+from .._models.checks import components
+from .._models.stationary import StepKernelSphere
+from .convolution import smoothed_noise
+from .noise import point_noise
+
+
+def correlated_field(
+    model: gs.CovModel, points: Floats, seed: np.random.SeedSequence
+) -> Floats:
+    """Draw a field without its nugget. The terms of a sum are independent."""
+    field = np.zeros(len(points))
+    for index, part in enumerate(components(model) if len(points) else []):
+        stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
+        if isinstance(part, StepKernelSphere):
+            kernel, support = part._shape
+            stacks = Stacks(*np.atleast_2d(*cap_stack(kernel, max(support, 1e-11))))
+            field += np.sqrt(part.var) * smoothed_noise(points, stacks, stream)
+        else:
+            # GSTools takes a variance below 1e-8 for zero.
+            unit = copy.deepcopy(part)
+            unit.set_arg_bounds(check_args=False, var=(0.0, np.inf))
+            unit.var = 1.0
+            waves = RandMeth(unit, seed=int(stream.generate_state(1)[0]))
+            field += np.sqrt(part.var) * waves(
+                points.T * part.geo_scale, add_nugget=False
+            )
+    return field
+
+
+class SphereGenerator(Generator):
+    """Generate random fields as kernel-smoothed white noise on the sphere.
+
+    For one seed, the value at a place, nugget included, does not depend on which other
+    places are asked for. The cost follows the number of places, not the range.
+
+    Parameters
+    ----------
+    model : StepKernelSphere, VaryingKernelSphere or gs.SumModel
+        Terms of a sum that have no kernel are drawn by GSTools' default generator.
+    seed : int, optional
+        By default a random one, which is then kept.
+
+    Examples
+    --------
+    >>> model = sk.StepKernelSphere(len_scale=500, geo_scale=gs.KM_SCALE)
+    >>> srf = gs.SRF(model, generator=sk.SphereGenerator, seed=1)
+    >>> both = srf(([48.1, 52.5], [11.6, 13.4]))
+    >>> bool(srf(([52.5], [13.4]))[0] == both[1])
+    True
+    """
+
+    def __init__(self, model: gs.CovModel, *, seed: int | None = None) -> None:
+        self._points = np.empty((0, 3))
+        self._seed: int | None = None
+        self._entropy = np.random.SeedSequence().entropy
+        self.model = model
+        self.update(seed=seed)
+
+    def update(self, model: gs.CovModel | None = None, seed: Any = np.nan) -> None:
+        """Take a new model or seed. NaN keeps the seed, and None draws a random one."""
+        if model is not None:
+            self.model = model
+        if seed is None or seed == seed:
+            self.seed = seed
+
+    def reset_seed(self, seed: Any = np.nan) -> None:
+        """Take a new seed, as `update` does."""
+        self.update(seed=seed)
+
+    def __call__(self, pos: Floats, add_nugget: bool = True) -> Floats:
+        """Return the field at points from ``model.isometrize``, of shape (3, n)."""
+        points = np.ascontiguousarray(np.transpose(pos), float) / self._model.geo_scale
+        if points.ndim != 2 or points.shape[1] != 3:
+            raise ValueError(
+                f"pos must have shape (3, n), got shape {np.shape(pos)}; "
+                "to pass (lat, lon), call the gs.SRF that holds this generator"
+            )
+        require(np.isfinite(points).all(axis=1), points.sum(axis=1), "pos must be finite")
+        self._points = points
+        field = correlated_field(
+            self._model, points, np.random.SeedSequence(self._entropy)
+        )
+        return field + self.get_nugget(field.shape) if add_nugget else field
+
+    def get_nugget(self, shape: tuple[int, ...]) -> Floats:
+        """Return the nugget's noise at the places of the last call, in ``shape``."""
+        stream = np.random.SeedSequence(self._entropy)
+        if np.prod(shape) == len(self._points):
+            noise = point_noise(stream.generate_state(1, np.uint64)[0], self._points)
+        else:
+            noise = np.random.default_rng(stream).normal(size=shape)
+        return (np.sqrt(self._model.nugget) * noise).reshape(shape)
+
+    @property
+    def model(self) -> gs.CovModel:
+        """The covariance model."""
+        return self._model
+
+    @model.setter
+    def model(self, model: gs.CovModel) -> None:
+        if not any(isinstance(part, StepKernelSphere) for part in components(model)):
+            raise ValueError(
+                "SphereGenerator needs a model with a kernel, such as StepKernelSphere, "
+                f"got {model!r}; use GSTools' default generator for that"
+            )
+        self._model = model
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that was given."""
+        return self._seed
+
+    @seed.setter
+    def seed(self, seed: int | None) -> None:
+        self._seed = None if seed is None else whole_number(seed, "seed", 0)
+        self._entropy = np.random.SeedSequence(self._seed).entropy
+
+    @property
+    def value_type(self) -> str:
+        """Always ``"scalar"``."""
+        return "scalar"
+
+    def __repr__(self) -> str:
+        return f"SphereGenerator(model={self._model}, seed={self._seed})"
