@@ -1,9 +1,9 @@
 """Timing, peak memory and scores, shared by the benchmarks."""
 
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import norm
@@ -26,7 +26,10 @@ def alone(job, *args):
 
 
 def _with_peak(job, args):
-    return job(*args), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    result = job(*args)
+    # getrusage would count the parent's memory, since its peak survives the fork.
+    status = Path("/proc/self/status").read_text()
+    return result, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def uniform(count):

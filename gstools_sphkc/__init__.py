@@ -1,15 +1,22 @@
 """Compactly supported covariances on the sphere by kernel convolution, for GSTools."""
 
 from ._geometry.caps import cap_intersection_area
+from ._inference.likelihood import fit_reml, log_likelihood
 from ._kernels.step import StepKernel
+from ._kriging.selection import select_model
+from ._kriging.sparse import SparseKrige
 from ._models.stationary import StepKernelSphere
 from ._simulation.generator import SphereGenerator
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "SparseKrige",
     "SphereGenerator",
     "StepKernel",
     "StepKernelSphere",
     "cap_intersection_area",
+    "fit_reml",
+    "log_likelihood",
+    "select_model",
 ]

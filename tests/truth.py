@@ -89,3 +89,22 @@ def assert_ensemble(fields, mean, covariance):
     assert np.all(np.abs(errors.mean(axis=0)) <= 5 * np.sqrt(variance / size) + 1e-6)
     spread = np.sqrt((np.outer(variance, variance) + covariance**2) / size)
     assert np.all(np.abs(errors.T @ errors / size - covariance) <= 5 * spread + 1e-8)
+
+
+def posterior(k, cross, prior, values, design, target_design):
+    """The kriging mean and covariance between targets, from the bordered system."""
+    p = design.shape[1]
+    system = np.block([[k, design], [design.T, np.zeros((p, p))]])
+    right = np.vstack([cross, target_design.T])
+    weights = np.linalg.solve(system, right)
+    return values @ weights[: len(k)], prior - right.T @ weights
+
+
+def dense_likelihood(k, values, design, restricted):
+    n, p = design.shape
+    gram = design.T @ np.linalg.solve(k, design)
+    r = values - design @ np.linalg.solve(gram, design.T @ np.linalg.solve(k, values))
+    total = n * np.log(2 * np.pi) + np.linalg.slogdet(k)[1] + r @ np.linalg.solve(k, r)
+    if restricted:
+        total += np.linalg.slogdet(gram)[1] - p * np.log(2 * np.pi)
+    return -total / 2

@@ -17,6 +17,11 @@ from .convolution import smoothed_noise
 from .noise import point_noise
 
 
+def has_kernel(model: gs.CovModel) -> bool:
+    """Tell whether a model, other than a sum, is a convolution."""
+    return isinstance(model, StepKernelSphere)
+
+
 def correlated_field(
     model: gs.CovModel, points: Floats, seed: np.random.SeedSequence
 ) -> Floats:
@@ -111,7 +116,7 @@ class SphereGenerator(Generator):
 
     @model.setter
     def model(self, model: gs.CovModel) -> None:
-        if not any(isinstance(part, StepKernelSphere) for part in components(model)):
+        if not any(map(has_kernel, components(model))):
             raise ValueError(
                 "SphereGenerator needs a model with a kernel, such as StepKernelSphere, "
                 f"got {model!r}; use GSTools' default generator for that"

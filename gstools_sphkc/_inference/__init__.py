@@ -1,0 +1,1 @@
+"""Linear systems, likelihoods, and fitting by them."""

@@ -1,0 +1,111 @@
+"""The part of a field that is not random: its drifts, mean, trend and normalizer."""
+
+import numbers
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._geometry.inputs import as_floats, require, whole_number
+from .._geometry.observations import Observations
+from .._geometry.sphere import Floats, unit_vectors
+from .._warnings import warn
+
+_DEGREES = {"lin": 1, "linear": 1, "quad": 2, "quadratic": 2}
+
+
+@dataclass(frozen=True)
+class Monomial:
+    """The drift xⁱ yʲ zᵏ. Unlike a power of the longitude, it has no seam."""
+
+    powers: tuple[int, int, int]
+
+    def __call__(self, lat: Floats, lon: Floats) -> Floats:
+        return np.prod(unit_vectors(lat, lon) ** self.powers, axis=-1)
+
+
+def drift_list(drifts: Any) -> list[Callable[..., Any]]:
+    """Resolve GSTools' ``drift_functions`` argument."""
+    if drifts is None:
+        return []
+    if isinstance(drifts, str) and drifts in _DEGREES:
+        drifts = _DEGREES[drifts]
+    if isinstance(drifts, numbers.Integral):
+        # z² is 1 - x² - y², so higher powers of z add nothing.
+        return [
+            Monomial((degree - j - k, j, k))
+            for degree in range(1, whole_number(drifts, "a drift's degree", 0, 30) + 1)
+            for k in (0, 1)
+            for j in range(degree - k + 1)
+        ]
+    functions = list(drifts) if isinstance(drifts, Iterable) else [drifts]
+    if not all(map(callable, functions)):
+        raise ValueError(
+            "drift_functions must be 'linear', 'quadratic', a degree, or functions of "
+            f"(lat, lon), got {drifts!r}"
+        )
+    return functions
+
+
+def design_matrix(
+    pos: Floats, functions: list[Callable[..., Any]], ext_drift: Floats, unbiased: bool
+) -> Floats:
+    """Return one column for the constant, if it is unknown, and one for each drift."""
+    lat, lon = pos
+    # One convention for data and targets alike, whichever they came in.
+    lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
+    columns = [np.ones(lat.size)] * unbiased
+    columns += [of_place(f, lat, lon, "a drift function") for f in functions]
+    return np.column_stack([*columns, ext_drift.T])
+
+
+def of_place(given: Any, lat: Floats, lon: Floats, name: str) -> Floats:
+    """Evaluate None, a number, or a function of (lat, lon)."""
+    result = given(lat.copy(), lon.copy()) if callable(given) else given
+    values = as_floats(0.0 if given is None else result, name).ravel()
+    if values.size not in (1, lat.size):
+        raise ValueError(f"{name} must give shape {lat.shape}, got shape {values.shape}")
+    require(np.isfinite(values), values, f"{name} must be finite")
+    return np.broadcast_to(values, lat.shape)
+
+
+def detrended(data: Observations, trend: Any) -> Floats:
+    """Return the values less the trend: what a normalizer sees."""
+    return data.values - of_place(trend, data.pos[0], data.pos[1], "trend")
+
+
+def latent_values(data: Observations, mean: Any, normalizer: Any, trend: Any) -> Floats:
+    """Take off the trend, normalise, and take off the mean, in GSTools' order."""
+    values = detrended(data, trend)
+    low, high = normalizer.normalize_range
+    rule = f"{normalizer.name} needs detrended values in ({low}, {high})"
+    require((low < values) & (values < high), values, rule, "choose another normalizer")
+    return normalizer.normalize(values) - of_place(mean, data.pos[0], data.pos[1], "mean")
+
+
+class DriftBasis:
+    """An orthonormal basis of the drifts at the data.
+
+    Polynomials are nearly dependent over a small region, and their normal equations
+    would square that.
+    """
+
+    def __init__(self, design: Floats) -> None:
+        norms = np.linalg.norm(design, axis=0)
+        norms[norms == 0] = 1.0
+        _, singular, axes = np.linalg.svd(design / norms, full_matrices=False)
+        keep = singular > 1e-11
+        #: Takes a design matrix to the basis.
+        self.transform = (axes[keep] / singular[keep, None] / norms).T
+        #: The logarithm of det(XᵀX), which the change of basis removes.
+        self.log_det = 2 * float(np.log(singular[keep]).sum() + np.log(norms).sum())
+        self.rank, self.size = int(keep.sum()), design.shape[1]
+
+    def warn_if_dependent(self) -> None:
+        """Tell the user if the data cannot tell some drifts apart."""
+        if self.rank < self.size:
+            warn(
+                f"only {self.rank} of the {self.size} drift terms are independent at the "
+                "data, so the drift is unreliable away from them; use fewer drifts"
+            )

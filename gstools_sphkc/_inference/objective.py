@@ -1,0 +1,63 @@
+"""What a likelihood gives the optimiser, however it is computed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._geometry.sphere import Floats
+from .parameters import Trial
+
+
+class Sample(NamedTuple):
+    """Data for a likelihood: distinct where error-free, with an orthonormal design."""
+
+    points: Floats
+    values: Floats
+    design: Floats
+    errors: Floats | None
+
+
+class Height(NamedTuple):
+    """The log-likelihood at a point, its gradient, and minus its Hessian, roughly."""
+
+    value: float
+    gradient: Floats
+    information: Floats
+    #: The best multiple of all variances, or 1 if that is not free.
+    scale: float
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The parts of -2 log L = count·log 2π + log_det + quadratic.
+
+    ``log_det`` and ``quadratic`` hold a value and then its derivatives.
+    """
+
+    count: int
+    log_det: Floats
+    quadratic: Floats
+    #: The information, as a part that is free of the data and a part quadratic in them.
+    #: Its first row and column belong to the logarithm of the common scale.
+    fixed_information: Floats
+    data_information: Floats
+
+    def height(self, profile_scale: bool) -> Height:
+        """Put the parts together, at the best scale if that is free."""
+        scale = self.quadratic[0] / self.count if profile_scale else 1.0
+        if not scale > 0:
+            raise np.linalg.LinAlgError("the residuals vanish")
+        total = -(self.log_det + self.quadratic / scale) / 2
+        value = total[0] - self.count * np.log(2 * np.pi * scale) / 2
+        full = self.fixed_information + self.data_information / scale
+        information = full[1:, 1:]
+        if profile_scale:
+            information = information - np.outer(full[0, 1:], full[0, 1:]) / full[0, 0]
+        return Height(float(value), total[1:], information, float(scale))
+
+
+class Likelihood(Protocol):
+    """Evaluates a trial, and raises ``LinAlgError`` if its matrix is not definite."""
+
+    def __call__(self, trial: Trial) -> Terms: ...

@@ -1,0 +1,179 @@
+"""A model's free parameters as a vector for the optimiser, and derivatives in them."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.pairs import Pairs
+from .._geometry.sphere import Floats
+from .._models.adapter import covariance_of
+from .._models.checks import components
+
+#: The step of the difference quotients. Covariances are good to about 1e-13.
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One free parameter. The optimiser sees its logarithm, unless it can be negative."""
+
+    #: Its name on the whole model, such as ``len_scale_1``.
+    label: str
+    #: Its name on its own term of the model, and the index of that term.
+    name: str
+    term: int
+    low: float
+    high: float
+
+    def encode(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        return float(np.log(value)) if self.low > 0 else value
+
+    def decode(self, x: float) -> float:
+        return min(max(float(np.exp(x)) if self.low > 0 else x, self.low), self.high)
+
+
+def fix_parameters(model: gs.CovModel, select: dict[str, Any]) -> set[str]:
+    """Apply the values in ``select``, and return the names that are not to be fitted."""
+    terms = range(len(components(model))) if isinstance(model, gs.SumModel) else []
+    known = model.iso_arg + getattr(model, "sub_arg", [])
+    fixed = set()
+    for name, choice in select.items():
+        if name not in known:
+            raise ValueError(
+                f"unknown parameter {name!r}; the model has {', '.join(known)}"
+            )
+        is_flag = isinstance(choice, bool | np.bool_)
+        if is_flag and choice:
+            continue
+        if not is_flag:
+            setattr(model, name, float(choice))
+        # Fixing a sum's total fixes all its terms.
+        fixed |= {name, *(f"{name}_{i}" for i in terms)}
+    return fixed
+
+
+class Parameters:
+    """The parameters of ``model`` that are not ``fixed``, with bounds for the search.
+
+    If every variance is free, their common scale is profiled out: the first is held at
+    ``unit``, and the likelihood supplies the best multiple of them all.
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        fixed: set[str],
+        unit: float,
+        spacing: float,
+        has_errors: bool,
+    ) -> None:
+        self.model, self.unit = model, unit
+        self.fixed = fixed | {"nugget"} if has_errors else fixed
+        is_sum = isinstance(model, gs.SumModel)
+        names = [
+            (f"{name}_{term}" if is_sum else name, name, term)
+            for term, part in enumerate(components(model))
+            for name in part.iso_arg
+            if name != "nugget"
+        ]
+        self.free: list[Parameter] = []
+        self.variances = [label for label, name, _ in names if name == "var"] + ["nugget"]
+        for label, name, term in [*names, ("nugget", "nugget", -1)]:
+            low, high = self._limits(label, name, term, spacing)
+            if label not in self.fixed and low < high:
+                self.free.append(Parameter(label, name, term, low, high))
+        self.count = len(self.free)
+
+        labels = [p.label for p in self.free]
+        scalable = [
+            tuple(model.arg_bounds[label][:2]) == (0, np.inf)
+            if label in labels
+            else getattr(model, label) == 0
+            for label in self.variances
+        ]
+        self.profiled = None
+        if all(scalable) and not has_errors:
+            self.profiled = next(
+                (p for p in self.free if p.label in self.variances), None
+            )
+            self.free = [p for p in self.free if p is not self.profiled]
+        self.low = np.array([p.encode(p.low) for p in self.free])
+        self.high = np.array([p.encode(p.high) for p in self.free])
+
+    def _limits(
+        self, label: str, name: str, term: int, spacing: float
+    ) -> tuple[float, float]:
+        """Narrow the model's bounds to where the data can still tell values apart."""
+        low, high, *kind = self.model.arg_bounds[label]
+        if low == high:
+            return low, high
+        if kind and kind[0][0] == "o":
+            low += 1e-6 * abs(low)
+        if kind and kind[0][1] == "o" and high < np.inf:
+            high -= 1e-6 * abs(high)
+        if name in ("var", "nugget"):
+            least, most = 1e-9 * self.unit, 1e6 * self.unit
+        elif name == "len_scale":
+            part = components(self.model)[term]
+            least, most = np.multiply([0.1 * spacing, 100], part.geo_scale * part.rescale)
+        else:
+            least, most = (1e-3 if low == 0 else -np.inf), np.inf
+        if least >= high or most <= low:
+            return max(low, 1e-9 * high), min(high, 1e9 * low or high)
+        return max(low, least), min(high, most)
+
+    def model_at(self, x: Floats, scale: float = 1.0) -> gs.CovModel:
+        """Return a copy of the model with these parameters, its variances times ``scale``."""
+        is_sum = isinstance(self.model, gs.SumModel)
+        model = copy.deepcopy(self.model) if is_sum else copy.copy(self.model)
+        values = [(p, p.decode(value)) for p, value in zip(self.free, x, strict=True)]
+        for p, value in values + ([(self.profiled, self.unit)] if self.profiled else []):
+            owner = model if p.term < 0 else components(model)[p.term]
+            setattr(owner, p.name, value * (scale if p.label in self.variances else 1))
+        return model
+
+
+class Trial:
+    """The covariance at one point of the search, stacked with its derivatives there."""
+
+    def __init__(self, model: gs.CovModel, free: Sequence[Parameter] = ()) -> None:
+        self.covariance = covariance_of(model)
+        self._terms = [covariance_of(part) for part in components(model)]
+        self._free = free
+        self.size = 1 + len(self._free)
+        self._moved = {}
+        for k, p in enumerate(self._free):
+            if p.name not in ("var", "nugget"):
+                part = copy.copy(components(model)[p.term])
+                x = p.encode(getattr(part, p.name))
+                step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
+                setattr(part, p.name, p.decode(x + step))
+                self._moved[k] = covariance_of(part), step
+
+    def at(self, pairs: Pairs) -> Floats:
+        """Return the covariances of pairs in row 0, and their derivatives below."""
+        terms = [term.at(pairs) for term in self._terms]
+        out = np.zeros((self.size, pairs.rows.size))
+        out[0] = sum(terms)
+        for k, p in enumerate(self._free):
+            if p.name == "var":
+                out[k + 1] = terms[p.term]
+            elif p.name != "nugget":
+                moved, step = self._moved[k]
+                out[k + 1] = (moved.at(pairs) - terms[p.term]) / step
+        return out
+
+    def diagonal(self, points: Floats, errors: Floats | None) -> Floats:
+        """Return the same for the diagonal, where only variances have derivatives."""
+        noise = self.covariance.nugget(points) if errors is None else errors
+        out = np.zeros((self.size, len(points)))
+        out[0] = self.covariance.variance(points) + noise
+        for k, p in enumerate(self._free):
+            if p.name in ("var", "nugget"):
+                out[k + 1] = noise if p.term < 0 else self._terms[p.term].variance(points)
+        return out

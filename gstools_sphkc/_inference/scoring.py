@@ -1,0 +1,95 @@
+"""Fisher scoring within bounds, steadied by a trust region."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled import compiled
+from .._geometry.sphere import Floats
+from .objective import Height
+
+
+class Summit(NamedTuple):
+    """Where a climb ended."""
+
+    x: Floats
+    height: Height
+    converged: bool
+
+
+def climb(
+    height_at: Callable[[Floats], Height | None],
+    x: Floats,
+    low: Floats,
+    high: Floats,
+    tolerance: float,
+    steps: int,
+) -> Summit | None:
+    """Maximise until a step can gain less than ``tolerance``; None if ``x`` is invalid.
+
+    The region is a box. A penalty on the step's length would instead freeze a variance
+    that has fallen near zero, where the gradient in its logarithm is tiny.
+    """
+    here = height_at(x)
+    if here is None:
+        return None
+    radius, correction = 1.0, np.zeros((x.size, x.size))
+    for _ in range(steps):
+        curvature = _definite(here.information + correction, here.information)
+        step = _box_step(
+            here.gradient,
+            curvature,
+            np.maximum(low - x, -radius),
+            np.minimum(high - x, radius),
+        )
+        promised = step @ here.gradient - step @ curvature @ step / 2
+        if promised < tolerance * min(4 * radius, 1) or radius < 1e-4:
+            return Summit(x, here, bool(promised < 100 * tolerance))
+        there = height_at(x + step)
+        gained = -np.inf if there is None else there.value - here.value
+        length = np.abs(step).max()
+        if gained < promised / 4:
+            radius = length / (2 if gained > 0 else 3)
+        elif gained > promised / 2:
+            radius = min(max(radius, 2 * length), 2.0)
+        if there is not None and gained > 0:
+            # The information leaves out second derivatives of the covariance, which
+            # matter along a curved ridge. A secant update learns them.
+            miss = (
+                here.gradient
+                - there.gradient
+                - (here.information + there.information) @ step / 2
+            )
+            miss -= correction @ step
+            if gained < 2 and abs(miss @ step) > 1e-2 * np.linalg.norm(
+                miss
+            ) * np.linalg.norm(step):
+                correction += np.outer(miss, miss) / (miss @ step)
+            x, here = x + step, there
+        else:
+            correction[:] = 0
+    return Summit(x, here, False)
+
+
+def _definite(preferred: Floats, fallback: Floats) -> Floats:
+    return preferred if np.all(np.linalg.eigvalsh(preferred) > 0) else fallback
+
+
+@compiled
+def _box_step(gradient: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:
+    """Maximise gᵀs - ½sᵀHs over a box, one coordinate at a time."""
+    step, slope = np.zeros(gradient.size), gradient.copy()
+    for _ in range(20_000):
+        largest = 0.0
+        for i in range(step.size):
+            # The ridge keeps a parameter that has no effect from drifting on rounding.
+            wanted = step[i] + (slope[i] - 1e-8 * step[i]) / (abs(curvature[i, i]) + 1e-8)
+            change = min(max(wanted, low[i]), high[i]) - step[i]
+            step[i] += change
+            for j in range(step.size):
+                slope[j] -= curvature[j, i] * change
+            largest = max(largest, abs(change))
+        if largest < 1e-10:
+            break
+    return step

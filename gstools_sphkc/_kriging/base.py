@@ -1,0 +1,316 @@
+"""What the kriging classes share: GSTools' interface, on checked input."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.inputs import coordinates, whole_number
+from .._geometry.observations import Observations, drift_rows, observations
+from .._geometry.sphere import Floats, unit_vectors
+from .._inference.drift import design_matrix, detrended, drift_list, latent_values
+from .._memory import require_memory
+from .._models.adapter import check_model
+from .._models.checks import restored_on_failure
+from .._progress import Advance, progress_bar
+from .validation import CrossValidation, scored
+
+
+class SphereKrige(gs.Krige, ABC):
+    """A ``gs.Krige`` that leaves the linear algebra to a subclass.
+
+    Subclasses work on the latent field: detrended, normalised, and less its known mean.
+    """
+
+    _data: Observations
+    progress: bool
+
+    @abstractmethod
+    def _condition(self) -> None:
+        """Prepare for the present data, drifts and model."""
+
+    @abstractmethod
+    def _predict(
+        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and the kriging variance."""
+
+    @abstractmethod
+    def _drift(self, targets: Floats, design: Floats) -> Floats:
+        """Return the estimated drift."""
+
+    @abstractmethod
+    def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        """Return each datum's mean, variance without the nugget, and nugget."""
+
+    @abstractmethod
+    def _simulate(
+        self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
+    ) -> Floats:
+        """Return conditional fields, one a column."""
+
+    # The data
+
+    def set_condition(
+        self,
+        cond_pos: Any = None,
+        cond_val: Any = None,
+        ext_drift: Any = None,
+        cond_err: Any = None,
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+    ) -> None:
+        """Replace the data, as ``gs.Krige.set_condition`` does. A failure changes nothing.
+
+        Arguments that are None keep their values, except that new positions drop the
+        external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
+        """
+        check_model(self.model)
+        old: Observations | None = getattr(self, "_data", None)
+        if old is None and (cond_pos is None or cond_val is None):
+            raise ValueError("cond_pos and cond_val must both be given")
+        given = {
+            "cond_pos": cond_pos,
+            "cond_val": cond_val,
+            "ext_drift": ext_drift,
+            "cond_err": cond_err,
+        }
+        data = observations(**given) if old is None else old.updated(**given)
+        if self.exact and data.errors is not None:
+            raise ValueError(
+                "exact=True cannot go with measurement errors; drop it or cond_err"
+            )
+        with restored_on_failure(self, self.model, self.normalizer):
+            self._data = data
+            if fit_normalizer:
+                self.normalizer.fit(detrended(data, self.trend))
+            if fit_variogram:
+                values = self._values
+                if np.ptp(values) == 0:
+                    raise ValueError(
+                        "the values are constant, so there is no variogram to fit"
+                    )
+                scale = self.model.geo_scale
+                variogram = gs.vario_estimate(
+                    data.pos, values, latlon=True, geo_scale=scale
+                )
+                self.model.fit_variogram(*variogram, sill=np.var(values))
+            self._condition()
+        # gs.CondSRF would otherwise reuse a map of the old data.
+        self.delete_fields(list(self.field_names))
+
+    def set_drift_functions(self, drift_functions: Any = None) -> None:
+        """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
+        with restored_on_failure(self):
+            self._drifts = drift_list(drift_functions)
+            if hasattr(self, "_data"):
+                self._condition()
+
+    @property
+    def drift_functions(self) -> list[Callable[..., Any]]:
+        """The drifts, as functions of (lat, lon)."""
+        return self._drifts
+
+    @property
+    def cond_pos(self) -> Floats:
+        """(lat, lon) of the data that have values, of shape (2, n)."""
+        return self._data.pos
+
+    @property
+    def cond_val(self) -> Floats:
+        """The values, of shape (n,)."""
+        return self._data.values
+
+    @property
+    def cond_no(self) -> int:
+        """The number of data that have values."""
+        return self._data.values.size
+
+    @property
+    def cond_ext_drift(self) -> Floats:
+        """The external drifts at the data, of shape (k, n)."""
+        return self._data.ext_drift
+
+    @property
+    def cond_err(self) -> Any:
+        """The error variances of the data: those given, or else the model's nugget."""
+        errors = self._data.errors
+        if errors is None:
+            return self.model.nugget
+        return errors if np.ptp(errors) else float(errors[0])
+
+    @cond_err.setter
+    def cond_err(self, value: Any) -> None:
+        self.set_condition(cond_err=value)
+
+    @property
+    def _values(self) -> Floats:
+        return latent_values(self._data, self.mean, self.normalizer, self.trend)
+
+    @property
+    def _design(self) -> Floats:
+        return design_matrix(
+            self._data.pos, self._drifts, self._data.ext_drift, self.unbiased
+        )
+
+    # The targets
+
+    def set_pos(
+        self, pos: Any, mesh_type: str = "unstructured", info: bool = False
+    ) -> Any:
+        """Check and store the targets, (lat, lon) in degrees."""
+        return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
+
+    def _targets(
+        self, pos: Any, mesh_type: str, ext_drift: Any
+    ) -> tuple[Floats, Floats, np.ndarray]:
+        """Return the targets, their design, and which of them have all their drifts."""
+        lat, lon = coordinates(pos, mesh_type)
+        if mesh_type == "structured":
+            lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
+        drift = drift_rows(ext_drift, lat.size, len(self._data.ext_drift))
+        known = np.isfinite(drift).all(axis=0)
+        design = design_matrix(
+            np.array([lat, lon]), self._drifts, np.where(known, drift, 0.0), self.unbiased
+        )
+        return unit_vectors(lat, lon), design, known
+
+    def __call__(
+        self,
+        pos: Any = None,
+        mesh_type: str = "unstructured",
+        ext_drift: Any = None,
+        chunk_size: int | None = None,
+        only_mean: bool = False,
+        return_var: bool = True,
+        post_process: bool = True,
+        store: Any = True,
+    ) -> Any:
+        """Krige at the targets, as ``gs.Krige`` does.
+
+        Parameters
+        ----------
+        pos : (lat, lon), optional
+            In degrees. By default, the last targets.
+        mesh_type : {"unstructured", "structured"}
+            If structured, `pos` holds the two axes of a grid.
+        ext_drift : array_like, shape (k, m), optional
+            The external drifts at the targets. Where one is NaN, so are the results.
+        chunk_size : int, optional
+            Not needed, since targets are tiled automatically.
+        only_mean : bool
+            Return just the estimated drift.
+        return_var, post_process, store
+            As in GSTools.
+
+        Returns
+        -------
+        field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon)
+            The variance includes the nugget. Only the field is returned if `only_mean`,
+            or if not `return_var`.
+        """
+        if pos is None and self.pos is None:
+            raise ValueError("there are no targets yet; pass pos=(lat, lon)")
+        pos, mesh_type = (self.pos, self.mesh_type) if pos is None else (pos, mesh_type)
+        targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        return_var = return_var and not only_mean
+        if only_mean:
+            mean = self._drift(targets, design)
+        else:
+            with progress_bar("kriging", len(targets), self.progress) as advance:
+                mean, variance = self._predict(targets, design, return_var, advance)
+
+        self.set_pos(pos, mesh_type)
+        default = self.default_field_names[2] if only_mean else None
+        names, save = self.get_store_config(store, default, 1 + return_var)
+        field = self.post_field(
+            np.where(known, mean, np.nan), names[0], post_process, save[0]
+        )
+        if not return_var:
+            return field
+        variance = np.where(known, np.maximum(variance, 0.0), np.nan)
+        return field, self.post_field(variance, names[1], False, save[1])
+
+    def cross_validate(self) -> CrossValidation:
+        """Predict each datum from all the others, with the drift estimated again.
+
+        The covariance parameters are not fitted again.
+
+        Returns
+        -------
+        CrossValidation
+            With ``mean`` and ``var`` of shape (n,), ``rmse``, ``crps`` and ``coverage``.
+
+        Examples
+        --------
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([0, 0], [0, 10]), [1, 3])
+        >>> krige.cross_validate().mean.round(6)
+        array([3., 1.])
+        """
+        return scored(self._data, self, *self._leave_one_out())
+
+    def simulate(
+        self,
+        pos: Any = None,
+        size: int = 1,
+        seed: int | None = None,
+        mesh_type: str = "unstructured",
+        ext_drift: Any = None,
+        post_process: bool = True,
+    ) -> Floats:
+        """Draw fields conditioned on the data.
+
+        Their mean and variance are those that kriging returns, so the nugget is in them,
+        as noise that is independent from place to place. With ``exact=True`` they pass
+        through the data; otherwise a datum's place gets new noise like any other.
+
+        Parameters
+        ----------
+        pos, mesh_type, ext_drift, post_process
+            As for kriging.
+        size : int
+            The number of fields.
+        seed : int, optional
+            The same seed and targets give the same fields.
+
+        Returns
+        -------
+        numpy.ndarray, shape (size, m) or (size, n_lat, n_lon)
+
+        Examples
+        --------
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([0, 0], [0, 10]), [1, 3])
+        >>> fields = krige.simulate(([0, 30], [10, 30]), size=3, seed=1)
+        >>> fields[:, 0].round(6)
+        array([3., 3., 3.])
+        """
+        size = whole_number(size, "size", 0)
+        stream = np.random.SeedSequence(
+            None if seed is None else whole_number(seed, "seed", 0)
+        )
+        if pos is None and self.pos is None:
+            raise ValueError("there are no targets yet; pass pos=(lat, lon)")
+        pos, mesh_type = (self.pos, self.mesh_type) if pos is None else (pos, mesh_type)
+        targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        axes = coordinates(pos, mesh_type)
+        shape = (
+            (axes[0].size, axes[1].size) if mesh_type == "structured" else axes[0].shape
+        )
+        if not (size and len(targets)):
+            return np.empty((size, *shape))
+        task = f"an ensemble of {size:,} fields"
+        require_memory(
+            32.0 * size * (len(targets) + self.cond_no), task, "draw fewer at a time"
+        )
+
+        fields = np.ascontiguousarray(self._simulate(targets, design, size, stream).T)
+        fields[:, ~known] = np.nan
+        fields = fields.reshape(size, *shape)
+        if not post_process:
+            return fields
+        transforms = self.mean, self.normalizer, self.trend
+        return gs.normalizer.apply_mean_norm_trend(
+            axes, fields, *transforms, mesh_type, check_shape=False, stacked=True
+        )

@@ -1,0 +1,227 @@
+"""Fitting several models to the same data, and ranking them."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._inference.likelihood import Problem, check_method, summary
+from .._inference.parameters import Trial
+from .._inference.search import EXACT_LIMIT, Search
+from .._inference.system import KrigingSystem
+from .._inference.vecchia import local_leave_one_out
+from .._models.adapter import covariance_of
+from .._models.checks import components
+from .._progress import progress_bar
+from .._warnings import warn
+from .validation import CrossValidation, scored
+
+#: With more data than this, a dense leave-one-out would take longer than the fit.
+_EXACT_VALIDATION = 8000
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One row of a `Selection`.
+
+    Attributes
+    ----------
+    name : str
+    model : gs.CovModel or None
+        The fitted copy, or None if the fit failed. The scores are then NaN.
+    log_likelihood, aic : float
+        As from `fit_reml`.
+    rmse, crps, coverage : float
+        As from `SparseKrige.cross_validate`.
+    note : str
+        The error of a fit that failed, or the warnings of one that did not.
+    """
+
+    name: str
+    model: gs.CovModel | None = None
+    log_likelihood: float = np.nan
+    aic: float = np.nan
+    rmse: float = np.nan
+    crps: float = np.nan
+    coverage: float = np.nan
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Candidates in order of AIC. It prints as a table, and iterates over its rows.
+
+    Attributes
+    ----------
+    rows : tuple of Candidate
+    method : str
+        The likelihood that all were fitted by: ``"exact"`` or ``"vecchia"``.
+    """
+
+    rows: tuple[Candidate, ...]
+    method: str
+
+    @property
+    def best(self) -> gs.CovModel:
+        """The fitted model with the lowest AIC."""
+        if self.rows[0].model is None:
+            raise ValueError(f"no candidate could be fitted:\n{self}")
+        return self.rows[0].model
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        width = max(5, *(len(row.name) for row in self.rows))
+        header = f"{'log-likelihood':>15} {'AIC':>11} {'RMSE':>10} {'CRPS':>10} {'coverage':>9}"
+        lines = [f"{'model':<{width}} {header}"]
+        for row in self.rows:
+            scores = (
+                f"{row.log_likelihood:15.2f} {row.aic:11.2f} {row.rmse:10.4g} "
+                f"{row.crps:10.4g} {row.coverage:9.3f}"
+            )
+            lines.append(f"{row.name:<{width}} {scores}  {row.note}".rstrip())
+        return "\n".join([*lines, f"Likelihood: {self.method}. Scores: leave-one-out."])
+
+
+def select_model(
+    models: Sequence[Any] | Mapping[str, Any],
+    cond_pos: Any,
+    cond_val: Any,
+    *,
+    drift_functions: Any = None,
+    ext_drift: Any = None,
+    mean: Any = None,
+    normalizer: Any = None,
+    trend: Any = None,
+    unbiased: bool = True,
+    cond_err: Any = "nugget",
+    restricted: bool = True,
+    method: str = "auto",
+    progress: bool = True,
+    **para_select: Any,
+) -> Selection:
+    """Fit copies of several models by the same likelihood, and rank them by AIC.
+
+    A candidate that cannot be fitted goes last, with its error in its row. Beyond 8,000
+    data, each datum is cross-validated from its 60 nearest, and the rows say so.
+
+    Parameters
+    ----------
+    models : sequence or mapping
+        Lat-lon models, or classes of them. A mapping's keys name the rows.
+    cond_pos : (lat, lon)
+        n places, in degrees.
+    cond_val : array_like, shape (n,)
+        The values.
+    method : {"auto", "exact", "vecchia"}
+        "auto" is exact up to 2,000 data.
+    drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
+        As for `SparseKrige`.
+    restricted, progress, **para_select
+        As for `fit_reml`. A parameter is fixed in the candidates that have it.
+
+    Returns
+    -------
+    Selection
+        A table with ``rows``, and the winning model as ``best``.
+
+    Examples
+    --------
+    >>> pos = np.random.default_rng(0).uniform(-40, 40, (2, 200))
+    >>> truth = sk.StepKernelSphere(len_scale=0.6)
+    >>> values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
+    >>> sk.select_model([gs.Exponential, sk.StepKernelSphere], pos, values).best.name
+    'StepKernelSphere'
+    """
+    check_method(method)
+    if isinstance(models, gs.CovModel | type):
+        models = [models]
+    named = (
+        list(models.items())
+        if isinstance(models, Mapping)
+        else [(None, m) for m in models]
+    )
+    if not named:
+        raise ValueError("models is empty; pass at least one lat-lon model")
+    problem = Problem(
+        cond_pos,
+        cond_val,
+        drift_functions,
+        ext_drift,
+        mean,
+        normalizer,
+        trend,
+        unbiased,
+        cond_err,
+    )
+    # Data that no model could fit are the caller's error, not a candidate's.
+    Search(gs.Nugget(latlon=True), set(), problem.sample)
+    if method == "auto":
+        method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
+
+    rows, unused = [], set(para_select)
+    with progress_bar("comparing models", len(named), progress) as advance:
+        for name, model in named:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                try:
+                    model = model(latlon=True) if isinstance(model, type) else model
+                    names = getattr(model, "iso_arg", []) + getattr(model, "sub_arg", [])
+                    select = {k: v for k, v in para_select.items() if k in names}
+                    unused -= set(select)
+                    estimate = problem.fit(model, select, bool(restricted), method, False)
+                    fit, check = summary(estimate), _validation(problem, estimate.model)
+                    scores = (
+                        fit.log_likelihood,
+                        fit.aic,
+                        check.rmse,
+                        check.crps,
+                        check.coverage,
+                    )
+                    note = "; ".join(
+                        dict.fromkeys(str(w.message).split(";")[0] for w in caught)
+                    )
+                    rows.append(
+                        Candidate(name or _name(model), estimate.model, *scores, note)
+                    )
+                except Exception as error:
+                    note = f"failed: {type(error).__name__}: {error}"
+                    rows.append(Candidate(name or _name(model), note=note))
+            advance(1)
+    if unused:
+        warn(f"no candidate has a parameter {sorted(unused)[0]!r}, so it was not fixed")
+    rows.sort(key=lambda row: np.inf if row.model is None else row.aic)
+    return Selection(tuple(rows), method)
+
+
+def _name(model: Any) -> str:
+    parts = components(model) or [model]
+    return " + ".join(getattr(part, "__name__", type(part).__name__) for part in parts)
+
+
+def _validation(problem: Problem, model: gs.CovModel) -> CrossValidation:
+    points, values, design, errors = problem.sample
+    covariance = covariance_of(model)
+    nugget = covariance.nugget(points)
+    if len(points) <= _EXACT_VALIDATION:
+        mean, variance = KrigingSystem(covariance, points, design, errors).leave_one_out(
+            values
+        )
+    else:
+        warn("cross-validated from the 60 nearest data")
+        # A trace of noise keeps repeated places from making a neighbourhood singular.
+        noise = (nugget if errors is None else errors) + 1e-10 * covariance.variance(
+            points
+        )
+        miss, variance = local_leave_one_out(
+            problem.sample._replace(errors=noise), Trial(model)
+        )
+        mean, variance = values - miss, np.maximum(variance - noise, 0.0)
+    return scored(problem.data, problem.field, mean, variance, nugget)

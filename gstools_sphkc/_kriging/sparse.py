@@ -1,0 +1,189 @@
+"""Exact kriging that makes use of compact support."""
+
+import copy
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.sphere import Floats
+from .._inference.system import KrigingSystem, coincident
+from .._models.adapter import check_model, covariance_of, fingerprint
+from .._progress import Advance, progress_bar
+from .._simulation.ensemble import unconditional_fields
+from .._simulation.noise import point_noise
+from .base import SphereKrige
+
+
+class SparseKrige(SphereKrige):
+    """Kriging on the sphere from one Cholesky factor; a drop-in for ``gs.Krige``.
+
+    All data are used for every target. The factor is sparse if the model's range makes
+    it so, and dense otherwise. It is renewed by itself when the model has changed.
+
+    Parameters
+    ----------
+    model : gs.CovModel
+        Any spatial lat-lon model or sum.
+    cond_pos : (lat, lon)
+        n places, in degrees.
+    cond_val : array_like, shape (n,)
+        The values. NaN and masked ones are left out, with a warning. Those at one place
+        are averaged if they have no error.
+    drift_functions : str, int or list of callables, optional
+        "linear", "quadratic" or a degree give polynomials in x, y and z. Functions get
+        (lat, lon) in degrees, with longitudes in [-180, 180].
+    ext_drift : array_like, shape (k, n) or (n,), optional
+        External drifts at the data.
+    mean, trend : float or callable, optional
+        A known mean of the normalised field, and a known trend of the data.
+    normalizer : gs.normalizer.Normalizer, optional
+        A transformation that makes the data Gaussian.
+    unbiased : bool
+        Estimate a constant mean (ordinary kriging). False gives simple kriging.
+    exact : bool
+        Return the data at their places even if the model has a nugget.
+    cond_err : "nugget", float or array_like of shape (n,)
+        Error variances of the data, in place of the nugget.
+    pseudo_inv, pseudo_inv_type
+        Accepted for GSTools' sake. Nothing is inverted.
+    fit_normalizer, fit_variogram : bool
+        Fit these first, in place, as GSTools does.
+    progress : bool
+        Whether long work shows a bar on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> model = sk.StepKernelSphere(len_scale=3000, geo_scale=gs.KM_SCALE)
+    >>> krige = sk.SparseKrige(model, ([0, 0], [175, -175]), [1, 3])
+    >>> mean, variance = krige(([0, 0], [180, 175]))
+    >>> mean.round(6), bool(variance[1] < 1e-12)
+    (array([2., 1.]), True)
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        cond_pos: Any,
+        cond_val: Any,
+        drift_functions: Any = None,
+        ext_drift: Any = None,
+        mean: Any = None,
+        normalizer: Any = None,
+        trend: Any = None,
+        unbiased: bool = True,
+        exact: bool = False,
+        cond_err: Any = "nugget",
+        pseudo_inv: bool = True,
+        pseudo_inv_type: Any = "pinv",
+        fit_normalizer: bool = False,
+        fit_variogram: bool = False,
+        *,
+        progress: bool = True,
+    ) -> None:
+        check_model(model)
+        self.progress = progress
+        super().__init__(
+            model,
+            cond_pos,
+            cond_val,
+            drift_functions,
+            ext_drift,
+            mean,
+            normalizer,
+            trend,
+            unbiased,
+            exact,
+            cond_err,
+            pseudo_inv,
+            pseudo_inv_type,
+            fit_normalizer,
+            fit_variogram,
+        )
+
+    def _condition(self) -> None:
+        check_model(self.model)
+        model, data, values = copy.deepcopy(self.model), self._data, self._values
+        system = KrigingSystem(
+            covariance_of(model), data.points, self._design, data.errors, self.progress
+        )
+        system.warn_of_doubts()
+        self._solved = values, system.solve(values[:, None])
+        self._system, self._frozen, self._fingerprint = (
+            system,
+            model,
+            fingerprint(self.model),
+        )
+
+    def _solution(self) -> tuple[Floats, Floats]:
+        """Catch up with any change of the model, mean, normalizer or trend."""
+        if fingerprint(self.model) != self._fingerprint:
+            self._condition()
+        values = self._values
+        if not np.array_equal(values, self._solved[0]):
+            self._solved = values, self._system.solve(values[:, None])
+        return self._solved[1]
+
+    def _predict(
+        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+    ) -> tuple[Floats, Floats]:
+        solution = self._solution()
+        mean, variance = self._system.predict(
+            solution, targets, design, with_variance, self.exact, advance
+        )
+        return mean[:, 0], variance + self._system.covariance.nugget(targets)
+
+    def _drift(self, targets: Floats, design: Floats) -> Floats:
+        drift = self._solution()[0][:, 0]
+        return design @ (self._system.basis.transform @ drift)
+
+    def get_mean(self, post_process: bool = True) -> Any:
+        """Return the constant mean, given or estimated, or None if the mean varies."""
+        if self.drift_no or (post_process and callable(self.mean)):
+            return None
+        estimate = float(
+            self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))[0]
+        )
+        return (
+            self.normalizer.denormalize(estimate + (self.mean or 0.0))
+            if post_process
+            else estimate
+        )
+
+    def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        self._solution()
+        nugget = self._system.covariance.nugget(self._data.points)
+        return *self._system.leave_one_out(self._values), nugget
+
+    def _simulate(
+        self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
+    ) -> Floats:
+        # Matheron's rule: add to an unconditional field the kriged difference between
+        # the data and what that field would have been measured as.
+        solution, points = self._solution(), self._data.points
+        system = self._system
+        smooth, errors, nuggets = seed.spawn(3)
+        with progress_bar("simulating", size, self.progress) as advance:
+            fields = unconditional_fields(
+                self._frozen, np.vstack([points, targets]), size, smooth, advance
+            )
+        measured, fields = fields[: len(points)], fields[len(points) :]
+        noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
+        misfit = (
+            self._values[:, None] - measured - np.sqrt(system.errors)[:, None] * noise
+        )
+        with progress_bar("conditioning", len(targets), self.progress) as advance:
+            fields += system.predict(
+                system.solve(misfit), targets, design, False, advance=advance
+            )[0]
+
+        deviation = np.sqrt(system.covariance.nugget(targets))
+        if deviation.any():
+            for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
+                fields[:, member] += deviation * point_noise(key, targets)
+            if self.exact:
+                at = np.unique(coincident(targets, points)[0])
+                fields[at] = system.predict(
+                    solution, targets[at], design[at], False, True
+                )[0]
+        return fields

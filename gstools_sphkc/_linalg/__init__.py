@@ -1,0 +1,1 @@
+"""Cholesky factors of covariance matrices. They know points, but no models."""

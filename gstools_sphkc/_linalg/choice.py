@@ -1,0 +1,97 @@
+"""Choosing between the dense and the sparse factor, and what each would cost."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
+from .._geometry.sphere import Floats
+from .._memory import installed_memory, require_memory
+from .dissection import Dissection
+from .factor import DenseFactor, Factor
+from .multifrontal import SparseFactor
+
+_REMEDY = "shorten the range, thin the data, or use SubsetKrige"
+#: Bytes a pair while the pairs are found, measured and ordered.
+_PAIR_BYTES = 48
+
+
+class Entries(Protocol):
+    """The source of a matrix's entries."""
+
+    def radii(self, points: Floats) -> Floats: ...
+    def at(self, pairs: Pairs) -> Floats: ...
+    def dense_matrix(self, left: Floats, right: Floats) -> Floats: ...
+
+
+def prefers_sparse(points: Floats, radii: Floats) -> bool:
+    """Decide by the share of pairs within range; past a fifth, the factor fills in."""
+    count = len(points)
+    return count > 400 and mean_neighbours(points, points, radii) < count / 5
+
+
+def sparse_cost(points: Floats, radii: Floats) -> tuple[float, float]:
+    """Estimate the bytes and flops of the sparse factor, quickly.
+
+    Thinning the points shrinks every front in proportion, so a sample tells enough.
+    """
+    neighbours = mean_neighbours(points, points, radii)
+    share = min(1.0, 25 / neighbours)
+    sample = np.random.default_rng(0).permutation(len(points))[
+        : int(share * len(points)) + 1
+    ]
+    thin = points[sample]
+    tree = Dissection(close_pairs(thin, thin, radii[sample], radii[sample]))
+    pair_bytes = _PAIR_BYTES * len(points) * neighbours / 2
+    return pair_bytes + tree.peak_bytes / share**2, tree.flops / share**3
+
+
+def factorise(
+    entries: Entries, points: Floats, diagonal: Floats, progress: bool = False
+) -> Factor:
+    """Factorise the matrix of ``points`` with the given diagonal, if it fits in memory."""
+    count, radii = len(points), entries.radii(points)
+    task = f"factorising the covariance matrix of {count:,} places"
+    if not prefers_sparse(points, radii):
+        require_memory(8.0 * count**2, task, _REMEDY)
+        return _steadied(lambda d: DenseFactor(_dense(entries, points, d)), diagonal)
+
+    stored = count * mean_neighbours(points, points, radii)
+    # No layout has been seen to need as much as 400 bytes for each entry of the matrix.
+    if 400 * stored > installed_memory():
+        require_memory(sparse_cost(points, radii)[0], task, _REMEDY)
+    pairs = close_pairs(points, points, radii, radii)
+    tree = Dissection(pairs)
+    require_memory(tree.peak_bytes + _PAIR_BYTES * pairs.rows.size, task, _REMEDY)
+    values = entries.at(pairs)
+    return _steadied(lambda d: SparseFactor(tree, pairs, values, d, progress), diagonal)
+
+
+def _dense(entries: Entries, points: Floats, diagonal: Floats) -> Floats:
+    """Fill the upper triangle in strips, so that no temporary is as large as it."""
+    matrix = np.zeros((len(points), len(points)))
+    height = max(2**21 // len(points), 1)
+    for start in range(0, len(points), height):
+        stop = start + height
+        strip = points[start:stop]
+        matrix[start:stop, start:stop] = entries.dense_matrix(strip, strip)
+        if stop < len(points):
+            matrix[start:stop, stop:] = entries.dense_matrix(strip, points[stop:])
+    np.fill_diagonal(matrix, diagonal)
+    return matrix
+
+
+def _steadied(attempt: Callable[[Floats], Factor], diagonal: Floats) -> Factor:
+    """Raise the diagonal of a matrix that is singular to rounding, as little as helps."""
+    for jitter in 0.0, 1e-12, 1e-10, 1e-8:
+        try:
+            factor = attempt(diagonal * (1 + jitter))
+        except np.linalg.LinAlgError:
+            continue
+        factor.jitter = jitter
+        return factor
+    raise ValueError(
+        "the covariance matrix is not positive definite: the model has no variance, or "
+        "is not valid on the sphere; give it a variance or a nugget, or choose another"
+    )

@@ -1,0 +1,80 @@
+"""What kriging, likelihoods and simulation ask of a covariance matrix K."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from .._geometry.sphere import Floats, Indices
+
+
+class Factor(ABC):
+    """A Cholesky factor. Making one raises ``LinAlgError`` unless K is definite."""
+
+    size: int
+    log_det: float
+    #: The share of itself that was added to the diagonal to make K definite.
+    jitter = 0.0
+
+    @abstractmethod
+    def solve(self, right: Floats) -> Floats:
+        """Return K⁻¹B for B of shape (n, k)."""
+
+    @abstractmethod
+    def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
+        """Return cᵀK⁻¹c for each row c."""
+
+    @abstractmethod
+    def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
+        """Return entries of K⁻¹, at ``rows <= cols`` where K has an entry."""
+
+    def inverse_diagonal(self) -> Floats:
+        """Return the diagonal of K⁻¹."""
+        return self.inverse_at(np.arange(self.size), np.arange(self.size))
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """Overwrite a Fortran-ordered matrix, given by its lower triangle, with its factor."""
+    diagonal = matrix.diagonal().copy()
+    lower, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    # A pivot that is all rounding error is as bad as a negative one.
+    if info or not np.all(lower.diagonal() ** 2 > 1e-14 * diagonal):
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return lower
+
+
+def product(left: Floats | sparse.csr_array, right: Floats) -> Floats:
+    """Multiply matrices in SciPy's BLAS.
+
+    NumPy brings a second BLAS, and the idle threads of one starve the other.
+    """
+    if not isinstance(left, np.ndarray) or 0 in left.shape + right.shape:
+        return left @ right
+    if left.flags.c_contiguous:
+        return blas.dgemm(1.0, left.T, right, trans_a=True)
+    return blas.dgemm(1.0, left, right)
+
+
+class DenseFactor(Factor):
+    """The factor of a full matrix, whose upper triangle is read and overwritten."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._lower = cholesky(matrix.T)
+        self.size = len(matrix)
+        self.log_det = 2 * float(np.log(self._lower.diagonal()).sum())
+
+    def solve(self, right: Floats) -> Floats:
+        return lapack.dpotrs(self._lower, right, lower=True)[0] if right.size else right
+
+    def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
+        rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        whitened = blas.dtrsm(1.0, self._lower, rows.T, lower=True)
+        return np.einsum("ij,ij->j", whitened, whitened)
+
+    def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
+        return lapack.dpotri(self._lower, lower=True)[0][cols, rows]
+
+    def inverse_diagonal(self) -> Floats:
+        inverse = lapack.dtrtri(self._lower, lower=True)[0]
+        return np.einsum("ij,ij->j", inverse, inverse)

@@ -1,0 +1,81 @@
+"""Turning any GSTools lat-lon model into a `Covariance`."""
+
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.pairs import Pairs
+from .._geometry.sphere import Floats, arc
+from .checks import components
+from .covariance import Covariance, Isotropic
+from .stationary import StepKernelSphere
+
+#: GSTools' models that vanish beyond a chord of ``len_rescaled``.
+_COMPACT = (
+    gs.Circular,
+    gs.Cubic,
+    gs.HyperSpherical,
+    gs.Linear,
+    gs.Spherical,
+    gs.SuperSpherical,
+    gs.TPLSimple,
+)
+
+
+def check_model(model: Any) -> None:
+    """Refuse anything but a spatial lat-lon model."""
+    if not isinstance(model, gs.CovModel):
+        raise TypeError(f"model must be an instance of gs.CovModel, got {model!r}")
+    if not model.latlon or model.temporal:
+        raise ValueError(
+            "places are (lat, lon) on the sphere with no time, so the model needs "
+            f"latlon=True and temporal=False, got {model!r}"
+        )
+
+
+def fingerprint(model: gs.CovModel) -> list[Any]:
+    """Return a value that differs after any change of the model, however small."""
+    extras = ["rescale", "geo_scale", "steps", "kernel"]
+    return [model.nugget] + [
+        [type(part)] + [getattr(part, name, None) for name in part.iso_arg + extras]
+        for part in components(model)
+    ]
+
+
+def covariance_of(model: gs.CovModel) -> Covariance:
+    """Return a view of the model, which must not change while the view is used."""
+    if isinstance(model, gs.SumModel):
+        return _Sum([covariance_of(part) for part in model.models], model.nugget)
+    if isinstance(model, StepKernelSphere):
+        return Isotropic(model, model._shape[1])
+    if type(model) in _COMPACT:
+        return Isotropic(model, float(arc(model.len_rescaled / model.geo_scale)))
+    return Isotropic(model, np.pi)
+
+
+class _Sum(Covariance):
+    """GSTools' own sum weighs its terms equally once their variance is below 1e-8."""
+
+    def __init__(self, parts: list[Covariance], nugget: float) -> None:
+        self._parts, self._nugget = parts, nugget
+
+    def variance(self, points: Floats) -> Floats:
+        return sum((part.variance(points) for part in self._parts), np.zeros(len(points)))
+
+    def nugget(self, points: Floats) -> Floats:
+        return np.full(len(points), float(self._nugget))
+
+    def radii(self, points: Floats) -> Floats:
+        return np.max(
+            [np.zeros(len(points))] + [p.radii(points) for p in self._parts], axis=0
+        )
+
+    def at(self, pairs: Pairs) -> Floats:
+        return sum((part.at(pairs) for part in self._parts), np.zeros(pairs.rows.size))
+
+    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
+        total = np.zeros((len(left), len(right)))
+        for part in self._parts:
+            total += part.dense_matrix(left, right)
+        return total

@@ -1,0 +1,43 @@
+"""Many unconditional fields at the same places."""
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.partition import place_labels
+from .._geometry.sphere import Floats
+from .._linalg.factor import cholesky, product
+from .._models.adapter import covariance_of
+from .._models.checks import components
+from .._progress import Advance
+from .generator import correlated_field, has_kernel
+
+#: Up to this many places a Cholesky factor is the quicker way to an ensemble. It is kept
+#: for longer where the alternative is GSTools' generator, which is only approximate.
+_DENSE_WITH_KERNEL, _DENSE_WITHOUT = 2000, 8000
+
+
+def unconditional_fields(
+    model: gs.CovModel,
+    points: Floats,
+    size: int,
+    seed: np.random.SeedSequence,
+    advance: Advance = lambda amount: None,
+) -> Floats:
+    """Return fields without their nugget, one a column."""
+    limit = (
+        _DENSE_WITH_KERNEL if all(map(has_kernel, components(model))) else _DENSE_WITHOUT
+    )
+    if len(points) <= limit:
+        first, labels = place_labels(points)
+        places = points[first]
+        matrix = covariance_of(model).dense_matrix(places, places)
+        # Smooth models are singular to rounding, and a variance may be zero.
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-11) + 1e-300)
+        noise = np.random.default_rng(seed).normal(size=(size, len(places)))
+        advance(size)
+        return product(cholesky(matrix.T), noise.T)[labels]
+    fields = np.empty((len(points), size))
+    for member, stream in enumerate(seed.spawn(size)):
+        fields[:, member] = correlated_field(model, points, stream)
+        advance(1)
+    return fields

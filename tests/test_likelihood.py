@@ -1,0 +1,233 @@
+import copy
+
+import gstools as gs
+import numpy as np
+import pytest
+from scipy import optimize
+from truth import covariances, dense_likelihood, draw, uniform, vectors
+
+import gstools_sphkc as sk
+from gstools_sphkc._inference import search
+from gstools_sphkc._inference.parameters import Trial
+from gstools_sphkc._kriging import selection
+
+N = 450
+POS = np.array(uniform(N))
+TRUTH = sk.StepKernelSphere(var=2, len_scale=0.7, nugget=0.1)
+VALUES = draw(TRUTH, POS) + 5
+ERRORS = np.random.default_rng(0).uniform(0.05, 0.2, N)
+FEW = POS[:, :150] / 2, draw(TRUTH, POS[:, :150] / 2)
+
+
+@pytest.mark.parametrize("restricted", [True, False])
+@pytest.mark.parametrize("model", [TRUTH, TRUTH + gs.Exponential(latlon=True)])
+def test_equals_the_dense_formula(model, restricted):
+    k, ones = covariances(model, POS), np.ones((N, 1))
+    design = np.column_stack([ones, vectors(POS), POS[0] ** 2])
+    for options, noise, columns in [
+        ({}, 0.1, ones),
+        ({"unbiased": False}, 0.1, ones[:, :0]),
+        (
+            {"drift_functions": "linear", "ext_drift": POS[0] ** 2, "cond_err": ERRORS},
+            ERRORS,
+            design,
+        ),
+    ]:
+        truth = dense_likelihood(k + noise * np.eye(N), VALUES, columns, restricted)
+        assert sk.log_likelihood(
+            model, POS, VALUES, restricted, **options
+        ) == pytest.approx(truth, abs=1e-7)
+
+
+@pytest.mark.parametrize("restricted", [True, False])
+def test_vecchia_is_exact_when_every_datum_is_a_neighbour(restricted):
+    data = TRUTH, POS[:, :31] / 4, VALUES[:31], restricted
+    exact, vecchia = (
+        sk.log_likelihood(*data, drift_functions=1, method=m)
+        for m in ("exact", "vecchia")
+    )
+    assert vecchia == pytest.approx(exact, abs=1e-8)
+
+
+def test_a_normalizer_adds_its_jacobian():
+    logs = sk.log_likelihood(TRUTH, POS, VALUES)
+    plain = sk.log_likelihood(
+        TRUTH, POS, np.exp(VALUES), normalizer=gs.normalizer.LogNormal
+    )
+    assert plain == pytest.approx(logs - VALUES.sum())
+
+
+@pytest.mark.parametrize("method", ["exact", "vecchia"])
+@pytest.mark.parametrize("restricted", [True, False])
+@pytest.mark.parametrize("errors", [None, ERRORS])
+def test_gradients_equal_differences(method, restricted, errors):
+    design = np.column_stack([np.ones(N), POS[0]])
+    model = TRUTH + gs.Spherical(latlon=True)
+    problem = search.Search(
+        model, set(), search.Sample(vectors(POS), VALUES, design, errors), restricted
+    )
+    likelihood, parameters = problem._likelihood(method), problem.parameters
+
+    def height(x):
+        terms = likelihood(Trial(parameters.model_at(x), parameters.free))
+        return terms.height(errors is None)
+
+    x = np.log(np.linspace(0.4, 0.8, len(parameters.free)))
+    differences = [
+        (height(x + h).value - height(x - h).value) / 2e-5 for h in 1e-5 * np.eye(x.size)
+    ]
+    np.testing.assert_allclose(height(x).gradient, differences, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "free"),
+    [
+        (sk.StepKernelSphere(), {"mu": 1.5}, ["var", "len_scale", "nugget", "nu"]),
+        (
+            sk.StepKernelSphere(),
+            {"nugget": 0.2, "nu": False, "restricted": False},
+            ["var", "mu"],
+        ),
+        (
+            gs.Matern(latlon=True),
+            {"cond_err": ERRORS[:150], "nu": 1.5},
+            ["var", "len_scale"],
+        ),
+        (
+            gs.Spherical(latlon=True),
+            {"drift_functions": 1, "method": "vecchia"},
+            ["var", "len_scale"],
+        ),
+    ],
+)
+def test_no_general_optimiser_improves_a_fit(model, options, free):
+    model = copy.deepcopy(model)
+    fit = sk.fit_reml(model, *FEW, **options)
+    settings = {k: v for k, v in options.items() if k not in model.iso_arg}
+    assert all(
+        getattr(model, k) == (v or 1) for k, v in options.items() if k in model.iso_arg
+    )
+    assert fit.converged
+    assert fit.method == options.get("method", "exact")
+    assert fit.log_likelihood == pytest.approx(sk.log_likelihood(model, *FEW, **settings))
+
+    def loss(values):
+        for name, value in zip(free, values, strict=True):
+            setattr(model, name, value)
+        return -sk.log_likelihood(model, *FEW, **settings)
+
+    start = [getattr(model, name) for name in free]
+    bounds = [
+        (max(v / 2, model.arg_bounds[k][0]), min(2 * v, model.arg_bounds[k][1]))
+        for k, v in zip(free, start, strict=True)
+    ]
+    assert -optimize.minimize(loss, start, bounds=bounds).fun < fit.log_likelihood + 0.01
+
+
+@pytest.mark.parametrize(
+    ("count", "support", "method"), [(2500, 0.3, "exact"), (2500, 1.2, "vecchia")]
+)
+def test_recovers_simulated_parameters(count, support, method):
+    pos, truth = uniform(count), sk.StepKernelSphere(var=2, len_scale=support, nugget=0.1)
+    values, model = draw(truth, pos), sk.StepKernelSphere()
+    fit = sk.fit_reml(model, pos, values, mu=False, nu=False)
+    assert (fit.method, fit.at_bounds) == (method, ())
+    assert fit.aic == pytest.approx(6 - 2 * fit.log_likelihood)
+    # Twice the gain over the truth is χ² with 3 degrees of freedom: below 21 but 1 in 10⁴.
+    assert (
+        0
+        <= fit.log_likelihood - sk.log_likelihood(truth, pos, values, method=method)
+        < 10.5
+    )
+    # The sphere holds about 16/range² independent patches, and the nugget has `count`.
+    tolerance = 4 * np.sqrt(2 * support**2 / 16)
+    np.testing.assert_allclose([model.var, model.len_scale], [2, support], rtol=tolerance)
+    assert model.nugget == pytest.approx(0.1, rel=10 * np.sqrt(2 / count))
+
+
+def test_units_do_not_matter():
+    plain, scaled = sk.StepKernelSphere(), sk.StepKernelSphere(geo_scale=gs.KM_SCALE)
+    sk.fit_reml(plain, *FEW, mu=False)
+    sk.fit_reml(scaled, FEW[0], 1e-9 * (FEW[1] + 300), mu=False)
+    np.testing.assert_allclose(
+        np.divide(scaled.iso_arg_list, [1e-18, gs.KM_SCALE, 1e-18, 1, 1]),
+        plain.iso_arg_list,
+        rtol=1e-3,
+    )
+
+
+def test_a_sum_finds_both_scales():
+    pos = np.divide(uniform(700), 2)
+    truth = sk.StepKernelSphere(len_scale=0.15, nugget=0.02) + sk.StepKernelSphere(
+        len_scale=1.2, var=3
+    )
+    values, model = (
+        draw(truth, pos),
+        sk.StepKernelSphere(len_scale=0.5) + sk.StepKernelSphere(),
+    )
+    fit = sk.fit_reml(model, pos, values, mu_0=False, nu_0=False, mu_1=False, nu_1=False)
+    assert fit.log_likelihood >= sk.log_likelihood(truth, pos, values)
+    assert model.len_scale_0 < 0.3 < model.len_scale_1
+
+
+def test_bounds_are_kept_reported_and_warned_of():
+    model = sk.StepKernelSphere(len_scale=0.2)
+    model.set_arg_bounds(len_scale=(0.1, 0.3))
+    with pytest.warns(UserWarning, match="len_scale on its upper bound"):
+        fit = sk.fit_reml(model, *FEW, mu=False, nu=False)
+    assert "len_scale" in fit.at_bounds
+    assert model.len_scale == pytest.approx(0.3)
+
+
+def test_no_convergence_is_reported(monkeypatch):
+    climb = search.climb
+    monkeypatch.setattr(search, "climb", lambda *args: climb(*args[:-1], 1))
+    with pytest.warns(UserWarning, match="did not converge"):
+        assert not sk.fit_reml(sk.StepKernelSphere(), *FEW).converged
+
+
+def test_interruption_and_errors_leave_the_model(monkeypatch):
+    def interrupt(*args):
+        raise KeyboardInterrupt
+
+    model = copy.deepcopy(TRUTH)
+    with pytest.raises(ValueError, match="unknown parameter 'range'"):
+        sk.fit_reml(model, *FEW, mu=2, range=1)
+    monkeypatch.setattr(search.Search, "_finish", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        sk.fit_reml(model, *FEW, mu=2)
+    assert model == TRUTH
+
+
+@pytest.mark.parametrize("true", range(3))
+def test_select_model_finds_the_family(true):
+    pos = np.divide(uniform(400), 2)
+    models = [
+        sk.StepKernelSphere(
+            len_scale=0.6, kernel=sk.StepKernel([1, 2], [-1, 1]), nugget=0.01
+        ),
+        gs.Exponential(latlon=True, len_scale=0.2, nugget=0.01),
+        gs.Gaussian(latlon=True, len_scale=0.2, nugget=0.01),
+    ]
+    before, values = copy.deepcopy(models), draw(models[true], pos)
+    table = sk.select_model([gs.Exponential(dim=2), *models], pos, values)
+    assert type(table.best) is type(models[true])
+    assert models == before
+    assert table.rows[0].crps == pytest.approx(
+        sk.SparseKrige(table.best, pos, values).cross_validate().crps
+    )
+    assert table.rows[-1].model is None
+    assert "latlon=True" in str(table).splitlines()[4]
+
+
+def test_select_model_on_many_data_validates_locally(monkeypatch):
+    exact = sk.select_model([gs.Exponential], POS, VALUES, method="vecchia").rows[0]
+    monkeypatch.setattr(selection, "_EXACT_VALIDATION", 0)
+    local = sk.select_model({"mine": gs.Exponential}, POS, VALUES, method="vecchia").rows[
+        0
+    ]
+    assert (local.name, local.note) == (
+        "mine",
+        "cross-validated from the 60 nearest data",
+    )
+    assert local.crps == pytest.approx(exact.crps, rel=0.01)
