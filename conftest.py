@@ -1,11 +1,14 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import os
+
 import gstools as gs
 import matplotlib
 import numpy as np
 import pytest
 
 import gstools_sphkc as sk
+from gstools_sphkc._globe.backend import require_renderer
 
 matplotlib.use("agg")
 
@@ -13,3 +16,14 @@ matplotlib.use("agg")
 @pytest.fixture(autouse=True)
 def _doctest_names(doctest_namespace):
     doctest_namespace.update(gs=gs, np=np, sk=sk)
+
+
+@pytest.fixture
+def renderer():
+    """Skip a test that draws where nothing can be drawn, except in CI."""
+    try:
+        require_renderer()
+    except RuntimeError as error:
+        if os.environ.get("CI"):
+            raise
+        pytest.skip(str(error))

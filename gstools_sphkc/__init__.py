@@ -1,6 +1,8 @@
 """Compactly supported covariances on the sphere by kernel convolution, for GSTools."""
 
 from ._geometry.caps import cap_intersection_area
+from ._globe.mesh import to_globe
+from ._globe.plot import plot_globe
 from ._inference.likelihood import fit_reml, log_likelihood
 from ._kernels.step import StepKernel
 from ._kriging.selection import select_model
@@ -18,5 +20,7 @@ __all__ = [
     "cap_intersection_area",
     "fit_reml",
     "log_likelihood",
+    "plot_globe",
     "select_model",
+    "to_globe",
 ]

@@ -15,6 +15,7 @@ from .._memory import require_memory
 from .._models.adapter import check_model
 from .._models.checks import restored_on_failure
 from .._progress import Advance, progress_bar
+from .meshes import evaluate_on_sphere, sphere_centre
 from .validation import CrossValidation, scored
 
 
@@ -232,6 +233,49 @@ class SphereKrige(gs.Krige, ABC):
             return field
         variance = np.where(known, np.maximum(variance, 0.0), np.nan)
         return field, self.post_field(variance, names[1], False, save[1])
+
+    def mesh(
+        self,
+        mesh: Any,
+        points: str = "centroids",
+        direction: Any = "all",
+        name: Any = "field",
+        **kwargs: Any,
+    ) -> Any:
+        """Krige on a PyVista or meshio mesh, and store the results on it.
+
+        A sphere of any radius is read as the globe, with +x at (0, 0) and +z north. A
+        flat mesh, or any with `direction` given, is read as GSTools reads it: as degrees
+        of latitude and longitude.
+
+        Parameters
+        ----------
+        mesh : pyvista.DataSet or meshio.Mesh
+        points : {"centroids", "points"}
+            Where to krige.
+        direction : str or list
+            The axes of a flat mesh that hold latitude and longitude.
+        name : str or list of str
+            Names for the mean and the variance; by default "field" and "field1".
+        **kwargs
+            Passed on to the call.
+
+        Examples
+        --------
+        >>> import pyvista as pv
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([90, -90], [0, 0]), [1, 3])
+        >>> ball = pv.Sphere(radius=6371)
+        >>> _ = krige.mesh(ball, points="points")
+        >>> print(ball["field"][ball.points[:, 2].argmax()].round(6))
+        1.0
+        """
+        whole = (
+            isinstance(direction, str) and direction == "all" and hasattr(mesh, "points")
+        )
+        centre = sphere_centre(mesh.points) if whole else None
+        if centre is None:
+            return super().mesh(mesh, points, direction, name, **kwargs)
+        return evaluate_on_sphere(self, mesh, centre, points, name, **kwargs)
 
     def cross_validate(self) -> CrossValidation:
         """Predict each datum from all the others, with the drift estimated again.

@@ -1,0 +1,69 @@
+"""The vertices and faces of a latitude-longitude grid on the sphere."""
+
+import numpy as np
+
+from .._geometry.sphere import Floats, Indices, unit_vectors
+
+#: Axes in single precision repeat a meridian only to about this many degrees.
+_SAME_LINE = 5e-5
+
+
+class SphereGrid:
+    """A grid in rising order, welded at a repeated meridian and at the poles.
+
+    It closes round the globe, or over a pole, if the gap there is like the others.
+    """
+
+    def __init__(self, lat: Floats, lon: Floats) -> None:
+        self._rows = np.unique(lat, return_index=True)[1]
+        self._cols, self._closed = _eastward(lon)
+        lat, lon = lat[self._rows], lon[self._cols]
+        self.is_surface = min(lat.size, lon.size) > 1
+        #: For the south and the north: the row that gives the pole its value, if any.
+        self._poles: list[tuple[float, int]] = []
+        for pole, row, inner in (-90.0, 0, 1), (90.0, -1, -2):
+            if self.is_surface:
+                gap, step = abs(pole - lat[row]), abs(lat[row] - lat[inner])
+                if gap < _SAME_LINE or (self._closed and gap < 1.25 * step):
+                    self._poles.append((pole, row))
+        self._rings = np.abs(lat) <= 90 - _SAME_LINE
+        rings = unit_vectors(*np.broadcast_arrays(lat[self._rings, None], lon[None]))
+        poles = [[0.0, 0.0, pole / 90] for pole, _ in self._poles]
+        self.points = np.vstack([rings.reshape(-1, 3), *poles])
+        self.is_surface &= bool(self._rings.any())
+
+    def faces(self) -> Indices:
+        """Return faces in VTK's padded form, anticlockwise as seen from outside."""
+        count = self._rings.sum() * self._cols.size
+        ids = np.arange(count).reshape(-1, self._cols.size)
+        west, east = (
+            (ids, np.roll(ids, -1, axis=1)) if self._closed else (ids[:, :-1], ids[:, 1:])
+        )
+        faces = [(4, west[:-1], east[:-1], east[1:], west[1:])]
+        for apex, (pole, row) in enumerate(self._poles, start=count):
+            rim = (west[row], east[row]) if pole > 0 else (east[row], west[row])
+            faces.append((3, *rim, apex))  # type: ignore[arg-type]
+        return np.concatenate(
+            [np.stack(np.broadcast_arrays(*f), axis=-1).ravel() for f in faces]
+        )
+
+    def at_points(self, values: Floats) -> Floats:
+        """Arrange values of shape (n_lat, n_lon). A pole takes the mean of its row."""
+        values = values[np.ix_(self._rows, self._cols)]
+        rows = [values[row][~np.isnan(values[row])] for _, row in self._poles]
+        return np.append(
+            values[self._rings], [row.mean() if row.size else np.nan for row in rows]
+        )
+
+
+def _eastward(lon: Floats) -> tuple[Indices, bool]:
+    """Order the distinct meridians from the widest gap on, and tell if they close."""
+    order = np.argsort(lon % 360, kind="stable")
+    turned = lon[order] % 360
+    gaps = np.diff(turned, prepend=turned[-1:] - 360)
+    order, gaps = order[gaps > _SAME_LINE], gaps[gaps > _SAME_LINE]
+    if order.size < 2:
+        return order, False
+    widest = int(np.argmax(gaps))
+    closed = gaps[widest] < min(1.5 * np.delete(gaps, widest).max(), 180)
+    return (order, True) if closed else (np.roll(order, -widest), False)
