@@ -8,7 +8,9 @@ from ._kernels.step import StepKernel
 from ._kriging.selection import select_model
 from ._kriging.sparse import SparseKrige
 from ._models.stationary import StepKernelSphere
+from ._models.varying import VaryingKernelSphere
 from ._simulation.generator import SphereGenerator
+from ._subsets.krige import SubsetKrige
 
 __version__ = "0.1.0"
 
@@ -17,6 +19,8 @@ __all__ = [
     "SphereGenerator",
     "StepKernel",
     "StepKernelSphere",
+    "SubsetKrige",
+    "VaryingKernelSphere",
     "cap_intersection_area",
     "fit_reml",
     "log_likelihood",

@@ -30,6 +30,9 @@ def everything(krige):
 
 ENTRIES = {
     "SparseKrige": lambda *a, **k: everything(sk.SparseKrige(*a, **k)),
+    "SubsetKrige": lambda *a, **k: everything(
+        sk.SubsetKrige(*a, **k, **FIXED, subset_size=60)
+    ),
     "log_likelihood": sk.log_likelihood,
     "fit_reml": lambda *a, **k: sk.fit_reml(*a, **k, **FIXED).log_likelihood,
     "vecchia": lambda *a, **k: sk.log_likelihood(*a, **k, method="vecchia"),
@@ -37,8 +40,8 @@ ENTRIES = {
         sk.select_model([m], *a, **k, **FIXED).rows[0].crps
     ),
 }
-FITS = ["fit_reml", "select_model"]
-KRIGES = [sk.SparseKrige]
+FITS = ["SubsetKrige", "fit_reml", "select_model"]
+KRIGES = [sk.SparseKrige, sk.SubsetKrige]
 
 
 @pytest.fixture(params=ENTRIES)

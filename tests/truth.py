@@ -108,3 +108,16 @@ def dense_likelihood(k, values, design, restricted):
     if restricted:
         total += np.linalg.slogdet(gram)[1] - p * np.log(2 * np.pi)
     return -total / 2
+
+
+def quadrature(first, second, centre, reach, count=400_000):
+    """The correlation of two kernels, given as functions of points, on a spiral of points."""
+    north = np.cross(centre, [0.3, 0.5, 0.8])
+    north /= np.linalg.norm(north)
+    k = np.arange(count) + 0.5
+    radius = 2 * np.arcsin(np.sin(min(reach, np.pi) / 2) * np.sqrt(k / count))[:, None]
+    turn = (np.pi * (3 - np.sqrt(5)) * k)[:, None]
+    across = np.cos(turn) * north + np.sin(turn) * np.cross(centre, north)
+    points = np.cos(radius) * centre + np.sin(radius) * across
+    a, b = first(points), second(points)
+    return a @ b / np.sqrt((a @ a) * (b @ b))

@@ -81,6 +81,16 @@ def points_of(pos: Any, name: str = "pos") -> Floats:
     return unit_vectors(*coordinates(pos, name=name))
 
 
+def of_place(given: Any, lat: Floats, lon: Floats, name: str) -> Floats:
+    """Evaluate None, a number, or a function of (lat, lon)."""
+    result = given(lat.copy(), lon.copy()) if callable(given) else given
+    values = as_floats(0.0 if given is None else result, name).ravel()
+    if values.size not in (1, lat.size):
+        raise ValueError(f"{name} must give shape {lat.shape}, got shape {values.shape}")
+    require(np.isfinite(values), values, f"{name} must be finite")
+    return np.broadcast_to(values, lat.shape)
+
+
 def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
     if not isinstance(pos, list | tuple):
         pos = as_floats(pos, name)

@@ -28,6 +28,15 @@ class Pairs:
         """Straight-line distances on the unit sphere."""
         return _chords(self.left, self.right, self.rows, self.cols)
 
+    def joined(self) -> tuple["Pairs", Floats]:
+        """Return the same pairs within one array of points, and that array."""
+        if self.left is self.right:
+            return self, self.left
+        used = np.bincount(self.cols, minlength=len(self.right)) > 0
+        points = np.vstack([self.left, self.right[used]])
+        cols = (len(self.left) - 1 + np.cumsum(used, dtype=np.int32))[self.cols]
+        return Pairs(points, points, self.rows, cols), points
+
     def matrix(self, values: Floats, diagonal: Floats | None = None) -> sparse.csr_array:
         """Arrange one value a pair; with a diagonal, as a symmetric matrix."""
         shape = len(self.left), len(self.right)

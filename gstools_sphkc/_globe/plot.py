@@ -132,9 +132,12 @@ def plot_globe(
         for overlay, style in overlays:
             plotter.add_mesh(overlay, lighting=False, **style)
         if len(marks):
-            size = float(np.clip(120 / np.sqrt(len(marks)), 1.5, 7))
+            size = float(np.clip(120 / np.sqrt(len(marks)), 1.5, 5))
             plotter.add_mesh(
-                pv.PolyData(1.003 * marks), color=_INK, point_size=size, lighting=False
+                pv.PolyData((1.003 + 0.01 * half_width**2) * marks),
+                color=_INK,
+                point_size=size,
+                lighting=False,
             )
         _aim(plotter, centre, half_width)
     if std:
@@ -219,7 +222,7 @@ def _draw_field(
 ) -> None:
     # Something must hide the far side, and lie under the sag of the coarsest face.
     floor = np.linalg.norm(mesh.cell_centers().points, axis=1).min()
-    ball = pyvista().Sphere(0.995 * floor, theta_resolution=180, phi_resolution=91)
+    ball = pyvista().Sphere(radius=0.995 * floor, theta_resolution=180, phi_resolution=91)
     plotter.add_mesh(ball, color=_MISSING, lighting=False)
 
     finite = values[np.isfinite(values)]
@@ -252,6 +255,7 @@ def _draw_field(
             "label_font_size": 20,
         },
     )
+    plotter.scalar_bars[title].SetVerticalTitleSeparation(8)
 
 
 def _aim(plotter: Any, centre: Floats, half_width: float) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.inputs import as_floats, require, whole_number
+from .._geometry.inputs import of_place, require, whole_number
 from .._geometry.observations import Observations
 from .._geometry.sphere import Floats, unit_vectors
 from .._warnings import warn
@@ -58,16 +58,6 @@ def design_matrix(
     columns = [np.ones(lat.size)] * unbiased
     columns += [of_place(f, lat, lon, "a drift function") for f in functions]
     return np.column_stack([*columns, ext_drift.T])
-
-
-def of_place(given: Any, lat: Floats, lon: Floats, name: str) -> Floats:
-    """Evaluate None, a number, or a function of (lat, lon)."""
-    result = given(lat.copy(), lon.copy()) if callable(given) else given
-    values = as_floats(0.0 if given is None else result, name).ravel()
-    if values.size not in (1, lat.size):
-        raise ValueError(f"{name} must give shape {lat.shape}, got shape {values.shape}")
-    require(np.isfinite(values), values, f"{name} must be finite")
-    return np.broadcast_to(values, lat.shape)
 
 
 def detrended(data: Observations, trend: Any) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from .._geometry.pairs import Pairs
 from .._geometry.sphere import Floats
 from .._models.adapter import covariance_of
-from .._models.checks import components
+from .._models.checks import components, with_values
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
 _STEP = 1e-6
@@ -29,12 +29,15 @@ class Parameter:
     low: float
     high: float
 
+    def clip(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
     def encode(self, value: float) -> float:
-        value = min(max(value, self.low), self.high)
+        value = self.clip(value)
         return float(np.log(value)) if self.low > 0 else value
 
     def decode(self, x: float) -> float:
-        return min(max(float(np.exp(x)) if self.low > 0 else x, self.low), self.high)
+        return self.clip(float(np.exp(x)) if self.low > 0 else x)
 
 
 def fix_parameters(model: gs.CovModel, select: dict[str, Any]) -> set[str]:
@@ -129,13 +132,18 @@ class Parameters:
 
     def model_at(self, x: Floats, scale: float = 1.0) -> gs.CovModel:
         """Return a copy of the model with these parameters, its variances times ``scale``."""
-        is_sum = isinstance(self.model, gs.SumModel)
-        model = copy.deepcopy(self.model) if is_sum else copy.copy(self.model)
-        values = [(p, p.decode(value)) for p, value in zip(self.free, x, strict=True)]
-        for p, value in values + ([(self.profiled, self.unit)] if self.profiled else []):
-            owner = model if p.term < 0 else components(model)[p.term]
-            setattr(owner, p.name, value * (scale if p.label in self.variances else 1))
-        return model
+        values = {p.label: p.decode(value) for p, value in zip(self.free, x, strict=True)}
+        if self.profiled:
+            values[self.profiled.label] = self.unit
+        scaled = {k: v * scale for k, v in values.items() if k in self.variances}
+        return with_values(self.model, values | scaled)
+
+    def position_of(self, values: dict[str, Any]) -> Floats:
+        """Return the point for a model's parameters, as nearly as the bounds allow."""
+        if self.profiled:
+            scale = self.unit / values[self.profiled.label]
+            values = values | {label: values[label] * scale for label in self.variances}
+        return np.array([p.encode(values[p.label]) for p in self.free])
 
 
 class Trial:

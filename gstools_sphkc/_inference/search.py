@@ -1,22 +1,23 @@
 """The search for the most likely parameters, from a start of its own."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._geometry.partition import place_labels
-from .._geometry.sphere import Floats, arc
+from .._geometry.sphere import Floats
 from .._linalg.choice import prefers_sparse, sparse_cost
 from .._models.adapter import covariance_of
-from .._models.checks import components
+from .._models.checks import parameter_values
 from .._progress import Advance
 from .drift import DriftBasis
 from .exact import ExactLikelihood
 from .objective import Height, Likelihood, Sample
 from .parameters import Parameters, Trial
 from .scoring import Summit, climb
+from .starts import Scales, coarse_scans, fine_scans
 from .system import Repeats
 from .vecchia import VecchiaLikelihood
 
@@ -24,8 +25,6 @@ from .vecchia import VecchiaLikelihood
 EXACT_LIMIT = 2000
 #: Up to this many, it is quick enough to explore with too.
 _EXPLORE_EXACTLY = 400
-#: Starts as (mu, nu, nugget over variance): a spike, a bell and nearly a disc.
-_STARTS = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)
 
 
 class Estimate(NamedTuple):
@@ -87,13 +86,9 @@ class Search:
                 "the values are constant, or the drift explains them fully, so there is "
                 "no covariance to fit"
             )
-        gaps = arc(KDTree(places).query(places, k=2)[0][:, 1])
-        extent = 2 * arc(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
-        self._lengths = np.geomspace(
-            min(3 * np.median(gaps), extent), min(3 * extent, 5), 7
-        )
+        self._scales = Scales(places)
         self.parameters = Parameters(
-            model, fixed, spread, gaps.min(), data.errors is not None
+            model, fixed, spread, self._scales.least, data.errors is not None
         )
 
     def run(self, method: str = "auto") -> Estimate:
@@ -103,14 +98,59 @@ class Search:
             "exact" if count <= _EXPLORE_EXACTLY and method != "vecchia" else "vecchia"
         )
         likelihood = self._likelihood(first)
-        trails = [self._climb(likelihood, x, 0.05, 12) for x in self._starts(likelihood)]
-        best = max(filter(None, trails), key=lambda s: s.height.value, default=None)
+        best = self._explore(
+            likelihood, coarse_scans(self.parameters, self._scales), 1, None
+        )
+        if best is not None:
+            scans = fine_scans(self.parameters, self._scales, best.x)
+            best = self._explore(likelihood, scans, 2, best)
         summit = self._finish(likelihood, best and best.x)
         if method == "auto":
             method = "exact" if self._exact_is_quick(summit) else "vecchia"
         if method != first:
             summit = self._finish(self._likelihood(method), summit.x)
         return self._estimate(summit, method)
+
+    def refine(self, starts: list[gs.CovModel]) -> Estimate:
+        """Climb from the best of some models, until the gains are lost in sampling error."""
+        method = "exact" if len(self.sample.points) <= EXACT_LIMIT else "vecchia"
+        likelihood = self._likelihood(method)
+        points = [
+            self.parameters.position_of(parameter_values(model)) for model in starts
+        ]
+        for x in self._peaks(likelihood, points)[:1]:
+            if summit := self._climb(likelihood, x, 1.0, 20):
+                return self._estimate(summit, method)
+        return self.run()
+
+    def _explore(
+        self,
+        likelihood: Likelihood,
+        scans: Iterable[list[Floats]],
+        peaks: int,
+        best: Summit | None,
+    ) -> Summit | None:
+        """Climb a little from the highest ``peaks`` of each scan, and keep the best."""
+        starts = [x for scan in scans for x in self._peaks(likelihood, scan)[:peaks]]
+        for x in {x.tobytes(): x for x in starts}.values():
+            summit = self._climb(likelihood, x, 0.05, 12)
+            if summit and (
+                best is None or summit.height.value > best.height.value + 1e-6
+            ):
+                best = summit
+        return best
+
+    def _peaks(self, likelihood: Likelihood, scan: list[Floats]) -> list[Floats]:
+        """Return the points of a scan that are no lower than their neighbours, best first."""
+        scan = list({x.tobytes(): x for x in scan}.values())
+        heights = [self._height(likelihood, x, False) for x in scan]
+        values = np.array(
+            [-np.inf, *(h.value if h else -np.inf for h in heights), -np.inf]
+        )
+        # Where the likelihood is flat, rounding errors must not make the choice.
+        values[1:-1] -= 1e-6 * np.arange(len(scan))
+        is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+        return [scan[i] for i in np.argsort(-values[1:-1]) if is_peak[i]]
 
     def _likelihood(self, method: str) -> Likelihood:
         kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
@@ -156,43 +196,6 @@ class Search:
                 "let the nugget be fitted, or choose a rougher model"
             )
         return summit
-
-    def _starts(self, likelihood: Likelihood) -> list[Floats]:
-        """Scan the range, for each of a few shapes, and keep the best of each.
-
-        A compact model's likelihood can have several peaks in the range.
-        """
-        starts: dict[bytes, Floats] = {}
-        for shape in _STARTS:
-            grid = (self._start(length, shape) for length in self._lengths)
-            points = {x.tobytes(): x for x in grid}.values()
-            heights = [(self._height(likelihood, x, False), x) for x in points]
-            valid = [(height.value, x) for height, x in heights if height is not None]
-            if valid:
-                x = max(valid, key=lambda pair: pair[0])[1]
-                starts[x.tobytes()] = x
-        return list(starts.values())
-
-    def _start(self, length: float, shape: tuple[float, float, float]) -> Floats:
-        parts, unit = components(self.parameters.model), self.parameters.unit
-        # The terms of a sum keep the order of ranges that they were given in.
-        lengths = [part.len_scale if len(parts) > 1 else 0 for part in parts]
-        shorter = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
-        x = []
-        for p in self.parameters.free:
-            if p.name == "nugget":
-                value = shape[2] * unit
-            elif p.name == "var":
-                value = unit / 4.0 ** shorter[p.term]
-            elif p.name == "len_scale":
-                part = parts[p.term]
-                value = length * part.geo_scale * part.rescale / 8.0 ** shorter[p.term]
-            elif p.name in ("mu", "nu") and hasattr(parts[p.term], "steps"):
-                value = shape[p.name == "nu"]
-            else:
-                value = getattr(parts[p.term], p.name)
-            x.append(p.encode(value))
-        return np.array(x)
 
     def _estimate(self, summit: Summit, method: str) -> Estimate:
         parameters = self.parameters

@@ -82,8 +82,7 @@ class VecchiaLikelihood:
     """A product of small conditionals, in an order that runs from coarse to fine."""
 
     def __init__(self, sample: Sample, restricted: bool) -> None:
-        order = coarse_to_fine(sample.points)
-        sample = Sample(*(None if a is None else a[order] for a in sample))  # type: ignore[arg-type]
+        sample = sample.take(coarse_to_fine(sample.points))
         self._conditionals = Conditionals(
             sample, earlier_neighbours(sample.points, NEIGHBOURS)
         )

@@ -1,8 +1,17 @@
-"""Kernels as stacks of caps, one stack for each place."""
+"""Kernels that differ from place to place, each a stack of nested caps."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._geometry.sphere import Floats
+import numpy as np
+
+from .._compiled import compiled
+from .._geometry.caps import cap_area
+from .._geometry.sphere import Floats, Indices
+from .step import StepKernel, cap_stack, family_values, stack_weights
+
+#: The number of caps that stand in for a finer kernel whose shape varies.
+MERGED_CAPS = 20
 
 
 class Stacks(NamedTuple):
@@ -10,3 +19,99 @@ class Stacks(NamedTuple):
 
     radii: Floats
     weights: Floats
+    #: Whether the kernel changes from here to the places round about.
+    varies: np.ndarray
+
+
+@dataclass(frozen=True)
+class OneKernel:
+    """The same kernel at every place."""
+
+    kernel: StepKernel
+    support: float
+
+    def stacks(self, ids: Indices) -> Stacks:
+        """Return the one row that serves all places."""
+        radii, weights = cap_stack(self.kernel, max(self.support, 1e-11))
+        return Stacks(radii[None], weights[None], np.zeros(1, bool))
+
+
+@dataclass(frozen=True, eq=False)
+class LocalKernels:
+    """A (mu, nu) kernel for each place, with its range in radians.
+
+    No table can serve pairs of different kernels, so each pair costs a double sum. To
+    shorten it, a place's caps are merged into fewer, unless the place is ``whole``. That
+    changes the kernel a little, but the covariance stays an exact convolution.
+    """
+
+    support: Floats
+    mu: Floats
+    nu: Floats
+    steps: int
+    whole: np.ndarray
+
+    def stacks(self, ids: Indices) -> Stacks:
+        """Return the kernels of some of the places."""
+        mu, nu, whole = self.mu[ids], self.nu[ids], self.whole[ids]
+        rows = (
+            slice(1)
+            if np.ptp(mu) == np.ptp(nu) == np.ptp(1 * whole) == 0
+            else slice(None)
+        )
+        values = family_values(mu[rows], nu[rows], self.steps)
+        radii = np.tile(np.arange(1, self.steps + 1) / self.steps, (len(values), 1))
+        if self.steps > MERGED_CAPS and not whole.all():
+            merged = _merged(values, MERGED_CAPS)
+            if whole.any():
+                # Rings of no width bring the merged kernels to the same length.
+                padding = (0, 0), (0, self.steps - MERGED_CAPS)
+                for full, part in zip((radii, values), merged, strict=True):
+                    full[~whole] = np.pad(part, padding, "edge")[~whole]
+            else:
+                radii, values = merged
+        radii = radii * np.maximum(self.support[ids, None], 1e-11) / 2
+        return Stacks(radii, stack_weights(values, cap_area(radii)), ~whole)
+
+
+@compiled
+def _merged(values: Floats, count: int) -> tuple[Floats, Floats]:
+    """Replace equal rings by ``count`` uneven ones, continuously in their values.
+
+    Caps are pooled into groups, splitting one where need be. A group becomes one cap of
+    the same height and volume. The squared error is least if all groups hold the same
+    amount of (height² · radius)^⅓. The last cap is kept, and with it the range.
+    """
+    steps = values.shape[1]
+    radii, merged = np.zeros((len(values), count)), np.zeros((len(values), count))
+    heights, shares = np.empty(steps - 1), np.empty(steps - 1)
+    for n in range(len(values)):
+        for j in range(steps - 1):
+            heights[j] = max(values[n, j] - values[n, j + 1], 0.0) + 1e-100
+            shares[j] = np.cbrt(heights[j] ** 2 * (j + 1))
+        # A tall cap gains nothing from more than a group of its own.
+        ranked = np.sort(shares)
+        for tall in range(count - 1):
+            unit = ranked[: steps - 1 - tall].sum() / (count - 1 - tall)
+            if ranked[steps - 2 - tall] <= unit:
+                break
+        shares[:] = np.minimum(shares / unit, 1.0)
+
+        start = 0.0
+        for j in range(steps - 1):
+            stop = start + shares[j]
+            for group in range(min(int(start), count - 2), min(int(stop), count - 2) + 1):
+                inside = min(stop, group + 1.0) - max(start, float(group))
+                part = heights[j] * (
+                    inside / shares[j] if int(start) != int(stop) else 1.0
+                )
+                merged[n, group] += part
+                radii[n, group] += part * ((j + 1) / steps) ** 2
+            start = stop
+        radii[n, -1], merged[n, -1] = 1.0, values[n, -1]
+        for group in range(count - 2, -1, -1):
+            radii[n, group] = min(
+                np.sqrt(radii[n, group] / merged[n, group]), radii[n, group + 1]
+            )
+            merged[n, group] += merged[n, group + 1]
+    return radii, merged

@@ -1,6 +1,7 @@
 """Kernels made of concentric rings."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,7 @@ def family_values(mu: ArrayLike, nu: ArrayLike, steps: int) -> Floats:
     return np.exp(logs - logs[..., :1])
 
 
+@lru_cache(maxsize=64)
 def family_kernel(mu: float, nu: float, steps: int) -> StepKernel:
     """Return the paper's (mu, nu) kernel."""
     return StepKernel(np.arange(1, steps + 1), family_values(mu, nu, steps))

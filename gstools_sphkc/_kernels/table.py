@@ -18,7 +18,7 @@ from .slope import INTERPOLATE, NODES, TERMS, cap_pairs, root_sums
 from .step import StepKernel, cap_stack
 
 _BLOCK = 256
-_CACHE_TABLES = 128
+_CACHE_TABLES = 64
 _CACHE_BYTES = 2**27
 
 #: Takes a Chebyshev series to its integral, less the last term, which is negligible.

@@ -263,7 +263,7 @@ class SphereKrige(gs.Krige, ABC):
         Examples
         --------
         >>> import pyvista as pv
-        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([90, -90], [0, 0]), [1, 3])
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([90, 70], [0, 0]), [1, 3])
         >>> ball = pv.Sphere(radius=6371)
         >>> _ = krige.mesh(ball, points="points")
         >>> print(ball["field"][ball.points[:, 2].argmax()].round(6))

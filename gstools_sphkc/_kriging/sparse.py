@@ -7,11 +7,10 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.sphere import Floats
-from .._inference.system import KrigingSystem, coincident
+from .._inference.system import KrigingSystem
 from .._models.adapter import check_model, covariance_of, fingerprint
-from .._progress import Advance, progress_bar
-from .._simulation.ensemble import unconditional_fields
-from .._simulation.noise import point_noise
+from .._progress import Advance
+from .._simulation.conditional import conditional_errors
 from .base import SphereKrige
 
 
@@ -158,32 +157,9 @@ class SparseKrige(SphereKrige):
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
     ) -> Floats:
-        # Matheron's rule: add to an unconditional field the kriged difference between
-        # the data and what that field would have been measured as.
-        solution, points = self._solution(), self._data.points
-        system = self._system
-        smooth, errors, nuggets = seed.spawn(3)
-        with progress_bar("simulating", size, self.progress) as advance:
-            fields = unconditional_fields(
-                self._frozen, np.vstack([points, targets]), size, smooth, advance
-            )
-        measured, fields = fields[: len(points)], fields[len(points) :]
-        noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
-        misfit = (
-            self._values[:, None] - measured - np.sqrt(system.errors)[:, None] * noise
+        mean = self._predict(targets, design, False, lambda amount: None)[0]
+        setting = self._frozen, self._system, self._data.points
+        errors = conditional_errors(
+            *setting, targets, design, size, seed, self.exact, self.progress
         )
-        with progress_bar("conditioning", len(targets), self.progress) as advance:
-            fields += system.predict(
-                system.solve(misfit), targets, design, False, advance=advance
-            )[0]
-
-        deviation = np.sqrt(system.covariance.nugget(targets))
-        if deviation.any():
-            for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
-                fields[:, member] += deviation * point_noise(key, targets)
-            if self.exact:
-                at = np.unique(coincident(targets, points)[0])
-                fields[at] = system.predict(
-                    solution, targets[at], design[at], False, True
-                )[0]
-        return fields
+        return mean[:, None] + errors

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._geometry.inputs import of_place
 from .._geometry.observations import Observations
 from .._geometry.sphere import Floats
-from .._inference.drift import latent_values, of_place
+from .._inference.drift import latent_values
 from .._warnings import warn
 
 

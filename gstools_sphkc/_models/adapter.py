@@ -10,6 +10,7 @@ from .._geometry.sphere import Floats, arc
 from .checks import components
 from .covariance import Covariance, Isotropic
 from .stationary import StepKernelSphere
+from .varying import VaryingKernelSphere
 
 #: GSTools' models that vanish beyond a chord of ``len_rescaled``.
 _COMPACT = (
@@ -47,6 +48,8 @@ def covariance_of(model: gs.CovModel) -> Covariance:
     """Return a view of the model, which must not change while the view is used."""
     if isinstance(model, gs.SumModel):
         return _Sum([covariance_of(part) for part in model.models], model.nugget)
+    if isinstance(model, VaryingKernelSphere):
+        return model._covariance
     if isinstance(model, StepKernelSphere):
         return Isotropic(model, model._shape[1])
     if type(model) in _COMPACT:

@@ -46,6 +46,29 @@ def components(model: gs.CovModel) -> list[gs.CovModel]:
     return list(model.models) if isinstance(model, gs.SumModel) else [model]
 
 
+def parameter_values(model: gs.CovModel) -> dict[str, Any]:
+    """Return the parameters by name; those of a sum's terms end in their index."""
+    if isinstance(model, gs.SumModel):
+        return {
+            name: getattr(model, name)
+            for name in [*model.sub_arg, *model.opt_arg, "nugget"]
+        }
+    return {name: getattr(model, name) for name in model.iso_arg}
+
+
+def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
+    """Return a copy of a model with some of its parameters replaced."""
+    model = copy.deepcopy(model) if isinstance(model, gs.SumModel) else copy.copy(model)
+    for name, value in values.items():
+        # A sum would check its totals, which can pass their bounds by rounding.
+        stem, _, index = name.rpartition("_")
+        if isinstance(model, gs.SumModel) and index.isdigit():
+            setattr(model.models[int(index)], stem, value)
+        else:
+            setattr(model, name, value)
+    return model
+
+
 @contextlib.contextmanager
 def restored_on_failure(*objects: Any) -> Iterator[None]:
     """Put back the objects' attributes if the block raises or is interrupted."""

@@ -167,7 +167,10 @@ class StepKernelSphere(gs.CovModel):
                 sign = ">= 0" if may_be_zero else "> 0"
                 raise ValueError(f"{name} must be finite and {sign}, got {value}")
         check_range(self.len_rescaled, self.geo_scale)
-        super().check_arg_bounds()
+        # GSTools' own check is slow enough to show in a fit, so it only words the error.
+        bounds = self.arg_bounds
+        if not all(_within(getattr(self, k), *bounds[k]) for k in self.iso_arg):
+            super().check_arg_bounds()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("_") or not getattr(self, "_init", False):
@@ -388,6 +391,10 @@ class StepKernelSphere(gs.CovModel):
     def __repr__(self) -> str:
         last = f"steps={self.steps}" if self._kernel is None else f"kernel={self._kernel}"
         return f"{super().__repr__()[:-1]}, {last})"
+
+
+def _within(value: float, low: float, high: float, ends: str = "cc") -> bool:
+    return low < value < high or (value, "c") in ((low, ends[0]), (high, ends[1]))
 
 
 def _require_isotropy(name: str, value: Any) -> None:

@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from .._compiled import compiled, in_slices, inlined
 from .._geometry.sphere import Floats, Indices
-from .._kernels.stacks import Stacks
-from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, X, Y, Z, faces, split
+from .._kernels.stacks import LocalKernels, OneKernel, Stacks
+from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, Keys, X, Y, Z, faces, split
 
 #: The least number of cells that a kernel effectively averages, (∫k²)²/∫k⁴ over a cell's
 #: area. Three over this bounds the excess kurtosis.
@@ -17,7 +17,7 @@ _FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
 
 
 def smoothed_noise(
-    points: Floats, stacks: Stacks, seed: np.random.SeedSequence
+    points: Floats, kernels: OneKernel | LocalKernels, seed: np.random.SeedSequence
 ) -> Floats:
     """Return the integral of each point's kernel against one white noise."""
     rng = np.random.default_rng(seed)
@@ -29,7 +29,8 @@ def smoothed_noise(
     out = np.empty(len(points))
 
     def work(part: slice) -> None:
-        _smooth(key, turn, points, order[part], *stacks, out)
+        ids = order[part]
+        out[ids] = _smooth(key, turn, points[ids], kernels.stacks(ids))
 
     in_slices(work, len(points), 2048)
     return out
@@ -84,53 +85,66 @@ def _depth(radii: Floats, weights: Floats) -> float:
 
 
 @compiled
-def _smooth(
-    key: np.uint64,
-    turn: Floats,
-    points: Floats,
-    order: Indices,
-    radii: Floats,
-    weights: Floats,
-    out: Floats,
-) -> None:
+def _smooth(key: np.uint64, turn: Floats, points: Floats, stacks: Stacks) -> Floats:
     # For each level, the cells of the last ball that was read: its centre and radius.
     patches = [faces(key)] * (MAX_LEVEL + 1)
     balls = np.full((MAX_LEVEL + 1, 4), -1.0)
-    point, needed = np.empty(3), np.empty(MAX_LEVEL + 1)
-    levels = _cap_levels(radii[0], weights[0], int(np.ceil(_depth(radii[0], weights[0]))))
-    rims = 2 * np.sin(radii[0] / 2)
-    for n, i in enumerate(order):
+    out, point = np.zeros(len(points)), np.empty(3)
+    for n in range(len(points)):
+        if n < len(stacks.radii):
+            radii, weights = stacks.radii[n], stacks.weights[n]
+            rims, depth = 2 * np.sin(radii / 2), _depth(radii, weights)
+            # Where a changing kernel passes to a finer level, fade the coarser one out.
+            fade = max(1 - 4 * (depth % 1), 0.0) if stacks.varies[n] else 0.0
+            plans = [(1 - fade, _cap_levels(radii, weights, int(depth) + 1))]
+            if fade > 0:
+                plans.append((fade, _cap_levels(radii, weights, int(depth))))
         for axis in range(3):
-            point[axis] = _dot(turn[axis], points[i])
-        step = _distance(points[i], points[order[min(n + 1, order.size - 1)]])
+            point[axis] = _dot(turn[axis], points[n])
+        step = _distance(points[n], points[min(n + 1, len(points) - 1)])
+        for share, levels in plans:
+            _read_noise(patches, balls, point, rims, levels, step)
+            first = 0
+            for j in range(1, rims.size + 1):
+                if j == rims.size or levels[j] != levels[first]:
+                    cells = patches[levels[first]][0]
+                    out[n] += share * _sum_caps(
+                        cells, point, rims[first:j], weights[first:j]
+                    )
+                    first = j
+    return out
 
-        # From the finest level up, find the patches that do not cover this kernel. Read
-        # them with a margin if the next target is near enough to gain from it.
-        needed[:] = 0.0
-        for j in range(rims.size):
-            needed[levels[j]] = rims[j]
-        reach = 0.0
-        for level in range(levels[0], 0, -1):
-            reach = max(reach, needed[level])
-            if reach > 0 and _distance(point, balls[level]) + reach > balls[level, 3]:
-                margin = 0.5 * reach if needed[level] else FACE_SIDE / 2**level
-                reach += margin if step < margin else 0.0
-                needed[level] = reach
-            else:
-                needed[level] = reach = 0.0
-        for level in range(1, levels[0] + 1):
-            if needed[level]:
-                cells, keys = patches[level - 1]
-                patches[level] = split(cells, keys, level - 1, point, needed[level])
-                balls[level, :3], balls[level, 3] = point, needed[level]
 
-        total, first = 0.0, 0
-        for j in range(1, rims.size + 1):
-            if j == rims.size or levels[j] != levels[first]:
-                cells = patches[levels[first]][0]
-                total += _sum_caps(cells, point, rims[first:j], weights[0, first:j])
-                first = j
-        out[i] = total
+@compiled
+def _read_noise(
+    patches: list[tuple[Floats, Keys]],
+    balls: Floats,
+    point: Floats,
+    rims: Floats,
+    levels: Indices,
+    step: float,
+) -> None:
+    """Renew the patches that do not cover a kernel, from the finest level up.
+
+    They get a margin if the next target, ``step`` away, is near enough to gain from it.
+    """
+    needed = np.zeros(levels[0] + 1)
+    for j in range(rims.size):
+        needed[levels[j]] = rims[j]
+    reach = 0.0
+    for level in range(levels[0], 0, -1):
+        reach = max(reach, needed[level])
+        if reach > 0 and _distance(point, balls[level]) + reach > balls[level, 3]:
+            margin = 0.5 * reach if needed[level] else FACE_SIDE / 2**level
+            reach += margin if step < margin else 0.0
+            needed[level] = reach
+        else:
+            needed[level] = reach = 0.0
+    for level in range(1, levels[0] + 1):
+        if needed[level]:
+            cells, keys = patches[level - 1]
+            patches[level] = split(cells, keys, level - 1, point, needed[level])
+            balls[level, :3], balls[level, 3] = point, needed[level]
 
 
 @compiled

@@ -9,17 +9,18 @@ from gstools.field.generator import Generator, RandMeth
 
 from .._geometry.inputs import require, whole_number
 from .._geometry.sphere import Floats
-from .._kernels.stacks import Stacks
-from .._kernels.step import cap_stack
+from .._kernels.stacks import OneKernel
+from .._models.adapter import covariance_of
 from .._models.checks import components
 from .._models.stationary import StepKernelSphere
+from .._models.varying import VaryingKernelSphere
 from .convolution import smoothed_noise
 from .noise import point_noise
 
 
 def has_kernel(model: gs.CovModel) -> bool:
     """Tell whether a model, other than a sum, is a convolution."""
-    return isinstance(model, StepKernelSphere)
+    return isinstance(model, StepKernelSphere | VaryingKernelSphere)
 
 
 def correlated_field(
@@ -30,9 +31,12 @@ def correlated_field(
     for index, part in enumerate(components(model) if len(points) else []):
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
         if isinstance(part, StepKernelSphere):
-            kernel, support = part._shape
-            stacks = Stacks(*np.atleast_2d(*cap_stack(kernel, max(support, 1e-11))))
-            field += np.sqrt(part.var) * smoothed_noise(points, stacks, stream)
+            kernel = OneKernel(*part._shape)
+            field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream)
+        elif isinstance(part, VaryingKernelSphere):
+            local = part._covariance
+            noise = smoothed_noise(points, local.kernels(points), stream)
+            field += np.sqrt(local.variance(points)) * noise
         else:
             # GSTools takes a variance below 1e-8 for zero.
             unit = copy.deepcopy(part)
@@ -105,9 +109,11 @@ class SphereGenerator(Generator):
         stream = np.random.SeedSequence(self._entropy)
         if np.prod(shape) == len(self._points):
             noise = point_noise(stream.generate_state(1, np.uint64)[0], self._points)
-        else:
-            noise = np.random.default_rng(stream).normal(size=shape)
-        return (np.sqrt(self._model.nugget) * noise).reshape(shape)
+            nugget = covariance_of(self._model).nugget(self._points)
+            return (np.sqrt(nugget) * noise).reshape(shape)
+        return np.sqrt(self._model.nugget) * np.random.default_rng(stream).normal(
+            size=shape
+        )
 
     @property
     def model(self) -> gs.CovModel:

@@ -1,0 +1,119 @@
+"""Rows of trial points along the range, from which the search picks its starts."""
+
+from collections.abc import Iterator
+
+import gstools as gs
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._geometry.sphere import Floats, arc, unit_vectors
+from .._models.adapter import covariance_of
+from .._models.checks import components, parameter_values, with_values
+from .parameters import Parameters
+
+#: (mu, nu, nugget over variance) for a spike, a bell and nearly a disc.
+_SHAPES = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)
+#: A kernel with a rim, which is what makes the likelihood ripple.
+_RIMMED = {"mu": 1.5, "nu": 0.5}
+
+
+class Scales:
+    """The least and the typical spacing of distinct places, and the ranges worth trying."""
+
+    def __init__(self, places: Floats) -> None:
+        gaps = arc(KDTree(places).query(places, k=2)[0][:, 1])
+        extent = 2 * float(
+            arc(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
+        )
+        self.least, self.typical = float(gaps.min()), float(np.median(gaps))
+        self.ranges = min(3 * self.typical, extent), min(3 * extent, 5.0)
+
+
+def coarse_scans(parameters: Parameters, scales: Scales) -> Iterator[list[Floats]]:
+    """Yield a few ranges for each of a few shapes."""
+    parts = components(parameters.model)
+    # The terms of a sum keep the order of ranges that they were given in.
+    lengths = [part.len_scale if len(parts) > 1 else 0 for part in parts]
+    rank = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
+
+    def point(length: float, mu: float, nu: float, noise: float) -> Floats:
+        x = []
+        for p in parameters.free:
+            if p.name == "nugget":
+                value = noise * parameters.unit
+            elif p.name == "var":
+                value = parameters.unit / 4.0 ** rank[p.term]
+            elif p.name == "len_scale":
+                value = (
+                    length
+                    * parts[p.term].geo_scale
+                    * parts[p.term].rescale
+                    / 8.0 ** rank[p.term]
+                )
+            elif p.name in _RIMMED and hasattr(parts[p.term], "steps"):
+                value = mu if p.name == "mu" else nu
+            else:
+                value = getattr(parts[p.term], p.name)
+            x.append(p.encode(value))
+        return np.array(x)
+
+    for shape in _SHAPES:
+        yield [point(length, *shape) for length in np.geomspace(*scales.ranges, 7)]
+
+
+def fine_scans(
+    parameters: Parameters, scales: Scales, x: Floats
+) -> Iterator[list[Floats]]:
+    """Yield many ranges for each compact term, otherwise staying like ``x``.
+
+    The spectrum of a kernel with a rim has zeros, and where they meet those of the data
+    the likelihood has a peak only a few percent wide. The variance follows the range so
+    as to keep the variogram at the data's spacing, which the data have already fixed.
+    """
+    model = parameters.model_at(x)
+    for length in (p for p in parameters.free if p.name == "len_scale"):
+        part = components(model)[length.term]
+        if (
+            not hasattr(part, "steps")
+            and covariance_of(part).radii(np.eye(3))[0] >= np.pi / 2
+        ):
+            continue
+        own = {
+            p.name: p
+            for p in [*parameters.free, parameters.profiled]
+            if p and p.term == length.term
+        }
+        shape = {
+            k: own[k].clip(v)
+            for k, v in _RIMMED.items()
+            if k in own and hasattr(part, "steps")
+        }
+        unit = part.geo_scale * part.rescale
+        low, high = (
+            max(scales.ranges[0], part.len_scale / unit / 10),
+            min(scales.ranges[1], 4 * part.len_scale / unit),
+        )
+        scan = []
+        for value in unit * np.exp(np.arange(np.log(low), np.log(high), 0.08)):
+            changes = shape | {"len_scale": length.clip(value)}
+            if "var" in own:
+                changes["var"] = (
+                    part.var
+                    * _rise(part, scales)
+                    / _rise(with_values(part, changes), scales)
+                )
+            scan.append(
+                parameters.position_of(
+                    parameter_values(model)
+                    | {own[k].label: v for k, v in changes.items()}
+                )
+            )
+        yield scan
+
+
+def _rise(part: gs.CovModel, scales: Scales) -> float:
+    """Return how far the correlation falls over the data's spacing."""
+    points = unit_vectors(np.zeros(2), np.degrees([0, scales.typical]))
+    with np.errstate(all="ignore"):
+        matrix = covariance_of(part).dense_matrix(points, points)
+        return float(np.fmax(1 - matrix[0, 1] / matrix[0, 0], 1e-9))

@@ -1,0 +1,96 @@
+"""The covariance of kernels whose parameters are numbers or functions of place."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._geometry.inputs import require
+from .._geometry.pairs import Pairs
+from .._geometry.sphere import Floats, spiral
+from .._kernels.overlap import cap_correlations
+from .._kernels.stacks import LocalKernels, OneKernel
+from .._kernels.step import family_kernel
+from .._kernels.table import correlation_table
+from .checks import SHAPE_BOUNDS, check_range
+from .covariance import Covariance
+from .parameter import at_places
+
+NAMES = ("var", "len_scale", "nugget", "mu", "nu")
+_SHAPE = ("len_scale", "mu", "nu")
+
+
+def check_values(values: dict[str, Floats], geo_scale: float) -> None:
+    """Check those parameters that are given."""
+    for name, value in values.items():
+        require(np.isfinite(value), value, f"{name} must be finite")
+        if name in SHAPE_BOUNDS:
+            low, high = SHAPE_BOUNDS[name]
+            require(
+                (low <= value) & (value <= high),
+                value,
+                f"{name} must lie in [{low}, {high}]",
+            )
+        elif name == "len_scale":
+            require(value > 0, value, "len_scale must be > 0")
+            check_range(value.max(initial=0), geo_scale)
+        elif name in ("var", "nugget"):
+            require(value >= 0, value, f"{name} must be >= 0")
+
+
+class Convolved(Covariance):
+    """The exact convolution of each pair of places' kernels."""
+
+    def __init__(self, given: dict[str, Any], steps: int, geo_scale: float) -> None:
+        self._given, self._steps, self._geo_scale = given, steps, geo_scale
+
+    def _at(self, points: Floats, *names: str) -> list[Floats]:
+        values = {name: at_places(self._given[name], points, name) for name in names}
+        check_values(values, self._geo_scale)
+        return list(values.values())
+
+    def variance(self, points: Floats) -> Floats:
+        return self._at(points, "var")[0]
+
+    def nugget(self, points: Floats) -> Floats:
+        return self._at(points, "nugget")[0]
+
+    def radii(self, points: Floats) -> Floats:
+        return np.minimum(self._at(points, "len_scale")[0] / self._geo_scale / 2, np.pi)
+
+    @cached_property
+    def _constant_shape(self) -> list[float] | None:
+        """The range, mu and nu, if a fixed survey of the globe finds them constant.
+
+        Places with this shape keep all their rings. That the survey is fixed keeps a
+        place's kernel from depending on which other places are asked for.
+        """
+        try:
+            with np.errstate(all="ignore"):
+                values = self._at(spiral(200), *_SHAPE)
+        except Exception:
+            # The functions need only be defined where the model is used.
+            return None
+        return None if np.ptp(values, axis=1).any() else [float(v[0]) for v in values]
+
+    def kernels(self, points: Floats) -> OneKernel | LocalKernels:
+        """Return the kernels at some places."""
+        length, mu, nu = shape = self._at(points, *_SHAPE)
+        support = np.minimum(length / self._geo_scale, 2 * np.pi)
+        whole = np.all(np.transpose(shape) == (self._constant_shape or np.nan), axis=1)
+        if whole.all():
+            return OneKernel(family_kernel(mu[0], nu[0], self._steps), float(support[0]))
+        return LocalKernels(support, mu, nu, self._steps, whole)
+
+    def at(self, pairs: Pairs) -> Floats:
+        if not pairs.rows.size:
+            return np.empty(0)
+        pairs, points = pairs.joined()
+        kernels, deviation = self.kernels(points), np.sqrt(self.variance(points))
+        if isinstance(kernels, OneKernel):
+            correlations = correlation_table(kernels.kernel, kernels.support)(
+                pairs.chords
+            )
+        else:
+            correlations = cap_correlations(pairs, kernels.stacks(np.arange(len(points))))
+        return correlations * deviation[pairs.rows] * deviation[pairs.cols]

@@ -1,0 +1,45 @@
+"""Draws of the kriging error, which make a kriged mean into conditional fields."""
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.sphere import Floats
+from .._inference.system import KrigingSystem, coincident
+from .._progress import progress_bar
+from .ensemble import unconditional_fields
+from .noise import point_noise
+
+
+def conditional_errors(
+    model: gs.CovModel,
+    system: KrigingSystem,
+    points: Floats,
+    targets: Floats,
+    design: Floats,
+    size: int,
+    seed: np.random.SeedSequence,
+    exact: bool,
+    progress: bool = False,
+) -> Floats:
+    """Simulate fields, measure them at the data's ``points``, and see what kriging misses.
+
+    This is Matheron's rule. The result has a column for each field.
+    """
+    smooth, errors, nuggets = seed.spawn(3)
+    with progress_bar("simulating", size, progress) as advance:
+        fields = unconditional_fields(
+            model, np.vstack([points, targets]), size, smooth, advance
+        )
+    measured, fields = fields[: len(points)], fields[len(points) :]
+    noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
+    solution = system.solve(measured + np.sqrt(system.errors)[:, None] * noise)
+    with progress_bar("conditioning", len(targets), progress) as advance:
+        fields -= system.predict(solution, targets, design, False, advance=advance)[0]
+
+    deviation = np.sqrt(system.covariance.nugget(targets))
+    if deviation.any():
+        for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
+            fields[:, member] += deviation * point_noise(key, targets)
+        if exact:
+            fields[coincident(targets, points)[0]] = 0.0
+    return fields

@@ -1,0 +1,1 @@
+"""Kriging by many local models, merged into one surface."""

@@ -1,0 +1,78 @@
+"""The container of a saved model: a zip of NumPy arrays with a JSON header."""
+
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+FORMAT = "gstools-sphkc SubsetKrige"
+VERSION = 1
+
+PathLike = str | os.PathLike[str]
+
+
+def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Write beside ``path`` and then rename, so that a failure leaves the old file."""
+    text = json.dumps({"format": FORMAT, "version": VERSION} | header, allow_nan=False)
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"the folder for {path} does not exist; create it")
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            np.savez_compressed(file, header=np.array(text), **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the header and the arrays. Nothing is unpickled."""
+    foreign = ValueError(f"{path} is a foreign file, not one from SubsetKrige.save")
+    with Path(path).open("rb") as file:
+        if not b"PK\x03\x04".startswith(file.read(4)):
+            raise foreign
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                header = _header(archive)
+                version = header.get("version")
+                arrays = dict(archive) if version == VERSION else {}
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            ValueError,
+            RuntimeError,
+        ) as error:
+            raise damaged(path, error) from error
+    if not isinstance(version, int):
+        raise foreign
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has the newer format version {version}, and this release reads up "
+            f"to {VERSION}; upgrade gstools-sphkc"
+        )
+    return header, arrays
+
+
+def damaged(path: PathLike, cause: Exception) -> ValueError:
+    """Return the error for a file that is ours but cannot be used."""
+    return ValueError(
+        f"{path} is truncated or damaged ({cause}); restore it or fit again"
+    )
+
+
+def _header(archive: Any) -> dict[str, Any]:
+    try:
+        header = json.loads(str(archive["header"]))
+    except (KeyError, ValueError):
+        return {}
+    return header if isinstance(header, dict) and header.get("format") == FORMAT else {}

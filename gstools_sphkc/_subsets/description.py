@@ -1,0 +1,117 @@
+"""Models, drifts and normalizers as plain data, for saved files.
+
+Only classes on fixed lists are rebuilt. A user's own code is described as `USERS`, and
+has to be passed in again.
+"""
+
+from typing import Any
+
+import gstools as gs
+import numpy as np
+
+from .._inference.drift import Monomial
+from .._kernels.step import StepKernel
+from .._models.stationary import StepKernelSphere
+
+USERS = "user-defined"
+
+
+def _classes(module: Any, base: type) -> dict[str, type]:
+    found = {name: getattr(module, name) for name in module.__all__}
+    return {k: v for k, v in found.items() if isinstance(v, type) and issubclass(v, base)}
+
+
+_MODELS = _classes(gs.covmodel, gs.CovModel) | {"StepKernelSphere": StepKernelSphere}
+_NORMALIZERS = _classes(gs.normalizer, gs.normalizer.Normalizer)
+
+
+def describe_model(model: gs.CovModel) -> Any:
+    """Return a model's class, arguments and bounds."""
+    name = type(model).__name__
+    if _MODELS.get(name) is not type(model):
+        return USERS
+    described: dict[str, Any] = {"class": name}
+    if isinstance(model, gs.SumModel):
+        described["terms"] = [describe_model(term) for term in model.models]
+        if USERS in described["terms"]:
+            return USERS
+        names, bounded = ["nugget", "geo_scale"], model.opt_arg + ["nugget"]
+    else:
+        names, bounded = [*model.iso_arg, "rescale", "geo_scale"], model.iso_arg
+    described["arguments"] = {name: float(getattr(model, name)) for name in names}
+    # JSON has no infinity.
+    described["bounds"] = {
+        name: [str(b) for b in model.arg_bounds[name]] for name in bounded
+    }
+    if isinstance(model, StepKernelSphere):
+        if model.kernel is None:
+            described["arguments"]["steps"] = model.steps
+        else:
+            described["kernel"] = [
+                model.kernel.radii.tolist(),
+                model.kernel.values.tolist(),
+            ]
+    return described
+
+
+def build_model(described: Any) -> gs.CovModel:
+    """Invert `describe_model`."""
+    kind, arguments = _MODELS[described["class"]], dict(described["arguments"])
+    settings = {
+        k: arguments.pop(k) for k in ("geo_scale", "rescale", "steps") if k in arguments
+    }
+    if "kernel" in described:
+        settings["kernel"] = StepKernel(*described["kernel"])
+    if described.get("terms"):
+        model = kind(*map(build_model, described["terms"]))
+    else:
+        lengths = (
+            {"len_scale": arguments["len_scale"]} if "len_scale" in arguments else {}
+        )
+        model = kind(latlon=True, **settings, **lengths)
+    # A value may lie outside the default bounds, and a default outside the saved ones.
+    model.set_arg_bounds(
+        check_args=False, **dict.fromkeys(described["bounds"], (-np.inf, np.inf))
+    )
+    for name in model.iso_arg:
+        if name in arguments:
+            setattr(model, name, arguments[name])
+    bounds = {
+        k: (float(b[0]), float(b[1]), *b[2:]) for k, b in described["bounds"].items()
+    }
+    model.set_arg_bounds(check_args=False, **bounds)
+    return model
+
+
+def describe(field: Any, model: gs.CovModel) -> dict[str, Any]:
+    """Describe those arguments of a kriging field that could be a user's code."""
+    drifts, normalizer = field.drift_functions, field.normalizer
+    described = {
+        "model": describe_model(model),
+        "drift_functions": USERS,
+        "mean": USERS if callable(field.mean) else field.mean,
+        "trend": USERS if callable(field.trend) else field.trend,
+        "normalizer": USERS,
+    }
+    if all(isinstance(drift, Monomial) for drift in drifts):
+        described["drift_functions"] = [drift.powers for drift in drifts]
+    if _NORMALIZERS.get(normalizer.name) is type(normalizer):
+        arguments = {
+            k: float(getattr(normalizer, k)) for k in normalizer.default_parameter
+        }
+        described["normalizer"] = {"class": normalizer.name, "arguments": arguments}
+    return described
+
+
+def build(described: dict[str, Any]) -> dict[str, Any]:
+    """Invert `describe`, leaving out the user's code."""
+    builders: dict[str, Any] = {
+        "model": build_model,
+        "drift_functions": lambda drifts: [Monomial((i, j, k)) for i, j, k in drifts],
+        "mean": lambda value: None if value is None else float(value),
+        "trend": lambda value: None if value is None else float(value),
+        "normalizer": lambda given: _NORMALIZERS[given["class"]](**given["arguments"]),
+    }
+    return {
+        k: make(described[k]) for k, make in builders.items() if described[k] != USERS
+    }

@@ -1,0 +1,90 @@
+"""Fitting all the subsets, and standing in for those that cannot be fitted."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import gstools as gs
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._geometry.sphere import Floats, Indices
+from .._inference.likelihood import warn_if_unreliable
+from .._inference.objective import Sample
+from .._inference.search import Estimate, Search
+from .._models.checks import parameter_values, with_values
+from .._progress import progress_bar
+from .._warnings import warn
+from . import local
+from .cover import Cover
+from .workers import run_all
+
+#: So many subsets get a full search. The others start from the best of their results.
+_PILOTS = 8
+
+
+class Fits(NamedTuple):
+    """The subsets, and the model that was fitted in each."""
+
+    #: The model with its fixed parameters, whose names are in ``fixed``.
+    template: gs.CovModel
+    fixed: set[str]
+    cover: Cover
+    members: list[Indices]
+    #: Each parameter's value in each subset.
+    parameters: dict[str, Floats]
+
+    def model(self, cap: int) -> gs.CovModel:
+        """Return the model of one subset."""
+        return with_values(self.template, {k: v[cap] for k, v in self.parameters.items()})
+
+
+def fit_subsets(
+    model: gs.CovModel,
+    fixed: set[str],
+    data: Sample,
+    cover: Cover,
+    members: list[Indices],
+    n_jobs: int | None,
+    progress: bool,
+) -> dict[str, Floats]:
+    """Return each parameter's value in each subset."""
+    if len(cover) == 1:
+        estimate = Search(model, fixed, data).run()
+        warn_if_unreliable(estimate)
+        return {
+            name: np.array([value])
+            for name, value in parameter_values(estimate.model).items()
+        }
+
+    def fits(caps: Any, starts: list[gs.CovModel]) -> Iterator[Estimate | str]:
+        def task(cap: int) -> tuple[Any, ...]:
+            subset = data.take(members[cap])
+            distance = np.linalg.norm(subset.points - cover.centres[cap], axis=1)
+            return model, fixed, subset, distance < cover.radii[cap], starts
+
+        return run_all(local.fit, map(task, caps), n_jobs, 4 + 0.06 * len(cover))
+
+    with progress_bar("fitting subsets", len(cover), progress) as advance:
+        by_size = np.argsort(cover.radii, kind="stable")
+        pilots = np.unique(
+            by_size[((np.arange(_PILOTS) + 0.5) / _PILOTS * len(cover)).astype(int)]
+        )
+        starts = [fit.model for fit in fits(pilots, []) if isinstance(fit, Estimate)]
+        results: list[dict[str, float] | str] = []
+        for fit in fits(range(len(cover)), starts):
+            results.append(fit if isinstance(fit, str) else parameter_values(fit.model))
+            advance(1)
+
+    fitted = [result for result in results if isinstance(result, dict)]
+    causes = [result for result in results if isinstance(result, str)]
+    if not fitted:
+        raise ValueError(f"none of the {len(cover)} subsets could be fitted: {causes[0]}")
+    if causes:
+        warn(
+            f"{len(causes)} of {len(cover)} subsets could not be fitted, and fall back on "
+            f"their nearest neighbour's parameters; in the first, {causes[0]}"
+        )
+    good = np.array([isinstance(result, dict) for result in results])
+    source = KDTree(cover.centres[good]).query(cover.centres)[1]
+    source[good] = np.arange(len(fitted))
+    return {name: np.array([fitted[i][name] for i in source]) for name in fitted[0]}

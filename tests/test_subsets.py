@@ -1,0 +1,251 @@
+import threading
+
+import gstools as gs
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+from truth import draw, uniform, vectors
+
+import gstools_sphkc as sk
+from gstools_sphkc import _compiled
+from gstools_sphkc._subsets import local, workers
+
+POS, TARGETS = np.array(uniform(700)), np.array(uniform(200, 1))
+VALUES = draw(sk.StepKernelSphere(len_scale=1, nugget=0.05), POS) + 10
+QUICK = {"subset_size": 100, "mu": 1, "nu": 1}
+
+
+def fitted(pos=POS, values=VALUES, **options):
+    return sk.SubsetKrige(sk.StepKernelSphere(steps=16), pos, values, **QUICK | options)
+
+
+@pytest.fixture(scope="module")
+def krige():
+    return fitted(n_jobs=1)
+
+
+def crps(truth, mean, variance):
+    draws = mean + np.sqrt(variance) * np.random.default_rng(0).normal(
+        size=(2, 500, len(mean))
+    )
+    return np.abs(draws - truth).mean() - np.abs(draws[0] - draws[1]).mean() / 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {
+            "drift_functions": "linear",
+            "cond_err": np.linspace(1e-4, 1e-3, 150),
+            "normalizer": gs.normalizer.LogNormal,
+        },
+    ],
+)
+def test_one_subset_is_reml_and_sparse_kriging(options):
+    data, model = (
+        (POS[:, :150] / 2, draw(sk.StepKernelSphere(nugget=0.1), POS[:, :150] / 2) + 9),
+        sk.StepKernelSphere(),
+    )
+    subsets = sk.SubsetKrige(model, *data, **options)
+    assert model == sk.StepKernelSphere()
+    sk.fit_reml(model, *data, **options)
+    whole = sk.SparseKrige(model, *data, **options)
+    np.testing.assert_allclose(subsets(TARGETS), whole(TARGETS), atol=1e-8)
+    np.testing.assert_allclose(subsets(only_mean=True), whole(only_mean=True), atol=1e-8)
+    np.testing.assert_allclose(
+        subsets.cross_validate().var, whole.cross_validate().var, atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("path", ["over a pole", "over the date line"])
+def test_transects_have_no_jump(krige, path):
+    def largest_steps(count):
+        t = np.linspace(-70, 70, count)
+        pos = (
+            (90 - np.abs(t), np.where(t < 0, 10, 190))
+            if "pole" in path
+            else (t / 3, 180 + t)
+        )
+        return np.abs(np.diff(krige(pos))).max(axis=1)
+
+    assert np.all(largest_steps(20001) < largest_steps(2001) / 5)
+
+
+def test_local_fits_follow_a_range_that_changes():
+    pos = np.array(uniform(3500))
+    truth = sk.VaryingKernelSphere(
+        len_scale=lambda lat, lon: 0.5 * 2 ** (lat / 60), nugget=0.02
+    )
+    values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
+    train, test = (pos[:, :2500], values[:2500]), pos[:, 2500:]
+    subsets, stationary = (
+        sk.SubsetKrige(sk.StepKernelSphere(), *train, mu=1, nu=1),
+        sk.StepKernelSphere(),
+    )
+    sk.fit_reml(stationary, *train, mu=1, nu=1)
+    found = np.log(subsets.subset_parameters["len_scale"])
+    assert np.corrcoef(subsets.subset_pos[0], found)[0, 1] > 0.85
+
+    smooth = subsets.to_model()
+    assert (
+        np.corrcoef(np.log([smooth.len_scale(*test), truth.len_scale(*test)]))[0, 1] > 0.9
+    )
+    baseline = crps(values[2500:], *sk.SparseKrige(stationary, *train)(test))
+    assert crps(values[2500:], *subsets(test)) < baseline
+    assert crps(values[2500:], *sk.SparseKrige(smooth, *train)(test)) < baseline
+    assert sk.to_globe(subsets.subset_pos, subsets.subset_parameters).n_arrays == 5
+
+
+@pytest.mark.parametrize("layout", ["clusters", "tracks", "gap"])
+def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
+    t = np.linspace(0, 6 * np.pi, 900)
+    pos = {
+        "clusters": np.repeat(POS[:, :30] * 0.9, 30, 1)
+        + np.random.default_rng(9).normal(size=(2, 900)),
+        "tracks": np.array([70 * np.sin(t), np.degrees(t) * 0.87]),
+        "gap": POS[:, np.abs(POS[1]) > 40],
+    }[layout]
+    truth = sk.StepKernelSphere(len_scale=2.5, nugget=0.01, steps=16)
+    values, test = np.split(draw(truth, np.hstack([pos, TARGETS])), [pos.shape[1]])
+    best, found = (
+        sk.SparseKrige(truth, pos, values)(TARGETS),
+        fitted(pos, values, subset_size=300)(TARGETS),
+    )
+    assert crps(test, *found) < 1.2 * crps(test, *best)
+    assert np.corrcoef(np.log([found[1], best[1]]))[0, 1] > 0.8
+
+
+def test_cross_validation_equals_predicting_without_a_datum(krige):
+    result, fits = krige.cross_validate(), krige._fits
+    for i in 3, 500:
+        means, variances, weights = [], [], []
+        for cap, _, weight in fits.cover.shares(vectors(POS[:, [i]])):
+            rest = np.setdiff1d(fits.members[cap], i)
+            mean, variance = gs.krige.Ordinary(
+                fits.model(cap), POS[:, rest], VALUES[rest]
+            )(POS[:, i])
+            means, variances, weights = (
+                [*means, *mean],
+                [*variances, *variance],
+                [*weights, *weight],
+            )
+        assert result.mean[i] == pytest.approx(np.dot(weights, means))
+        assert result.var[i] == pytest.approx(
+            np.dot(weights, variances + (means - result.mean[i]) ** 2)
+        )
+
+
+def test_ensembles_honour_the_data_and_the_kriging_moments():
+    krige, size = fitted(exact=True), 2000
+    targets = np.hstack([TARGETS[:, :40], POS[:, :10]])
+    fields, (mean, variance) = krige.simulate(targets, size=size, seed=1), krige(targets)
+    np.testing.assert_allclose(fields[:, 40:], np.tile(VALUES[:10], (size, 1)), atol=1e-7)
+    assert np.all(
+        np.abs(fields.mean(axis=0) - mean) < 5 * np.sqrt(variance / size) + 1e-7
+    )
+    np.testing.assert_allclose(
+        fields.var(axis=0), variance, rtol=5 * np.sqrt(2 / size), atol=1e-9
+    )
+
+
+def test_ensembles_have_no_seams():
+    lon, size = np.linspace(100, 260, 801), 300
+    fields = fitted(values=draw(sk.StepKernelSphere(), POS), nugget=0).simulate(
+        (0 * lon + 5, lon), size=size, seed=1
+    )
+    roughness = np.mean(np.diff(fields) ** 2, axis=0)
+    # Each step is held against those on either side; a ratio's error is √(3/size).
+    ratio = 2 * roughness[1:-1] / (roughness[:-2] + roughness[2:])
+    assert np.log(ratio).max() < 5 * np.sqrt(3 / size)
+
+
+def test_constant_subsets_fall_back():
+    with pytest.warns(
+        UserWarning, match=r"\d+ of \d+ subsets could not be fitted.*constant"
+    ):
+        krige = fitted(values=np.where(POS[0] > 0, 10, VALUES))
+    mean, variance = krige(([80, -45], [0, 0]))
+    assert mean[0] == pytest.approx(10, abs=0.01)
+    assert np.all(variance > 0)
+    with pytest.raises(ValueError, match="constant"):
+        krige.set_condition(cond_val=np.ones(700))
+    assert np.array_equal(krige()[0], mean)
+
+
+def test_drifts_and_other_models():
+    drift = np.cos(POS[1])
+    model = gs.Exponential(latlon=True) + gs.Spherical(latlon=True, len_scale=0.3)
+    krige = sk.SubsetKrige(
+        model, POS, VALUES + 5 * drift, ext_drift=drift, subset_size=200
+    )
+    low, high = (krige(TARGETS, ext_drift=np.full(200, x))[0] for x in (0, 1))
+    np.testing.assert_allclose(high - low, 5, atol=0.3)
+    with pytest.raises(ValueError, match="StepKernelSphere"):
+        krige.to_model()
+
+
+def test_processes_give_the_serial_result(krige):
+    parallel = fitted(n_jobs=2)
+    assert np.array_equal(parallel(TARGETS), krige(TARGETS))
+    assert np.array_equal(
+        parallel.simulate(TARGETS, seed=1), krige.simulate(TARGETS, seed=1)
+    )
+
+
+def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
+    seen, fit, before = set(), local.fit, threadpool_info()
+
+    def spy(model, fixed, data, *rest):
+        blas = {
+            pool["num_threads"]
+            for pool in threadpool_info()
+            if pool["user_api"] == "blas"
+        }
+        seen.add((len(data.points), _compiled.thread_count(), *blas))
+        return fit(model, fixed, data, *rest)
+
+    monkeypatch.setattr(local, "fit", spy)
+    with joblib.parallel_config("threading", n_jobs=2):
+        fitted()
+    assert seen == {(100, 1, 1)}
+    assert threadpool_info() == before
+    assert not workers._holders
+
+
+def test_a_dask_cluster_survives_losing_a_worker(krige):
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        LocalCluster(**options) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config("dask"),
+    ):
+        assert np.array_equal(fitted()(TARGETS), krige(TARGETS))
+        victim, done, lost = next(iter(client.nthreads())), threading.Event(), []
+
+        def shut_down_when_busy():
+            while not done.wait(0.005):
+                if client.processing().get(victim):
+                    lost.append(victim)
+                    client.sync(
+                        cluster.scheduler.remove_worker, victim, stimulus_id="test"
+                    )
+                    return
+
+        watcher = threading.Thread(target=shut_down_when_busy)
+        watcher.start()
+        try:
+            result = fitted()(TARGETS)
+        finally:
+            done.set()
+            watcher.join()
+        assert lost
+        assert victim not in client.nthreads()
+    assert np.array_equal(result, krige(TARGETS))
