@@ -9,7 +9,7 @@ import numpy as np
 
 from .._geometry.observations import observations
 from .._models.adapter import check_model, covariance_of
-from .._models.checks import components, restored_on_failure
+from .._models.checks import assign, parameter_values, restored_on_failure
 from .._progress import progress_bar
 from .._warnings import warn
 from .drift import design_matrix, detrended, drift_list, latent_values
@@ -285,10 +285,5 @@ def fit_reml(
     )
     estimate = problem.fit(model, para_select, bool(restricted), method, progress)
     with restored_on_failure(model):
-        model.nugget = estimate.model.nugget
-        for part, fitted in zip(
-            components(model), components(estimate.model), strict=True
-        ):
-            for name in part.iso_arg:
-                setattr(part, name, getattr(fitted, name))
+        assign(model, parameter_values(estimate.model))
     return summary(estimate)

@@ -8,10 +8,13 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from .._geometry.ovals import MAX_MAJOR_AXIS
 from .._geometry.pairs import Pairs
 from .._geometry.sphere import Floats
 from .._models.adapter import covariance_of
 from .._models.checks import components, with_values
+from .._models.covariance import Covariance
+from .._models.varying import VaryingKernelSphere
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
 _STEP = 1e-6
@@ -54,9 +57,13 @@ def fix_parameters(model: gs.CovModel, select: dict[str, Any]) -> set[str]:
         if is_flag and choice:
             continue
         if not is_flag:
-            setattr(model, name, float(choice))
+            setattr(model, name, choice if callable(choice) else float(choice))
         # Fixing a sum's total fixes all its terms.
         fixed |= {name, *(f"{name}_{i}" for i in terms)}
+    if isinstance(model, VaryingKernelSphere):
+        fixed |= {name for name in model.iso_arg if callable(getattr(model, name))}
+        if "anis" in fixed and model.anis == 1:
+            fixed.add("angles")
     return fixed
 
 
@@ -77,6 +84,9 @@ class Parameters:
     ) -> None:
         self.model, self.unit = model, unit
         self.fixed = fixed | {"nugget"} if has_errors else fixed
+        self.has_ovals = isinstance(model, VaryingKernelSphere) and (
+            model.anis != 1 or "anis" not in fixed
+        )
         is_sum = isinstance(model, gs.SumModel)
         names = [
             (f"{name}_{term}" if is_sum else name, name, term)
@@ -124,6 +134,11 @@ class Parameters:
         elif name == "len_scale":
             part = components(self.model)[term]
             least, most = np.multiply([0.1 * spacing, 100], part.geo_scale * part.rescale)
+            if self.has_ovals:
+                most = MAX_MAJOR_AXIS * part.geo_scale
+        elif name == "anis":
+            # At exactly 1 the model changes from ovals to circles, with other defaults.
+            least, most = low, 1 - 1e-6
         else:
             least, most = (1e-3 if low == 0 else -np.inf), np.inf
         if least >= high or most <= low:
@@ -149,9 +164,14 @@ class Parameters:
 class Trial:
     """The covariance at one point of the search, stacked with its derivatives there."""
 
-    def __init__(self, model: gs.CovModel, free: Sequence[Parameter] = ()) -> None:
+    def __init__(
+        self, model: gs.CovModel, free: Sequence[Parameter] = (), sketch: bool = False
+    ) -> None:
+        def view(part: gs.CovModel) -> Covariance:
+            return covariance_of(part).sketch() if sketch else covariance_of(part)
+
         self.covariance = covariance_of(model)
-        self._terms = [covariance_of(part) for part in components(model)]
+        self._terms = [view(part) for part in components(model)]
         self._free = free
         self.size = 1 + len(self._free)
         self._moved = {}
@@ -161,7 +181,7 @@ class Trial:
                 x = p.encode(getattr(part, p.name))
                 step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
                 setattr(part, p.name, p.decode(x + step))
-                self._moved[k] = covariance_of(part), step
+                self._moved[k] = view(part), step
 
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariances of pairs in row 0, and their derivatives below."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 
+from .._geometry.pairs import mean_neighbours
 from .._geometry.partition import place_labels
 from .._geometry.sphere import Floats
 from .._linalg.choice import prefers_sparse, sparse_cost
@@ -17,7 +18,7 @@ from .exact import ExactLikelihood
 from .objective import Height, Likelihood, Sample
 from .parameters import Parameters, Trial
 from .scoring import Summit, climb
-from .starts import Scales, coarse_scans, fine_scans
+from .starts import Scales, coarse_scans, fine_scans, oval_scans
 from .system import Repeats
 from .vecchia import VecchiaLikelihood
 
@@ -69,6 +70,7 @@ class Search:
             noise = covariance_of(model).nugget(data.points) + ("nugget" not in fixed)
         self.sample, self.basis = prepared(*data, noise)
         self._restricted, self._advance = restricted, advance
+        self._sketching = False
 
         places = self.sample.points[place_labels(self.sample.points)[0]]
         needed = self.basis.size + 3
@@ -93,23 +95,38 @@ class Search:
 
     def run(self, method: str = "auto") -> Estimate:
         """Explore with the cheaper likelihood, and finish with the exact one if it is due."""
-        count = len(self.sample.points)
-        first = (
-            "exact" if count <= _EXPLORE_EXACTLY and method != "vecchia" else "vecchia"
-        )
+        has_ovals = self.parameters.has_ovals
+        is_small = len(self.sample.points) <= _EXPLORE_EXACTLY and not has_ovals
+        first = "exact" if is_small and method != "vecchia" else "vecchia"
         likelihood = self._likelihood(first)
-        best = self._explore(
-            likelihood, coarse_scans(self.parameters, self._scales), 1, None
-        )
-        if best is not None:
-            scans = fine_scans(self.parameters, self._scales, best.x)
-            best = self._explore(likelihood, scans, 2, best)
+        # Ovals are explored by a sketch, unless that is nowhere positive definite.
+        self._sketching = has_ovals
+        best = self._survey(likelihood)
+        if best is None and self._sketching:
+            self._sketching = False
+            best = self._survey(likelihood)
         summit = self._finish(likelihood, best and best.x)
         if method == "auto":
             method = "exact" if self._exact_is_quick(summit) else "vecchia"
-        if method != first:
-            summit = self._finish(self._likelihood(method), summit.x)
+        if method != first or self._sketching:
+            self._sketching = False
+            summit = self._finish(
+                likelihood if method == first else self._likelihood(method), summit.x
+            )
         return self._estimate(summit, method)
+
+    def _survey(self, likelihood: Likelihood) -> Summit | None:
+        """Find the foot of the highest peak."""
+        p, scales = self.parameters, self._scales
+        best = self._explore(likelihood, coarse_scans(p, scales, p.model), 1, None)
+        if best and p.has_ovals:
+            scans = oval_scans(p, p.model_at(best.x))
+            best = self._explore(likelihood, scans, 1, best) or best
+            # A round kernel makes up for anisotropy with its shape, so try shapes again.
+            best = self._explore(
+                likelihood, coarse_scans(p, scales, p.model_at(best.x)), 1, best
+            )
+        return best and self._explore(likelihood, fine_scans(p, scales, best.x), 2, best)
 
     def refine(self, starts: list[gs.CovModel]) -> Estimate:
         """Climb from the best of some models, until the gains are lost in sampling error."""
@@ -158,6 +175,14 @@ class Search:
 
     def _exact_is_quick(self, summit: Summit) -> bool:
         points = self.sample.points
+        if self.parameters.has_ovals:
+            # The time goes into the entries, and Vecchia's has about 150 a datum.
+            radii = covariance_of(self.parameters.model_at(summit.x)).radii(points)
+            if (
+                len(points) > _EXPLORE_EXACTLY
+                and mean_neighbours(points, points, radii) > 300
+            ):
+                return False
         if len(points) <= EXACT_LIMIT:
             return True
         if len(points) > 10 * EXACT_LIMIT:
@@ -174,7 +199,7 @@ class Search:
         self._advance(1)
         try:
             free = self.parameters.free if derivatives else []
-            terms = likelihood(Trial(self.parameters.model_at(x), free))
+            terms = likelihood(Trial(self.parameters.model_at(x), free, self._sketching))
             height = terms.height(self.parameters.profiled is not None)
         except np.linalg.LinAlgError:
             return None
@@ -189,7 +214,9 @@ class Search:
         )
 
     def _finish(self, likelihood: Likelihood, x: Floats | None) -> Summit:
-        summit = None if x is None else self._climb(likelihood, x, 1e-4, 100)
+        # Each step with ovals takes seconds, and a gain of 0.01 means nothing.
+        tolerance = 1e-2 if self.parameters.has_ovals else 1e-4
+        summit = None if x is None else self._climb(likelihood, x, tolerance, 100)
         if summit is None:
             raise ValueError(
                 "the covariance matrix is singular for all the parameters that were tried; "
@@ -200,6 +227,8 @@ class Search:
     def _estimate(self, summit: Summit, method: str) -> Estimate:
         parameters = self.parameters
         model = parameters.model_at(summit.x, summit.height.scale)
+        if any(p.name == "angles" for p in parameters.free):
+            model.angles = (model.angles + np.pi / 2) % np.pi - np.pi / 2
         at_bounds = {}
         for p, x, low, high in zip(
             parameters.free, summit.x, parameters.low, parameters.high, strict=True

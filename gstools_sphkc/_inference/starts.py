@@ -6,7 +6,7 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._geometry.sphere import Floats, arc, unit_vectors
+from .._geometry.sphere import Floats, arc
 from .._models.adapter import covariance_of
 from .._models.checks import components, parameter_values, with_values
 from .parameters import Parameters
@@ -18,20 +18,25 @@ _RIMMED = {"mu": 1.5, "nu": 0.5}
 
 
 class Scales:
-    """The least and the typical spacing of distinct places, and the ranges worth trying."""
+    """The spacing of distinct places, and the ranges worth trying."""
 
     def __init__(self, places: Floats) -> None:
-        gaps = arc(KDTree(places).query(places, k=2)[0][:, 1])
+        chords, nearest = KDTree(places).query(places, k=2)
+        gaps, middle = arc(chords[:, 1]), np.argsort(chords[:, 1])[len(places) // 2]
+        #: Two places at the typical spacing.
+        self.pair = places[nearest[middle]]
         extent = 2 * float(
             arc(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
         )
-        self.least, self.typical = float(gaps.min()), float(np.median(gaps))
-        self.ranges = min(3 * self.typical, extent), min(3 * extent, 5.0)
+        self.least = float(gaps.min())
+        self.ranges = min(3 * float(np.median(gaps)), extent), min(3 * extent, 5.0)
 
 
-def coarse_scans(parameters: Parameters, scales: Scales) -> Iterator[list[Floats]]:
-    """Yield a few ranges for each of a few shapes."""
-    parts = components(parameters.model)
+def coarse_scans(
+    parameters: Parameters, scales: Scales, model: gs.CovModel
+) -> Iterator[list[Floats]]:
+    """Yield a few ranges for each of a few shapes, with the rest as in ``model``."""
+    parts = components(model)
     # The terms of a sum keep the order of ranges that they were given in.
     lengths = [part.len_scale if len(parts) > 1 else 0 for part in parts]
     rank = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
@@ -75,7 +80,7 @@ def fine_scans(
         part = components(model)[length.term]
         if (
             not hasattr(part, "steps")
-            and covariance_of(part).radii(np.eye(3))[0] >= np.pi / 2
+            and covariance_of(part).radii(scales.pair)[0] >= np.pi / 2
         ):
             continue
         own = {
@@ -111,9 +116,23 @@ def fine_scans(
         yield scan
 
 
+def oval_scans(parameters: Parameters, model: gs.CovModel) -> Iterator[list[Floats]]:
+    """Yield ovals of several ratios and directions in place of a fitted, round kernel."""
+    free, values = {p.name for p in parameters.free}, parameter_values(model)
+    scan = []
+    for anis in (0.6, 0.3) if "anis" in free else [parameters.model.anis]:
+        changes = {"anis": anis}
+        if "len_scale" in free and not callable(anis):
+            changes["len_scale"] = model.len_scale / np.sqrt(anis)
+        scan += [
+            parameters.position_of(values | changes | {"angles": k * np.pi / 6})
+            for k in range(-2, 4)
+        ]
+    yield scan
+
+
 def _rise(part: gs.CovModel, scales: Scales) -> float:
     """Return how far the correlation falls over the data's spacing."""
-    points = unit_vectors(np.zeros(2), np.degrees([0, scales.typical]))
     with np.errstate(all="ignore"):
-        matrix = covariance_of(part).dense_matrix(points, points)
+        matrix = covariance_of(part).dense_matrix(scales.pair, scales.pair)
         return float(np.fmax(1 - matrix[0, 1] / matrix[0, 0], 1e-9))

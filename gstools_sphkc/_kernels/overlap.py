@@ -29,7 +29,7 @@ def _tabulated(stacks: Stacks) -> Floats:
     """Return radii, shares of the sphere, weights, and running sums of weight and volume."""
     radii, weights = stacks.radii, stacks.weights
     table = np.zeros((len(radii), 5, radii.shape[1] + 1))
-    shares = np.sin(radii / 2) ** 2
+    shares = stacks.areas / (4 * np.pi)
     table[:, 0, :-1], table[:, 1, :-1], table[:, 2, :-1] = radii, shares, weights
     table[:, 0, -1] = np.inf
     table[:, 3, 1:], table[:, 4, 1:] = np.cumsum([weights, weights * shares], axis=2)

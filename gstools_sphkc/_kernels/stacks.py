@@ -1,4 +1,4 @@
-"""Kernels that differ from place to place, each a stack of nested caps."""
+"""Kernels that differ from place to place, each a stack of nested caps or ovals."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from .._compiled import compiled
 from .._geometry.caps import cap_area
+from .._geometry.ovals import AREA, ovals
 from .._geometry.sphere import Floats, Indices
 from .step import StepKernel, cap_stack, family_values, stack_weights
 
@@ -17,10 +18,15 @@ MERGED_CAPS = 20
 class Stacks(NamedTuple):
     """Kernels of unit norm. Arrays have a row a place, or one row for all places."""
 
+    #: Of ovals, the semi-major axes.
     radii: Floats
+    areas: Floats
     weights: Floats
     #: Whether the kernel changes from here to the places round about.
     varies: np.ndarray
+    #: The records of ovals and the directions of their major axes; empty for caps.
+    ovals: Floats = np.empty((0, 0, 0))
+    axes: Floats = np.empty((0, 3))
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,9 @@ class OneKernel:
     def stacks(self, ids: Indices) -> Stacks:
         """Return the one row that serves all places."""
         radii, weights = cap_stack(self.kernel, max(self.support, 1e-11))
-        return Stacks(radii[None], weights[None], np.zeros(1, bool))
+        return Stacks(
+            radii[None], cap_area(radii)[None], weights[None], np.zeros(1, bool)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +79,37 @@ class LocalKernels:
             else:
                 radii, values = merged
         radii = radii * np.maximum(self.support[ids, None], 1e-11) / 2
-        return Stacks(radii, stack_weights(values, cap_area(radii)), ~whole)
+        areas = cap_area(radii)
+        return Stacks(radii, areas, stack_weights(values, areas), ~whole)
+
+
+@dataclass(frozen=True, eq=False)
+class OvalKernels:
+    """A (mu, nu) kernel of ovals for each place, with its major range in radians."""
+
+    support: Floats
+    mu: Floats
+    nu: Floats
+    steps: int
+    varies: np.ndarray
+    ratio: Floats
+    axes: Floats
+
+    def stacks(self, ids: Indices) -> Stacks:
+        """Return the kernels of some of the places."""
+        radii = np.outer(
+            np.maximum(self.support[ids], 1e-11) / 2,
+            np.arange(1, self.steps + 1) / self.steps,
+        )
+        records = ovals(radii, self.ratio[ids, None])
+        areas = records[..., AREA].copy()
+        weights = stack_weights(
+            family_values(self.mu[ids], self.nu[ids], self.steps), areas
+        )
+        return Stacks(radii, areas, weights, self.varies[ids], records, self.axes[ids])
+
+
+Kernels = OneKernel | LocalKernels | OvalKernels
 
 
 @compiled

@@ -56,9 +56,12 @@ def parameter_values(model: gs.CovModel) -> dict[str, Any]:
     return {name: getattr(model, name) for name in model.iso_arg}
 
 
-def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
-    """Return a copy of a model with some of its parameters replaced."""
-    model = copy.deepcopy(model) if isinstance(model, gs.SumModel) else copy.copy(model)
+def assign(model: gs.CovModel, values: dict[str, Any]) -> None:
+    """Set parameters by the names that `parameter_values` gives them."""
+    if hasattr(model, "_update"):
+        # The limit on its range depends on its anisotropy, so they change together.
+        model._update(**values)
+        return
     for name, value in values.items():
         # A sum would check its totals, which can pass their bounds by rounding.
         stem, _, index = name.rpartition("_")
@@ -66,6 +69,12 @@ def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
             setattr(model.models[int(index)], stem, value)
         else:
             setattr(model, name, value)
+
+
+def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
+    """Return a copy of a model with some of its parameters replaced."""
+    model = copy.deepcopy(model) if isinstance(model, gs.SumModel) else copy.copy(model)
+    assign(model, values)
     return model
 
 

@@ -6,22 +6,24 @@ from typing import Any
 import numpy as np
 
 from .._geometry.inputs import require
+from .._geometry.ovals import MAX_MAJOR_AXIS, MIN_RATIO, major_axes
 from .._geometry.pairs import Pairs
 from .._geometry.sphere import Floats, spiral
+from .._kernels.oval_overlap import oval_correlations, stretched_chords
 from .._kernels.overlap import cap_correlations
-from .._kernels.stacks import LocalKernels, OneKernel
+from .._kernels.stacks import Kernels, LocalKernels, OneKernel, OvalKernels
 from .._kernels.step import family_kernel
 from .._kernels.table import correlation_table
 from .checks import SHAPE_BOUNDS, check_range
 from .covariance import Covariance
 from .parameter import at_places
 
-NAMES = ("var", "len_scale", "nugget", "mu", "nu")
-_SHAPE = ("len_scale", "mu", "nu")
+NAMES = ("var", "len_scale", "nugget", "mu", "nu", "anis", "angles")
+_SHAPE = ("len_scale", "mu", "nu", "anis")
 
 
-def check_values(values: dict[str, Floats], geo_scale: float) -> None:
-    """Check those parameters that are given."""
+def check_values(values: dict[str, Floats], geo_scale: float, is_round: bool) -> None:
+    """Check those parameters that are given; ``is_round`` says that anis is the number 1."""
     for name, value in values.items():
         require(np.isfinite(value), value, f"{name} must be finite")
         if name in SHAPE_BOUNDS:
@@ -34,6 +36,18 @@ def check_values(values: dict[str, Floats], geo_scale: float) -> None:
         elif name == "len_scale":
             require(value > 0, value, "len_scale must be > 0")
             check_range(value.max(initial=0), geo_scale)
+            longest = MAX_MAJOR_AXIS * geo_scale
+            rule = f"with anisotropy, len_scale can be at most {MAX_MAJOR_AXIS} radians, {longest:.6g}"
+            require(
+                is_round | (value <= longest * (1 + 1e-12)),
+                value,
+                rule,
+                "shorten it or set anis=1",
+            )
+        elif name == "anis":
+            rule = f"anis, the minor over the major range, must lie in [{MIN_RATIO}, 1]"
+            hint = "len_scale is the longer range, and angles gives its direction"
+            require((value >= MIN_RATIO) & (value <= 1), value, rule, hint)
         elif name in ("var", "nugget"):
             require(value >= 0, value, f"{name} must be >= 0")
 
@@ -46,7 +60,7 @@ class Convolved(Covariance):
 
     def _at(self, points: Floats, *names: str) -> list[Floats]:
         values = {name: at_places(self._given[name], points, name) for name in names}
-        check_values(values, self._geo_scale)
+        check_values(values, self._geo_scale, self._given["anis"] == 1)
         return list(values.values())
 
     def variance(self, points: Floats) -> Floats:
@@ -60,7 +74,7 @@ class Convolved(Covariance):
 
     @cached_property
     def _constant_shape(self) -> list[float] | None:
-        """The range, mu and nu, if a fixed survey of the globe finds them constant.
+        """The range, mu, nu and anis, if a fixed survey of the globe finds them constant.
 
         Places with this shape keep all their rings. That the survey is fixed keeps a
         place's kernel from depending on which other places are asked for.
@@ -73,14 +87,17 @@ class Convolved(Covariance):
             return None
         return None if np.ptp(values, axis=1).any() else [float(v[0]) for v in values]
 
-    def kernels(self, points: Floats) -> OneKernel | LocalKernels:
+    def kernels(self, points: Floats) -> Kernels:
         """Return the kernels at some places."""
-        length, mu, nu = shape = self._at(points, *_SHAPE)
+        length, mu, nu, anis = shape = self._at(points, *_SHAPE)
         support = np.minimum(length / self._geo_scale, 2 * np.pi)
         whole = np.all(np.transpose(shape) == (self._constant_shape or np.nan), axis=1)
-        if whole.all():
+        if whole.all() and anis[0] == 1:
             return OneKernel(family_kernel(mu[0], nu[0], self._steps), float(support[0]))
-        return LocalKernels(support, mu, nu, self._steps, whole)
+        if self._given["anis"] == 1:
+            return LocalKernels(support, mu, nu, self._steps, whole)
+        axes = major_axes(points, self._at(points, "angles")[0])
+        return OvalKernels(support, mu, nu, self._steps, ~whole, anis, axes)
 
     def at(self, pairs: Pairs) -> Floats:
         if not pairs.rows.size:
@@ -92,5 +109,33 @@ class Convolved(Covariance):
                 pairs.chords
             )
         else:
-            correlations = cap_correlations(pairs, kernels.stacks(np.arange(len(points))))
+            convolve = (
+                oval_correlations
+                if isinstance(kernels, OvalKernels)
+                else cap_correlations
+            )
+            correlations = convolve(pairs, kernels.stacks(np.arange(len(points))))
         return correlations * deviation[pairs.rows] * deviation[pairs.cols]
+
+    def sketch(self) -> Covariance:
+        if self._given["anis"] == 1 or any(callable(self._given[k]) for k in _SHAPE[:3]):
+            return self
+        return _Stretched(self._given, self._steps, self._geo_scale)
+
+
+class _Stretched(Convolved):
+    """The round kernel's table at a stretched distance, in place of the ovals' sums.
+
+    In the plane this is exact for ellipses that point the same way. Where they do not,
+    their matrices are averaged, as for Gaussian kernels.
+    """
+
+    def at(self, pairs: Pairs) -> Floats:
+        pairs, points = pairs.joined()
+        var, anis, angles = self._at(points, "var", "anis", "angles")
+        chords, overlaps = stretched_chords(
+            points, major_axes(points, angles), anis, pairs.rows, pairs.cols
+        )
+        kernel = family_kernel(self._given["mu"], self._given["nu"], self._steps)
+        table = correlation_table(kernel, self._given["len_scale"] / self._geo_scale)
+        return table(chords) * overlaps * np.sqrt(var[pairs.rows] * var[pairs.cols])

@@ -33,6 +33,10 @@ class Covariance(ABC):
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariance of each pair, without the nugget."""
 
+    def sketch(self) -> "Covariance":
+        """Return a cheap likeness to search with, which need not be positive definite."""
+        return self
+
     def close_pairs(self, left: Floats, right: Floats) -> Pairs:
         """Return the pairs that are within range."""
         return close_pairs(left, right, self.radii(left), self.radii(right))

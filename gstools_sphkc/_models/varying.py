@@ -6,8 +6,9 @@ import gstools as gs
 import numpy as np
 from scipy import sparse
 
-from .._geometry.inputs import whole_number
-from .._geometry.sphere import Floats
+from .._geometry.inputs import points_of, whole_number
+from .._geometry.ovals import MIN_RATIO
+from .._geometry.sphere import Floats, lat_lon
 from .._kernels.step import MAX_RINGS
 from .checks import SHAPE_BOUNDS, check_domain
 from .convolved import NAMES, Convolved, check_values
@@ -39,9 +40,16 @@ class VaryingKernelSphere(gs.CovModel):
     ----------
     var, len_scale, nugget, mu, nu : float or callable
         As for `StepKernelSphere`, which the model equals if they are constant.
-    steps : int, default 64
-        Number of rings. Where the range or shape varies, more than 20 are merged into
-        20, which moves a correlation by less than 0.005.
+    anis : float or callable
+        The minor range over the major range, `len_scale`, in [0.05, 1]. Unless it is the
+        number 1, the rings are ovals of four arcs, and `len_scale` is at most 3 radians.
+    angles : float or callable
+        The direction of the major range, in radians anticlockwise from east. At a pole,
+        east is that of longitude 0: towards 90° E.
+    steps : int, optional
+        Number of rings: by default 64 circles, or 8 ovals, whose cost grows with the
+        square of it. Where the range or shape varies, more than 20 circles are merged
+        into 20, which moves a correlation by less than 0.005.
     geo_scale : float
         Radius of the sphere: 1 for radians, ``gs.DEGREE_SCALE`` or ``gs.KM_SCALE``.
     latlon, temporal
@@ -67,6 +75,8 @@ class VaryingKernelSphere(gs.CovModel):
         nugget: Any = 0.0,
         mu: Any = 1.0,
         nu: Any = 1.0,
+        anis: Any = 1.0,
+        angles: Any = 0.0,
         steps: int | None = None,
         geo_scale: float = gs.RADIAN_SCALE,
         latlon: bool = True,
@@ -78,14 +88,27 @@ class VaryingKernelSphere(gs.CovModel):
         self.set_arg_bounds(
             check_args=False, len_scale=(0.0, 2 * np.pi * self.geo_scale), **SHAPE_BOUNDS
         )
+        self.set_arg_bounds(
+            check_args=False, anis=(MIN_RATIO, 1.0), angles=(-np.inf, np.inf)
+        )
         self.steps = steps
-        self._update(var=var, len_scale=len_scale, nugget=nugget, mu=mu, nu=nu)
+        self._update(
+            var=var,
+            len_scale=len_scale,
+            nugget=nugget,
+            mu=mu,
+            nu=nu,
+            anis=anis,
+            angles=angles,
+        )
 
     var = _parameter("var", "The variance: a number or a function of (lat, lon).")
     len_scale = _parameter("len_scale", "The range, in the unit of `geo_scale`.")
     nugget = _parameter("nugget", "The variance of the uncorrelated part.")
     mu = _parameter("mu", "The kernel's inner exponent.")
     nu = _parameter("nu", "The kernel's outer exponent.")
+    anis = _parameter("anis", "The minor over the major range.")
+    angles = _parameter("angles", "The major axis, in radians anticlockwise from east.")
 
     def _update(self, **changes: Any) -> None:
         """Take new parameters, if they are valid together with the others."""
@@ -101,16 +124,14 @@ class VaryingKernelSphere(gs.CovModel):
                 raise ValueError(
                     f"{name} must be a number or a function of (lat, lon), got {value!r}"
                 )
-        check_values(
-            {k: np.array([v]) for k, v in given.items() if not callable(v)},
-            self.geo_scale,
-        )
+        numbers = {k: np.array([v]) for k, v in given.items() if not callable(v)}
+        check_values(numbers, self.geo_scale, given["anis"] == 1)
         self._given = given
 
     @property
     def steps(self) -> int:
         """The number of rings."""
-        return self._steps or 64
+        return self._steps or (64 if self.anis == 1 else 8)
 
     @steps.setter
     def steps(self, steps: int | None) -> None:
@@ -182,6 +203,14 @@ class VaryingKernelSphere(gs.CovModel):
     def rescale(self, rescale: float | None) -> None:
         if rescale not in (None, 1):
             raise ValueError("a VaryingKernelSphere has no rescale; change len_scale")
+
+    def isometrize(self, pos: Any) -> Floats:
+        """Return (lat, lon) as checked points on the sphere of radius `geo_scale`, (3, n)."""
+        return points_of(np.reshape(pos, (2, -1))).T * self.geo_scale
+
+    def anisometrize(self, pos: Any) -> Floats:
+        """Return points in space as (lat, lon), of shape (2, n)."""
+        return np.array(lat_lon(np.reshape(pos, (3, -1)).T))
 
     def correlation(self, r: Any) -> Floats:
         """Refuse, since a distance does not determine the correlation."""

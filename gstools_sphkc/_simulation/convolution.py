@@ -5,8 +5,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .._compiled import compiled, in_slices, inlined
+from .._geometry.ovals import MINOR, holds, record
 from .._geometry.sphere import Floats, Indices
-from .._kernels.stacks import LocalKernels, OneKernel, Stacks
+from .._kernels.stacks import Kernels, Stacks
 from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, Keys, X, Y, Z, faces, split
 
 #: The least number of cells that a kernel effectively averages, (∫k²)²/∫k⁴ over a cell's
@@ -17,7 +18,7 @@ _FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
 
 
 def smoothed_noise(
-    points: Floats, kernels: OneKernel | LocalKernels, seed: np.random.SeedSequence
+    points: Floats, kernels: Kernels, seed: np.random.SeedSequence
 ) -> Floats:
     """Return the integral of each point's kernel against one white noise."""
     rng = np.random.default_rng(seed)
@@ -37,14 +38,13 @@ def smoothed_noise(
 
 
 @compiled
-def _cap_levels(radii: Floats, weights: Floats, level: int) -> Indices:
+def _cap_levels(radii: Floats, areas: Floats, weights: Floats, level: int) -> Indices:
     """Choose the level at which each cap is summed, given that of the innermost.
 
     One level gives the exact covariance. But cells that resolve a sharp peak are far too
     many for its skirt, so outer caps move to coarser levels where they are smooth enough.
     """
     values = np.cumsum(weights[::-1])[::-1]
-    areas = 4 * np.pi * np.sin(radii / 2) ** 2
     levels = np.full(radii.size, level)
     # ∫k⁴ for the stack of the caps from j on.
     quartic, outside = np.empty(radii.size), 0.0
@@ -67,14 +67,13 @@ def _cap_levels(radii: Floats, weights: Floats, level: int) -> Indices:
 
 
 @compiled
-def _depth(radii: Floats, weights: Floats) -> float:
+def _depth(radii: Floats, areas: Floats, weights: Floats) -> float:
     """Return the level, as a real number, that resolves a kernel of unit norm."""
     quartic = energy = value = 0.0
     core = radii[-1]
     for j in range(radii.size - 1, -1, -1):
         value += weights[j]
-        inner = np.sin(radii[j - 1] / 2) ** 2 if j else 0.0
-        ring = 4 * np.pi * (np.sin(radii[j] / 2) ** 2 - inner)
+        ring = areas[j] - (areas[j - 1] if j else 0.0)
         quartic += value**4 * ring
         if energy < 0.9:
             core = radii[j]
@@ -86,31 +85,46 @@ def _depth(radii: Floats, weights: Floats) -> float:
 
 @compiled
 def _smooth(key: np.uint64, turn: Floats, points: Floats, stacks: Stacks) -> Floats:
-    # For each level, the cells of the last ball that was read: its centre and radius.
+    # For each level, the cells of the last region that was read, and that region.
     patches = [faces(key)] * (MAX_LEVEL + 1)
-    balls = np.full((MAX_LEVEL + 1, 4), -1.0)
-    out, point = np.zeros(len(points)), np.empty(3)
+    regions = np.full((MAX_LEVEL + 1, 8), -1.0)
+    out, frame = np.zeros(len(points)), np.empty((3, 3))
+    point, has_ovals = frame[2], len(stacks.ovals) > 0
     for n in range(len(points)):
         if n < len(stacks.radii):
-            radii, weights = stacks.radii[n], stacks.weights[n]
-            rims, depth = 2 * np.sin(radii / 2), _depth(radii, weights)
+            radii, areas, weights = stacks.radii[n], stacks.areas[n], stacks.weights[n]
+            rims, depth = 2 * np.sin(radii / 2), _depth(radii, areas, weights)
+            widths = stacks.ovals[n, :, MINOR].copy() if has_ovals else radii
             # Where a changing kernel passes to a finer level, fade the coarser one out.
             fade = max(1 - 4 * (depth % 1), 0.0) if stacks.varies[n] else 0.0
-            plans = [(1 - fade, _cap_levels(radii, weights, int(depth) + 1))]
+            plans = [(1 - fade, _cap_levels(widths, areas, weights, int(depth) + 1))]
             if fade > 0:
-                plans.append((fade, _cap_levels(radii, weights, int(depth))))
+                plans.append((fade, _cap_levels(widths, areas, weights, int(depth))))
         for axis in range(3):
             point[axis] = _dot(turn[axis], points[n])
+            frame[0, axis] = _dot(turn[axis], stacks.axes[n]) if has_ovals else 0.0
+        for axis in range(3):
+            frame[1, axis] = (
+                point[axis - 2] * frame[0, axis - 1]
+                - point[axis - 1] * frame[0, axis - 2]
+            )
         step = _distance(points[n], points[min(n + 1, len(points) - 1)])
         for share, levels in plans:
-            _read_noise(patches, balls, point, rims, levels, step)
+            _read_noise(patches, regions, frame, rims, widths, levels, step)
             first = 0
             for j in range(1, rims.size + 1):
                 if j == rims.size or levels[j] != levels[first]:
                     cells = patches[levels[first]][0]
-                    out[n] += share * _sum_caps(
-                        cells, point, rims[first:j], weights[first:j]
-                    )
+                    if has_ovals:
+                        total = _sum_ovals(
+                            cells,
+                            frame,
+                            stacks.ovals[n : n + 1, first:j],
+                            weights[first:j],
+                        )
+                    else:
+                        total = _sum_caps(cells, point, rims[first:j], weights[first:j])
+                    out[n] += share * total
                     first = j
     return out
 
@@ -118,9 +132,10 @@ def _smooth(key: np.uint64, turn: Floats, points: Floats, stacks: Stacks) -> Flo
 @compiled
 def _read_noise(
     patches: list[tuple[Floats, Keys]],
-    balls: Floats,
-    point: Floats,
+    regions: Floats,
+    frame: Floats,
     rims: Floats,
+    widths: Floats,
     levels: Indices,
     step: float,
 ) -> None:
@@ -128,23 +143,35 @@ def _read_noise(
 
     They get a margin if the next target, ``step`` away, is near enough to gain from it.
     """
-    needed = np.zeros(levels[0] + 1)
+    point, normal = frame[2], frame[1]
+    needed = np.zeros((levels[0] + 1, 2))
     for j in range(rims.size):
-        needed[levels[j]] = rims[j]
-    reach = 0.0
+        needed[levels[j], 0], needed[levels[j], 1] = rims[j], widths[j]
+    reach = width = 0.0
     for level in range(levels[0], 0, -1):
-        reach = max(reach, needed[level])
-        if reach > 0 and _distance(point, balls[level]) + reach > balls[level, 3]:
-            margin = 0.5 * reach if needed[level] else FACE_SIDE / 2**level
-            reach += margin if step < margin else 0.0
-            needed[level] = reach
+        reach, width = max(reach, needed[level, 0]), max(width, needed[level, 1])
+        held = regions[level]
+        tilt = _distance(normal, held[4:]) * reach
+        if reach > 0 and (
+            _distance(point, held) + reach > held[3]
+            or (
+                _dot(normal, normal) > 0
+                and abs(_dot(point, held[4:])) + tilt + width > held[7]
+            )
+        ):
+            margin = 0.5 * width if needed[level, 0] else FACE_SIDE / 2**level
+            if step < margin:
+                reach, width = reach + margin, width + margin
         else:
-            needed[level] = reach = 0.0
+            reach = width = 0.0
+        needed[level, 0], needed[level, 1] = reach, width
     for level in range(1, levels[0] + 1):
-        if needed[level]:
-            cells, keys = patches[level - 1]
-            patches[level] = split(cells, keys, level - 1, point, needed[level])
-            balls[level, :3], balls[level, 3] = point, needed[level]
+        if needed[level, 0]:
+            held, (cells, keys) = regions[level], patches[level - 1]
+            for axis in range(3):
+                held[axis], held[4 + axis] = point[axis], normal[axis]
+            held[3], held[7] = needed[level, 0], needed[level, 1]
+            patches[level] = split(cells, keys, level - 1, held)
 
 
 @compiled
@@ -177,6 +204,33 @@ def _sum_caps(cells: Floats, point: Floats, rims: Floats, weights: Floats) -> fl
     for j in range(rims.size):
         cap += rings[j]
         total += weights[j] * cap
+    return total
+
+
+@compiled
+def _sum_ovals(cells: Floats, frame: Floats, ovals: Floats, weights: Floats) -> float:
+    """Sum the noise under a stack of ovals, whose axes and centre are the rows of ``frame``."""
+    total = 0.0
+    for c in range(cells.shape[1]):
+        x = (
+            frame[0, 0] * cells[X, c]
+            + frame[0, 1] * cells[Y, c]
+            + frame[0, 2] * cells[Z, c]
+        )
+        y = (
+            frame[1, 0] * cells[X, c]
+            + frame[1, 1] * cells[Y, c]
+            + frame[1, 2] * cells[Z, c]
+        )
+        z = (
+            frame[2, 0] * cells[X, c]
+            + frame[2, 1] * cells[Y, c]
+            + frame[2, 2] * cells[Z, c]
+        )
+        for j in range(weights.size - 1, -1, -1):
+            if not holds(record(ovals, 0, j), x, y, z):
+                break
+            total += weights[j] * cells[WEIGHT, c]
     return total
 
 

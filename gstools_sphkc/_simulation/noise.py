@@ -80,20 +80,24 @@ def faces(key: np.uint64) -> tuple[Floats, Keys]:
 
 
 @compiled
-def split(
-    cells: Floats, keys: Keys, level: int, centre: Floats, reach: float
-) -> tuple[Floats, Keys]:
-    """Return, in order, the children of the cells that may touch a ball."""
+def split(cells: Floats, keys: Keys, level: int, region: Floats) -> tuple[Floats, Keys]:
+    """Return, in order, the children of the cells that may touch a region.
+
+    The region is a ball's centre and radius, and then the normal and half width of a
+    slab through the sphere's centre that cuts the ball down. The normal may be zero.
+    """
     side = 2.0 / 2**level
     # The map stretches no direction by more than 0.87, so this bounds half a diagonal.
-    limit = (reach + 0.62 * side) ** 2
+    limit, width = (region[3] + 0.62 * side) ** 2, region[7] + 0.62 * side
     gaps = np.empty(keys.size)
-    x0, y0, z0 = centre[0], centre[1], centre[2]
+    x0, y0, z0 = region[0], region[1], region[2]
+    nx, ny, nz = region[4], region[5], region[6]
     for i in range(keys.size):
         x, y, z, _ = _locate(
             cells[FACE, i], cells[U, i] + side / 2, cells[V, i] + side / 2
         )
-        gaps[i] = (x - x0) ** 2 + (y - y0) ** 2 + (z - z0) ** 2
+        square = (x - x0) ** 2 + (y - y0) ** 2 + (z - z0) ** 2
+        gaps[i] = square if abs(x * nx + y * ny + z * nz) < width else np.inf
     chosen, count = np.empty(keys.size, np.uint32), 0
     for i in range(keys.size):
         chosen[count] = i

@@ -10,10 +10,12 @@ import numpy as np
 
 from .._geometry.inputs import whole_number
 from .._geometry.sphere import Floats, Indices, lat_lon
+from .._inference.drift import DriftBasis
 from .._inference.objective import Sample
 from .._inference.parameters import fix_parameters
+from .._inference.system import warn_if_uncorrelated
 from .._kriging.base import SphereKrige
-from .._models.adapter import check_model
+from .._models.adapter import check_model, covariance_of
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance, progress_bar
@@ -121,7 +123,16 @@ class SubsetKrige(SphereKrige):
         parameters = fit_subsets(
             template, fixed, data, cover, members, self.n_jobs, self.progress
         )
-        return Fits(template, fixed, cover, members, parameters)
+        fits = Fits(template, fixed, cover, members, parameters)
+        DriftBasis(data.design).warn_if_dependent()
+        longest = np.argmax(
+            np.max(
+                [v for k, v in parameters.items() if k.startswith("len_scale")] or [[0]],
+                axis=0,
+            )
+        )
+        warn_if_uncorrelated(covariance_of(fits.model(int(longest))), data.points)
+        return fits
 
     @property
     def _sample(self) -> Sample:
