@@ -23,7 +23,8 @@ for steps in 8, 16:
     model = sk.VaryingKernelSphere(**shape, steps=steps)
     ours = seconds(lambda model=model: model.cov_matrix(pos), 2)
     print(
-        f"{steps} steps, {model.cov_matrix(pos).nnz / 5000:.0f} neighbours: {ours:.2f} s, "
+        f"{steps} steps, {model.cov_matrix(pos).nnz / 5000:.0f} neighbours: "
+        f"{ours:.2f} s, "
         f"{ours / baseline:.0f} times the isotropic model's {baseline:.3f} s; within "
         f"{abs(model.cov_matrix(some, pos) - finest).max():.4f} of 64 steps"
     )

@@ -19,5 +19,6 @@ def by_pyvista():
 ours = seconds(lambda: sk.to_globe((lat, lon), values, "structured"), 3)
 theirs = seconds(by_pyvista, 3)
 print(
-    f"to_globe: {ours:.2f} s; grid_from_sph_coords: {theirs:.2f} s; ratio {theirs / ours:.1f}"
+    f"to_globe: {ours:.2f} s; grid_from_sph_coords: {theirs:.2f} s; "
+    f"ratio {theirs / ours:.1f}"
 )

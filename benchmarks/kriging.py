@@ -97,7 +97,8 @@ def bench_scale(folder):
     for count in 10**4, 10**5, 10**6:
         ours, peak = alone(map_by_us, *uniform_problem(count, 50))
         print(
-            f"{count:,} points with 50 neighbours to a 1° grid: {ours:.1f} s, {peak:.2f} GB"
+            f"{count:,} points with 50 neighbours to a 1° grid: {ours:.1f} s, "
+            f"{peak:.2f} GB"
         )
 
 
@@ -113,7 +114,8 @@ def bench_reml(folder):
         train, test = load(folder, name)
         (mean, variance, theirs, _), peak = alone(gpboost, train, test)
         print(
-            f"{name}, GPBoost: fit {theirs:.1f} s, {peak:.2f} GB, {scores(test[2], mean, variance)}"
+            f"{name}, GPBoost: fit {theirs:.1f} s, {peak:.2f} GB, "
+            f"{scores(test[2], mean, variance)}"
         )
         one = sk.StepKernelSphere()
         for model in [one, sk.StepKernelSphere(len_scale=0.1) + one][
@@ -121,7 +123,8 @@ def bench_reml(folder):
         ]:
             (model, fit, ours), peak = alone(fit_by_us, model, train)
             print(
-                f"{name}, {model}, {fit}: fit {ours:.1f} s, {peak:.2f} GB, {ours / theirs:.2f} of GPBoost's"
+                f"{name}, {model}, {fit}: fit {ours:.1f} s, {peak:.2f} GB, "
+                f"{ours / theirs:.2f} of GPBoost's"
             )
             if name == "wmo":
                 print(

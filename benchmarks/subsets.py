@@ -20,7 +20,7 @@ from gstools_sphkc._geometry.inputs import points_of
 
 
 def with_workers(job):
-    """Return a job's result, its seconds, and the peak GB of this process and its workers."""
+    """Return a job's result, its seconds, and the peak GB of all its processes."""
     done, peak = threading.Event(), [0]
 
     def watch():
@@ -57,10 +57,12 @@ def bench_scores(folder):
         (*ours, elapsed, peak), _ = alone(by_us, train, test, name != "co2")
         (*theirs, fit, predict), their_peak = alone(gpboost, train, test, name != "co2")
         print(
-            f"{name}, SubsetKrige: {scores(test[2], *ours)}, {elapsed:.1f} s, {peak:.2f} GB"
+            f"{name}, SubsetKrige: {scores(test[2], *ours)}, {elapsed:.1f} s, "
+            f"{peak:.2f} GB"
         )
         print(
-            f"{name}, GPBoost:     {scores(test[2], *theirs)}, {fit + predict:.1f} s, {their_peak:.2f} GB"
+            f"{name}, GPBoost:     {scores(test[2], *theirs)}, {fit + predict:.1f} s, "
+            f"{their_peak:.2f} GB"
         )
         print(f"{name}: {elapsed / (fit + predict):.2f} of GPBoost's time")
 
@@ -84,7 +86,8 @@ def bench_scale(folder):
     for count in 10**4, 10**5, 10**6:
         (fitting, elapsed, peak), _ = alone(fit_and_map, count)
         print(
-            f"{count:,} points: fit {fitting:.0f} s, 0.25° map {elapsed - fitting:.0f} s, {peak:.2f} GB"
+            f"{count:,} points: fit {fitting:.0f} s, "
+            f"0.25° map {elapsed - fitting:.0f} s, {peak:.2f} GB"
         )
 
 
@@ -99,7 +102,8 @@ def bench_matrix(folder):
     times = [seconds(lambda m=m: m.cov_matrix(pos), 3) for m in (varying, stationary)]
     sizes = [m.cov_matrix(pos).nnz for m in (varying, stationary)]
     print(
-        f"cov_matrix, varying and stationary: {np.round(times, 2)} s, {sizes} entries; ratio {times[0] / times[1]:.1f}"
+        f"cov_matrix, varying and stationary: {np.round(times, 2)} s, {sizes} entries; "
+        f"ratio {times[0] / times[1]:.1f}"
     )
 
 

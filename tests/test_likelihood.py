@@ -133,7 +133,7 @@ def test_recovers_simulated_parameters(count, support, method):
     fit = sk.fit_reml(model, pos, values, mu=False, nu=False)
     assert (fit.method, fit.at_bounds) == (method, ())
     assert fit.aic == pytest.approx(6 - 2 * fit.log_likelihood)
-    # Twice the gain over the truth is χ² with 3 degrees of freedom: below 21 but 1 in 10⁴.
+    # Twice the gain over the truth is χ²₃, which passes 21 once in 10,000 times.
     assert (
         0
         <= fit.log_likelihood - sk.log_likelihood(truth, pos, values, method=method)
@@ -143,6 +143,14 @@ def test_recovers_simulated_parameters(count, support, method):
     tolerance = 4 * np.sqrt(2 * support**2 / 16)
     np.testing.assert_allclose([model.var, model.len_scale], [2, support], rtol=tolerance)
     assert model.nugget == pytest.approx(0.1, rel=10 * np.sqrt(2 / count))
+
+
+@pytest.mark.parametrize(("support", "mu", "nu"), [(1.41, 1, 0.28), (1.01, 2.35, 0.41)])
+def test_the_narrow_peak_of_a_rimmed_kernel_is_found(support, mu, nu):
+    truth, pos = sk.StepKernelSphere(len_scale=support, mu=mu, nu=nu), uniform(350, 1)
+    values = draw(truth, pos, 2)
+    fit = sk.fit_reml(sk.StepKernelSphere(), pos, values)
+    assert fit.log_likelihood >= sk.log_likelihood(truth, pos, values)
 
 
 def test_units_do_not_matter():

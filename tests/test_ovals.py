@@ -39,7 +39,7 @@ def circles(record):
 
 
 def outside(record, points):
-    """A convex function that is zero on the rim. It splits the arcs at their common normal."""
+    """The signed distance from the rim. The arcs part at their common normal."""
     (end, side), radii = circles(record)
     points = np.concatenate([np.abs(points[..., :2]), points[..., 2:]], axis=-1)
     gaps = [
@@ -50,7 +50,7 @@ def outside(record, points):
 
 
 def by_quadrature(first, second, *placing):
-    """Integrate in polar coordinates round a common point, bisecting for the nearer rim."""
+    """Integrate round a common point, bisecting each ray for the nearer rim."""
     turn, reach = placed(*placing), first[0]
 
     def excess(points):

@@ -111,7 +111,7 @@ def dense_likelihood(k, values, design, restricted):
 
 
 def quadrature(first, second, centre, reach, count=400_000):
-    """The correlation of two kernels, given as functions of points, on a spiral of points."""
+    """The correlation of two kernels, as functions of points, summed on a spiral."""
     north = np.cross(centre, [0.3, 0.5, 0.8])
     north /= np.linalg.norm(north)
     k = np.arange(count) + 0.5

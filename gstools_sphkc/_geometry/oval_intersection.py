@@ -17,7 +17,7 @@ Vector = tuple[float, float, float]
 #: The major axis, minor axis and centre of one oval in the frame of another.
 Frame = tuple[Vector, Vector, Vector]
 
-#: The shape of the work space: five numbers for each of the crossings of 16 pairs of arcs.
+#: Work space: five numbers for each of the crossings of 16 pairs of arcs.
 SCRATCH = 32, 5
 
 

@@ -28,7 +28,7 @@ _OVERRUN = 3e-7
 
 
 def ovals(major: Floats, ratio: Floats) -> Floats:
-    """Return records, along a new last axis, for semi-major axes and minor-to-major ratios."""
+    """Return records, along a new last axis, for semi-major axes and axis ratios."""
     # Everything is built from the difference of the axes, to stay exact near a circle.
     excess = major * np.maximum(1 - ratio, 1e-14)
     minor = major - excess
@@ -43,7 +43,7 @@ def ovals(major: Floats, ratio: Floats) -> Floats:
         slack + (minor - slack) * excess / minor * (ratio + np.hypot(1, ratio) - 1) / 2
     )
     end_offset = excess + shortfall
-    # The side touches the end from outside: cos(ρ₂ - ρ₁) = cos(end offset) cos(side offset).
+    # Side and end are tangent: cos(ρ₂ - ρ₁) = cos(end offset) cos(side offset).
     side_offset = np.arctan2(
         2 * np.sin(shortfall + excess / 2) * np.sin(excess / 2), np.sin(shortfall)
     )
@@ -112,7 +112,7 @@ def on_arc(oval: Oval, k: int, x: float, y: float, z: float) -> bool:
 
 @inlined
 def swept(oval: Oval, k: int, x: float, y: float, z: float) -> float:
-    """Return the area that a ray from the centre sweeps from +x to a point of arc ``k``."""
+    """Return the area that a radius sweeps from +x to a point of arc ``k``."""
     (cx, cz, share, _), (x, y) = _arc(oval, k), turned(x, y, -k)
     sector = share * arctan2(y, x * cz - z * cx)
     triangle = arctan2(cx * y, 2 - 2 * share + cz + z)
@@ -121,7 +121,7 @@ def swept(oval: Oval, k: int, x: float, y: float, z: float) -> float:
 
 
 def major_axes(points: Floats, angles: Floats) -> Floats:
-    """Return unit tangents, anticlockwise from east. At a pole, east is that of longitude 0."""
+    """Return unit tangents at angles from east. A pole has the east of longitude 0."""
     east = np.cross([0.0, 0.0, 1.0], points)
     east[np.linalg.norm(east, axis=1) < 1e-13] = 0.0, 1.0, 0.0
     east /= np.linalg.norm(east, axis=1, keepdims=True)

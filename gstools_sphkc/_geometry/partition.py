@@ -18,7 +18,8 @@ def snapped(points: Floats) -> Floats:
 
 def tiles(points: Floats, size: int) -> list[Indices]:
     """Halve the points along their widest axis until each part has at most ``size``."""
-    done, pending = [], [np.arange(len(points))] if len(points) else []
+    done: list[Indices] = []
+    pending: list[Indices] = [np.arange(len(points))] if len(points) else []
     while pending:
         ids = pending.pop()
         if len(ids) <= size:

@@ -1,6 +1,7 @@
 """Coastlines, graticules and users' own lines, as meshes on the unit sphere."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -61,10 +62,7 @@ def polylines(lines: Iterable[Any]) -> Any:
     if not paths:
         return pv.PolyData()
     starts = np.cumsum([0, *map(len, paths)])
-    cells = [
-        np.append(b - a, np.arange(a, b))
-        for a, b in zip(starts, starts[1:], strict=False)
-    ]
+    cells = [np.append(b - a, np.arange(a, b)) for a, b in pairwise(starts)]
     return on_sphere(pv.PolyData(np.vstack(paths), lines=np.concatenate(cells)))
 
 

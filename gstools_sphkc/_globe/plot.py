@@ -231,7 +231,8 @@ def _draw_field(
     # PyVista gives meshes that share a title one bar, and so one range of colours.
     while title in plotter.scalar_bars.keys():  # noqa: SIM118 (not a dict)
         title += " "
-    layer = mesh.copy(deep=False)
+    # Points are drawn as flat squares, whose corners the ball would cut off.
+    layer = mesh.scale(1.012) if mesh.n_verts else mesh.copy(deep=False)
     layer.point_data["drawn"] = values
     # Without lighting, a colour on the globe is the colour on the bar.
     plotter.add_mesh(
@@ -249,13 +250,21 @@ def _draw_field(
             "position_y": 0.025,
             "width": 0.7,
             "height": 0.09,
-            "fmt": "%.3g" if np.ptp(clim) > 0.1 * np.abs(clim).max() else "%.5g",
+            "fmt": _tick_format(*clim),
             "color": _INK if plotter.background_color.float_rgb[1] > 0.5 else "white",
             "title_font_size": 22,
             "label_font_size": 20,
         },
     )
-    plotter.scalar_bars[title].SetVerticalTitleSeparation(8)
+    plotter.scalar_bars[title].GetTitleTextProperty().SetLineOffset(-8)
+
+
+def _tick_format(low: float, high: float) -> str:
+    """Show enough digits to tell the ticks apart, with no exponent if that is short."""
+    size, span = max(abs(low), abs(high)), abs(high - low)
+    if span >= 100 and size < 1e6:
+        return "%.0f"
+    return "%.3g" if span > 0.1 * size else "%.5g"
 
 
 def _aim(plotter: Any, centre: Floats, half_width: float) -> None:

@@ -18,7 +18,7 @@ from .parameters import Trial
 
 
 class ExactLikelihood:
-    """With P = K⁻¹ - K⁻¹X(XᵀK⁻¹X)⁻¹XᵀK⁻¹, everything follows from Py and from P's entries."""
+    """All follows from Py and P's entries, where P = K⁻¹ - K⁻¹X(XᵀK⁻¹X)⁻¹XᵀK⁻¹."""
 
     def __init__(self, sample: Sample, restricted: bool) -> None:
         self._sample, self._restricted = sample, restricted

@@ -245,7 +245,7 @@ def fit_reml(
     cond_val : array_like, shape (n,)
         The values. NaN and masked ones are left out, with a warning.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
-        As for `SparseKrige`. Error variances replace the nugget, which is then not fitted.
+        As for `SparseKrige`. With `cond_err`, the nugget is neither used nor fitted.
     restricted : bool
         False gives plain maximum likelihood.
     method : {"auto", "exact", "vecchia"}

@@ -146,7 +146,7 @@ class Parameters:
         return max(low, least), min(high, most)
 
     def model_at(self, x: Floats, scale: float = 1.0) -> gs.CovModel:
-        """Return a copy of the model with these parameters, its variances times ``scale``."""
+        """Return a model with these parameters, and its variances times ``scale``."""
         values = {p.label: p.decode(value) for p, value in zip(self.free, x, strict=True)}
         if self.profiled:
             values[self.profiled.label] = self.unit

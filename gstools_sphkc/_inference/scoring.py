@@ -35,7 +35,12 @@ def climb(
     if here is None:
         return None
     radius, correction = 1.0, np.zeros((x.size, x.size))
+    values = []
     for _ in range(steps):
+        values.append(here.value)
+        # A ridge that is this flat can wind on for ever.
+        if len(values) > 15 and here.value - values[-15] < 100 * tolerance:
+            return Summit(x, here, True)
         curvature = _definite(here.information + correction, here.information)
         step = _box_step(
             here.gradient,

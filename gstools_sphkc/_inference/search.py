@@ -54,6 +54,17 @@ def prepared(
     return Sample(points[repeats.first], values, design, errors), basis
 
 
+def _highest(summits: list[Summit]) -> Summit:
+    """Return the best, or of several that differ by rounding, the first."""
+    if not summits:
+        raise ValueError(
+            "the covariance matrix is singular for all the parameters that were tried; "
+            "let the nugget be fitted, or choose a rougher model"
+        )
+    top = max(summit.height.value for summit in summits)
+    return next(summit for summit in summits if summit.height.value >= top - 1e-6)
+
+
 class Search:
     """The fit of one model to one set of data. The model itself is never changed."""
 
@@ -94,71 +105,99 @@ class Search:
         )
 
     def run(self, method: str = "auto") -> Estimate:
-        """Explore with the cheaper likelihood, and finish with the exact one if it is due."""
+        """Explore with the cheaper likelihood, and finish with the one that is due."""
         has_ovals = self.parameters.has_ovals
         is_small = len(self.sample.points) <= _EXPLORE_EXACTLY and not has_ovals
         first = "exact" if is_small and method != "vecchia" else "vecchia"
         likelihood = self._likelihood(first)
         # Ovals are explored by a sketch, unless that is nowhere positive definite.
         self._sketching = has_ovals
-        best = self._survey(likelihood)
-        if best is None and self._sketching:
+        summits = self._survey(likelihood)
+        if self._sketching and not summits:
             self._sketching = False
-            best = self._survey(likelihood)
-        summit = self._finish(likelihood, best and best.x)
+            summits = self._survey(likelihood)
+        summit = _highest(summits)
+        if first == "vecchia" and not has_ovals:
+            summit = self._refereed(summits)
         if method == "auto":
             method = "exact" if self._exact_is_quick(summit) else "vecchia"
-        if method != first or self._sketching:
-            self._sketching = False
-            summit = self._finish(
-                likelihood if method == first else self._likelihood(method), summit.x
-            )
-        return self._estimate(summit, method)
-
-    def _survey(self, likelihood: Likelihood) -> Summit | None:
-        """Find the foot of the highest peak."""
-        p, scales = self.parameters, self._scales
-        best = self._explore(likelihood, coarse_scans(p, scales, p.model), 1, None)
-        if best and p.has_ovals:
-            scans = oval_scans(p, p.model_at(best.x))
-            best = self._explore(likelihood, scans, 1, best) or best
-            # A round kernel makes up for anisotropy with its shape, so try shapes again.
-            best = self._explore(
-                likelihood, coarse_scans(p, scales, p.model_at(best.x)), 1, best
-            )
-        return best and self._explore(likelihood, fine_scans(p, scales, best.x), 2, best)
+        if self._sketching:
+            summit, self._sketching = self._finish(likelihood, summit), False
+        if method != first:
+            likelihood = self._likelihood(method)
+            if len(self.sample.points) <= EXACT_LIMIT and not has_ovals:
+                # The approximation blurs the narrow peaks that the fine scan looks for.
+                scans = [[summit.x], *fine_scans(self.parameters, self._scales, summit.x)]
+                summit = _highest(self._explore(likelihood, scans, 1))
+        return self._estimate(self._finish(likelihood, summit), method)
 
     def refine(self, starts: list[gs.CovModel]) -> Estimate:
-        """Climb from the best of some models, until the gains are lost in sampling error."""
+        """Fit only until gains are below sampling error: from the best start, if any."""
         method = "exact" if len(self.sample.points) <= EXACT_LIMIT else "vecchia"
         likelihood = self._likelihood(method)
-        points = [
-            self.parameters.position_of(parameter_values(model)) for model in starts
-        ]
+        points = [self.parameters.position_of(parameter_values(m)) for m in starts]
         for x in self._peaks(likelihood, points)[:1]:
             if summit := self._climb(likelihood, x, 1.0, 20):
                 return self._estimate(summit, method)
-        return self.run()
+        return self._estimate(_highest(self._survey(likelihood)), method)
 
-    def _explore(
-        self,
-        likelihood: Likelihood,
-        scans: Iterable[list[Floats]],
-        peaks: int,
-        best: Summit | None,
-    ) -> Summit | None:
-        """Climb a little from the highest ``peaks`` of each scan, and keep the best."""
-        starts = [x for scan in scans for x in self._peaks(likelihood, scan)[:peaks]]
-        for x in {x.tobytes(): x for x in starts}.values():
-            summit = self._climb(likelihood, x, 0.05, 12)
-            if summit and (
-                best is None or summit.height.value > best.height.value + 1e-6
-            ):
-                best = summit
+    def _survey(self, likelihood: Likelihood) -> list[Summit]:
+        """Find the likelihood's main peaks, roughly."""
+        p, scales = self.parameters, self._scales
+        summits = self._explore(likelihood, coarse_scans(p, scales, p.model), 1)
+        if summits and p.has_ovals:
+            summits += self._explore(
+                likelihood, oval_scans(p, p.model_at(_highest(summits).x)), 1
+            )
+            # A round kernel makes up for anisotropy with its shape, so try shapes again.
+            scans = coarse_scans(p, scales, p.model_at(_highest(summits).x))
+            summits += self._explore(likelihood, scans, 1)
+        if summits:
+            summits += self._explore(
+                likelihood, fine_scans(p, scales, _highest(summits).x), 2
+            )
+        return summits
+
+    def _refereed(self, summits: list[Summit]) -> Summit:
+        """Choose among Vecchia's peaks, allowing for its error on a sample of the data.
+
+        Near neighbours do not screen off a kernel's rim, so the approximation can favour
+        a range that the exact likelihood, and kriging, would reject.
+        """
+        best = _highest(summits)
+        if all(np.abs(summit.x - best.x).max(initial=0) < 0.1 for summit in summits):
+            return best
+        rows = np.random.default_rng(0).permutation(len(self.sample.points))[:EXACT_LIMIT]
+        part = self.sample.take(rows)
+        part = part._replace(design=part.design @ DriftBasis(part.design).transform)
+        judges = (
+            ExactLikelihood(part, self._restricted),
+            VecchiaLikelihood(part, self._restricted),
+        )
+        highest = -np.inf
+        for summit in summits:
+            exact, rough = (self._height(judge, summit.x, False) for judge in judges)
+            value = (
+                summit.height.value + exact.value - rough.value
+                if exact and rough
+                else -np.inf
+            )
+            if value > highest + 1e-6:
+                best, highest = summit, value
         return best
 
+    def _explore(
+        self, likelihood: Likelihood, scans: Iterable[list[Floats]], peaks: int
+    ) -> list[Summit]:
+        """Climb a little from the highest ``peaks`` of each scan."""
+        starts = [x for scan in scans for x in self._peaks(likelihood, scan)[:peaks]]
+        distinct = {x.tobytes(): x for x in starts}.values()
+        return list(
+            filter(None, (self._climb(likelihood, x, 0.05, 12) for x in distinct))
+        )
+
     def _peaks(self, likelihood: Likelihood, scan: list[Floats]) -> list[Floats]:
-        """Return the points of a scan that are no lower than their neighbours, best first."""
+        """Return the local maxima of a scan, best first."""
         scan = list({x.tobytes(): x for x in scan}.values())
         heights = [self._height(likelihood, x, False) for x in scan]
         values = np.array(
@@ -213,16 +252,11 @@ class Search:
             lambda x: self._height(likelihood, x, True), x, low, high, tolerance, steps
         )
 
-    def _finish(self, likelihood: Likelihood, x: Floats | None) -> Summit:
+    def _finish(self, likelihood: Likelihood, start: Summit) -> Summit:
         # Each step with ovals takes seconds, and a gain of 0.01 means nothing.
         tolerance = 1e-2 if self.parameters.has_ovals else 1e-4
-        summit = None if x is None else self._climb(likelihood, x, tolerance, 100)
-        if summit is None:
-            raise ValueError(
-                "the covariance matrix is singular for all the parameters that were tried; "
-                "let the nugget be fitted, or choose a rougher model"
-            )
-        return summit
+        summit = self._climb(likelihood, start.x, tolerance, 100)
+        return _highest([summit] if summit else [])
 
     def _estimate(self, summit: Summit, method: str) -> Estimate:
         parameters = self.parameters

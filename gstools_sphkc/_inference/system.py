@@ -74,7 +74,8 @@ class KrigingSystem:
         self.basis.warn_if_dependent()
         if self.factor.jitter:
             warn(
-                "the covariance matrix is singular to rounding, so its diagonal was raised "
+                "the covariance matrix is singular to rounding, "
+                "so its diagonal was raised "
                 f"by {self.factor.jitter:g} of itself; give the model a small nugget"
             )
         warn_if_uncorrelated(self.covariance, self.points)
@@ -98,7 +99,7 @@ class KrigingSystem:
         )
 
     def leave_one_out(self, values: Floats) -> tuple[Floats, Floats]:
-        """Predict each datum from the others, with the drift estimated again (Dubrule)."""
+        """Predict each datum from the others, estimating the drift again."""
         plain = self.factor.inverse_diagonal()
         precision = plain - np.sum((self._solved_design @ self._root) ** 2, axis=1)
         # A datum that alone determines a drift cannot be predicted without itself.
@@ -145,7 +146,7 @@ class KrigingSystem:
     def _covariances(
         self, targets: Floats, exact: bool
     ) -> Iterator[tuple[Indices, Floats | sparse.csr_array]]:
-        """Yield tiles of targets that are small in memory, and their rows of covariances."""
+        """Yield tiles of targets, small in memory, and their rows of covariances."""
         count, is_dense = len(self.points), isinstance(self.factor, DenseFactor)
         size = max(2**22 // count, 256) if is_dense else 2048
         for tile in tiles(targets, size):
@@ -192,6 +193,7 @@ def warn_if_uncorrelated(covariance: Covariance, points: Floats) -> None:
     points = points[place_labels(points)[0]]
     if len(points) > 1 and not covariance.close_pairs(points, points).rows.size:
         warn(
-            "no pair of data is correlated, since the range is shorter than every spacing, "
+            "no pair of data is correlated, "
+            "since the range is shorter than every spacing, "
             "so the map will be the mean; check len_scale and its unit, geo_scale"
         )

@@ -41,8 +41,8 @@ def _double_sums(
         if distance >= ovals[a, last, MAJOR] + ovals[b, last, MAJOR]:
             continue
         frame = relative_frame(points, axes, a, b)
-        # The stacks are nested, so from the outside in, an oval that is apart from another
-        # ends a row, and so does one that is inside it. Rims from `holder` on hold oval i.
+        # The stacks are nested, so from the outside in, a row ends at an oval that is
+        # apart from the first or inside it. Those from `holder` on hold the first.
         total, holder, held = 0.0, last + 1, 0.0
         for i in range(last, -1, -1):
             first = record(ovals, a, i)
@@ -70,7 +70,7 @@ def _double_sums(
 def stretched_chords(
     points: Floats, axes: Floats, ratios: Floats, rows: Indices, cols: Indices
 ) -> tuple[Floats, Floats]:
-    """Return chords in the metric of each pair's mean ellipse, and how alike the two are."""
+    """Return chords in the metric of each pair's mean ellipse, and their likeness."""
     chords, overlaps = np.full(rows.size, 2.0), np.ones(rows.size)
     for k in range(rows.size):
         (cos, sin, _), _, (u, v, w) = relative_frame(points, axes, rows[k], cols[k])

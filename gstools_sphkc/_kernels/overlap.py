@@ -26,7 +26,7 @@ def cap_correlations(pairs: Pairs, stacks: Stacks) -> Floats:
 
 
 def _tabulated(stacks: Stacks) -> Floats:
-    """Return radii, shares of the sphere, weights, and running sums of weight and volume."""
+    """Return radii, shares of the sphere, weights, and cumulative weight and volume."""
     radii, weights = stacks.radii, stacks.weights
     table = np.zeros((len(radii), 5, radii.shape[1] + 1))
     shares = stacks.areas / (4 * np.pi)

@@ -63,7 +63,7 @@ class SphereKrige(gs.Krige, ABC):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
     ) -> None:
-        """Replace the data, as ``gs.Krige.set_condition`` does. A failure changes nothing.
+        """Replace the data, as in GSTools. A failure changes nothing.
 
         Arguments that are None keep their values, except that new positions drop the
         external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
@@ -172,7 +172,7 @@ class SphereKrige(gs.Krige, ABC):
         if mesh_type == "structured":
             lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
         drift = drift_rows(ext_drift, lat.size, len(self._data.ext_drift))
-        known = np.isfinite(drift).all(axis=0)
+        known = np.asarray(np.isfinite(drift).all(axis=0))
         design = design_matrix(
             np.array([lat, lon]), self._drifts, np.where(known, drift, 0.0), self.unbiased
         )

@@ -79,7 +79,7 @@ class Selection:
 
     def __repr__(self) -> str:
         width = max(5, *(len(row.name) for row in self.rows))
-        header = f"{'log-likelihood':>15} {'AIC':>11} {'RMSE':>10} {'CRPS':>10} {'coverage':>9}"
+        header = " log-likelihood         AIC       RMSE       CRPS  coverage"
         lines = [f"{'model':<{width}} {header}"]
         for row in self.rows:
             scores = (

@@ -50,7 +50,7 @@ def sparse_cost(points: Floats, radii: Floats) -> tuple[float, float]:
 def factorise(
     entries: Entries, points: Floats, diagonal: Floats, progress: bool = False
 ) -> Factor:
-    """Factorise the matrix of ``points`` with the given diagonal, if it fits in memory."""
+    """Factorise the matrix of ``points`` with this diagonal, if memory allows."""
     count, radii = len(points), entries.radii(points)
     task = f"factorising the covariance matrix of {count:,} places"
     if not prefers_sparse(points, radii):

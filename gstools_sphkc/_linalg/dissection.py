@@ -116,7 +116,8 @@ def _best_cut(
     line, cut, band = best
     separates = np.append(band, np.zeros(ids.size - cut, bool))
     if band.sum() > _LEAF:
-        separates = _least_cover(*_crossing(*graph, line, cut, band, scratch), ids.size)
+        before, after = _crossing(*graph, line, cut, band, scratch)
+        separates = _least_cover(before, after, ids.size)
     left, right = line[:cut][~separates[:cut]], line[cut:][~separates[cut:]]
     return np.concatenate([left, right, line[separates]]), left.size, right.size
 
@@ -152,8 +153,7 @@ def _crossing(
     position: Indices,
 ) -> tuple[Indices, Indices]:
     """Return the edges across a cut, as positions in ``line``."""
-    for n in range(cut, line.size):
-        position[line[n]] = n
+    position[line[cut:]] = np.arange(cut, line.size)
     before, after = [], []
     for n in np.flatnonzero(band):
         for j in neighbours[starts[line[n]] : starts[line[n] + 1]]:

@@ -35,7 +35,7 @@ class Factor(ABC):
 
 
 def cholesky(matrix: Floats) -> Floats:
-    """Overwrite a Fortran-ordered matrix, given by its lower triangle, with its factor."""
+    """Overwrite the lower triangle of a Fortran-ordered matrix with its factor."""
     diagonal = matrix.diagonal().copy()
     lower, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
     # A pivot that is all rounding error is as bad as a negative one.

@@ -260,7 +260,7 @@ def _pick(z11: Floats, z21: Floats, a: Indices, b: Indices) -> Floats:
 def _restrict(z11: Floats, z21: Floats, z22: Floats, at: Indices) -> Floats:
     """Gather the lower triangle of a front's inverse on a child's boundary."""
     out, own = np.empty((at.size, at.size)), len(z11)
-    inside = np.searchsorted(at, own)
+    inside = int(np.searchsorted(at, own))
     for j in range(at.size):
         for i in range(j, inside):
             out[j, i] = z11[at[j], at[i]]

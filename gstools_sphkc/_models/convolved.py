@@ -23,7 +23,7 @@ _SHAPE = ("len_scale", "mu", "nu", "anis")
 
 
 def check_values(values: dict[str, Floats], geo_scale: float, is_round: bool) -> None:
-    """Check those parameters that are given; ``is_round`` says that anis is the number 1."""
+    """Check some of the parameters; ``is_round`` says that anis is the number 1."""
     for name, value in values.items():
         require(np.isfinite(value), value, f"{name} must be finite")
         if name in SHAPE_BOUNDS:
@@ -37,12 +37,12 @@ def check_values(values: dict[str, Floats], geo_scale: float, is_round: bool) ->
             require(value > 0, value, "len_scale must be > 0")
             check_range(value.max(initial=0), geo_scale)
             longest = MAX_MAJOR_AXIS * geo_scale
-            rule = f"with anisotropy, len_scale can be at most {MAX_MAJOR_AXIS} radians, {longest:.6g}"
+            rule = f"with anisotropy, len_scale is at most {MAX_MAJOR_AXIS} radians"
             require(
                 is_round | (value <= longest * (1 + 1e-12)),
                 value,
                 rule,
-                "shorten it or set anis=1",
+                f"shorten it to {longest:.6g} or set anis=1",
             )
         elif name == "anis":
             rule = f"anis, the minor over the major range, must lie in [{MIN_RATIO}, 1]"

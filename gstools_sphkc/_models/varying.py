@@ -205,12 +205,17 @@ class VaryingKernelSphere(gs.CovModel):
             raise ValueError("a VaryingKernelSphere has no rescale; change len_scale")
 
     def isometrize(self, pos: Any) -> Floats:
-        """Return (lat, lon) as checked points on the sphere of radius `geo_scale`, (3, n)."""
+        """Return (lat, lon) as points at the radius `geo_scale`, of shape (3, n)."""
         return points_of(np.reshape(pos, (2, -1))).T * self.geo_scale
 
     def anisometrize(self, pos: Any) -> Floats:
         """Return points in space as (lat, lon), of shape (2, n)."""
         return np.array(lat_lon(np.reshape(pos, (3, -1)).T))
+
+    @property
+    def is_isotropic(self) -> bool:
+        """Refuse: GSTools asks this before it estimates a variogram."""
+        refuse_distances()
 
     def correlation(self, r: Any) -> Floats:
         """Refuse, since a distance does not determine the correlation."""

@@ -21,7 +21,7 @@ def conditional_errors(
     exact: bool,
     progress: bool = False,
 ) -> Floats:
-    """Simulate fields, measure them at the data's ``points``, and see what kriging misses.
+    """Simulate fields, measure them at ``points``, and see what kriging misses.
 
     This is Matheron's rule. The result has a column for each field.
     """

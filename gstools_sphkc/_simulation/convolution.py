@@ -209,7 +209,7 @@ def _sum_caps(cells: Floats, point: Floats, rims: Floats, weights: Floats) -> fl
 
 @compiled
 def _sum_ovals(cells: Floats, frame: Floats, ovals: Floats, weights: Floats) -> float:
-    """Sum the noise under a stack of ovals, whose axes and centre are the rows of ``frame``."""
+    """Sum the noise under a stack of ovals; ``frame`` has their axes and centre."""
     total = 0.0
     for c in range(cells.shape[1]):
         x = (

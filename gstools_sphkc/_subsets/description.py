@@ -16,7 +16,7 @@ from .._models.stationary import StepKernelSphere
 USERS = "user-defined"
 
 
-def _classes(module: Any, base: type) -> dict[str, type]:
+def _classes(module: Any, base: type) -> dict[str, Any]:
     found = {name: getattr(module, name) for name in module.__all__}
     return {k: v for k, v in found.items() if isinstance(v, type) and issubclass(v, base)}
 
@@ -28,14 +28,14 @@ _NORMALIZERS = _classes(gs.normalizer, gs.normalizer.Normalizer)
 def describe_model(model: gs.CovModel) -> Any:
     """Return a model's class, arguments and bounds."""
     name = type(model).__name__
-    if _MODELS.get(name) is not type(model):
+    if type(model) not in _MODELS.values():
         return USERS
     described: dict[str, Any] = {"class": name}
     if isinstance(model, gs.SumModel):
         described["terms"] = [describe_model(term) for term in model.models]
         if USERS in described["terms"]:
             return USERS
-        names, bounded = ["nugget", "geo_scale"], model.opt_arg + ["nugget"]
+        names, bounded = ["nugget", "geo_scale"], [*model.opt_arg, "nugget"]
     else:
         names, bounded = [*model.iso_arg, "rescale", "geo_scale"], model.iso_arg
     described["arguments"] = {name: float(getattr(model, name)) for name in names}
@@ -95,7 +95,7 @@ def describe(field: Any, model: gs.CovModel) -> dict[str, Any]:
     }
     if all(isinstance(drift, Monomial) for drift in drifts):
         described["drift_functions"] = [drift.powers for drift in drifts]
-    if _NORMALIZERS.get(normalizer.name) is type(normalizer):
+    if type(normalizer) in _NORMALIZERS.values():
         arguments = {
             k: float(getattr(normalizer, k)) for k in normalizer.default_parameter
         }

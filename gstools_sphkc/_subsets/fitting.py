@@ -18,7 +18,7 @@ from . import local
 from .cover import Cover
 from .workers import run_all
 
-#: So many subsets get a full search. The others start from the best of their results.
+#: Up to so many subsets get a full search. The others start from their results.
 _PILOTS = 8
 
 
@@ -66,9 +66,8 @@ def fit_subsets(
 
     with progress_bar("fitting subsets", len(cover), progress) as advance:
         by_size = np.argsort(cover.radii, kind="stable")
-        pilots = np.unique(
-            by_size[((np.arange(_PILOTS) + 0.5) / _PILOTS * len(cover)).astype(int)]
-        )
+        count = min(_PILOTS, 2 + len(cover) // 8)
+        pilots = by_size[((np.arange(count) + 0.5) / count * len(cover)).astype(int)]
         starts = [fit.model for fit in fits(pilots, []) if isinstance(fit, Estimate)]
         results: list[dict[str, float] | str] = []
         for fit in fits(range(len(cover)), starts):
@@ -81,7 +80,8 @@ def fit_subsets(
         raise ValueError(f"none of the {len(cover)} subsets could be fitted: {causes[0]}")
     if causes:
         warn(
-            f"{len(causes)} of {len(cover)} subsets could not be fitted, and fall back on "
+            f"{len(causes)} of {len(cover)} subsets could not be fitted, "
+            "and fall back on "
             f"their nearest neighbour's parameters; in the first, {causes[0]}"
         )
     good = np.array([isinstance(result, dict) for result in results])

@@ -113,7 +113,7 @@ class SubsetKrige(SphereKrige):
                 "SubsetKrige fits a stationary model in each subset; pass one"
             )
         # A model that is being loaded brings its fits with it.
-        self._fits: Fits = vars(self).pop("_loaded", None) or self._fit()
+        self._fits: Fits = self.__dict__.pop("_loaded", None) or self._fit()
 
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._sample
@@ -125,12 +125,8 @@ class SubsetKrige(SphereKrige):
         )
         fits = Fits(template, fixed, cover, members, parameters)
         DriftBasis(data.design).warn_if_dependent()
-        longest = np.argmax(
-            np.max(
-                [v for k, v in parameters.items() if k.startswith("len_scale")] or [[0]],
-                axis=0,
-            )
-        )
+        lengths = [v for k, v in parameters.items() if k.startswith("len_scale")]
+        longest = np.argmax(lengths) % len(cover) if lengths else 0
         warn_if_uncorrelated(covariance_of(fits.model(int(longest))), data.points)
         return fits
 

@@ -22,8 +22,7 @@ def fit(
     if inside.sum() >= 10 and np.ptp(data.values[inside]) == 0:
         return "the values are constant"
     try:
-        search = Search(model, fixed, data)
-        return search.refine(starts) if starts else search.run()
+        return Search(model, fixed, data).refine(starts)
     except (ValueError, ArithmeticError) as error:
         return str(error)
 

@@ -1,6 +1,7 @@
 """Turning the subsets' fits into one model with smoothly varying parameters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,7 +65,8 @@ def varying_model(
     ranges = fitted["len_scale"] / model.rescale / model.geo_scale
     own = {"len_scale": ranges, "mu": fitted["mu"], "nu": fitted["nu"]}
     halves, rises = _features(own, model.steps, spacing)
-    given, local = {}, dict(own)
+    given: dict[str, Any] = {}
+    local = dict(own)
 
     def smooth(name: str, values: Floats, reaches: Floats, unit: float = 1.0) -> None:
         given[name], local[name] = float(values[0] * unit), values

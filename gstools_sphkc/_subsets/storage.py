@@ -90,7 +90,8 @@ def load(kind: Any, path: archive.PathLike, code: dict[str, Any], **options: Any
         and np.all(np.abs(found - witness) <= 1e-9 * np.abs(witness).max(axis=0))
     ):
         raise ValueError(
-            f"{' or '.join(needed)} gives other values at the data than when the model was "
+            f"{' or '.join(needed)} gives other values at the data than when the model "
+            "was "
             "saved; pass the same as then"
         )
     return krige
