@@ -25,7 +25,7 @@ def with_workers(job):
 
     def watch():
         me = psutil.Process()
-        while not done.wait(0.2):
+        while not done.wait(0.5):
             with contextlib.suppress(psutil.Error):
                 peak.append(sum(p.memory_info().rss for p in [me, *me.children(True)]))
 

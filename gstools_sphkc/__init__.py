@@ -1,16 +1,21 @@
 """Compactly supported covariances on the sphere by kernel convolution, for GSTools."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._geometry.caps import cap_intersection_area
-from ._globe.mesh import to_globe
-from ._globe.plot import plot_globe
-from ._inference.likelihood import fit_reml, log_likelihood
 from ._kernels.step import StepKernel
-from ._kriging.selection import select_model
-from ._kriging.sparse import SparseKrige
 from ._models.stationary import StepKernelSphere
-from ._models.varying import VaryingKernelSphere
-from ._simulation.generator import SphereGenerator
-from ._subsets.krige import SubsetKrige
+
+if TYPE_CHECKING:
+    from ._globe.mesh import to_globe
+    from ._globe.plot import plot_globe
+    from ._inference.likelihood import fit_reml, log_likelihood
+    from ._kriging.selection import select_model
+    from ._kriging.sparse import SparseKrige
+    from ._models.varying import VaryingKernelSphere
+    from ._simulation.generator import SphereGenerator
+    from ._subsets.krige import SubsetKrige
 
 __version__ = "0.1.0"
 
@@ -28,3 +33,26 @@ __all__ = [
     "select_model",
     "to_globe",
 ]
+
+# These load on first use, so that a script that needs only the model starts sooner.
+_HOMES = {
+    "SparseKrige": "._kriging.sparse",
+    "SphereGenerator": "._simulation.generator",
+    "SubsetKrige": "._subsets.krige",
+    "VaryingKernelSphere": "._models.varying",
+    "fit_reml": "._inference.likelihood",
+    "log_likelihood": "._inference.likelihood",
+    "plot_globe": "._globe.plot",
+    "select_model": "._kriging.selection",
+    "to_globe": "._globe.mesh",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

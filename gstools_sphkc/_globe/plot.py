@@ -134,8 +134,8 @@ def plot_globe(
         if len(marks):
             size = float(np.clip(120 / np.sqrt(len(marks)), 1.5, 5))
             plotter.add_mesh(
-                pv.PolyData((1.003 + 0.01 * half_width**2) * marks),
-                color=_INK,
+                pv.PolyData((1.003 + 0.003 * half_width**2) * marks),
+                color=_INK if index == first else "white",
                 point_size=size,
                 lighting=False,
             )
@@ -246,6 +246,8 @@ def _draw_field(
         scalar_bar_args={
             "title": title,
             "vertical": False,
+            "fill": True,
+            "background_color": plotter.background_color,
             "position_x": 0.15,
             "position_y": 0.025,
             "width": 0.7,

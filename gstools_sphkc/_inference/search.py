@@ -253,8 +253,10 @@ class Search:
         )
 
     def _finish(self, likelihood: Likelihood, start: Summit) -> Summit:
-        # Each step with ovals takes seconds, and a gain of 0.01 means nothing.
-        tolerance = 1e-2 if self.parameters.has_ovals else 1e-4
+        tolerance = 1e-4
+        if self.parameters.has_ovals:
+            # A step with true ovals is dear, and this gain is well below sampling error.
+            tolerance = 0.01 if self._sketching else 0.25
         summit = self._climb(likelihood, start.x, tolerance, 100)
         return _highest([summit] if summit else [])
 
