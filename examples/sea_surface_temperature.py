@@ -10,7 +10,7 @@ from ocean import is_land, samples
 import gstools_sphkc as sk
 
 SMALL = "--small" in sys.argv
-train, test = samples(200 if SMALL else 1000)
+train, test = samples(200 if SMALL else 400)
 
 for kind in gs.Exponential, gs.Spherical, sk.StepKernelSphere:
     model = kind(latlon=True, geo_scale=gs.KM_SCALE)
