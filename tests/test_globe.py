@@ -127,7 +127,7 @@ def test_a_users_sphere(radius, centre):
     def truth(points):
         return (points - centre) @ DIRECTION / np.linalg.norm(points - centre, axis=1)
 
-    ball, krige = pv.Sphere(radius, centre), kriged()
+    ball, krige = pv.Sphere(radius=radius, center=centre), kriged()
     other = meshio.Mesh(ball.points, [("triangle", ball.regular_faces)])
     for mesh in ball, other:
         krige.mesh(mesh, points="points", name=["mean", "var"])
