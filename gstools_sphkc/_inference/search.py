@@ -137,7 +137,7 @@ class Search:
         likelihood = self._likelihood(method)
         points = [self.parameters.position_of(parameter_values(m)) for m in starts]
         for x in self._peaks(likelihood, points)[:1]:
-            if summit := self._climb(likelihood, x, 1.0, 20):
+            if summit := self._climb(likelihood, x, 2.5, 20):
                 return self._estimate(summit, method)
         return self._estimate(_highest(self._survey(likelihood)), method)
 

@@ -62,7 +62,7 @@ def fit_subsets(
             distance = np.linalg.norm(subset.points - cover.centres[cap], axis=1)
             return model, fixed, subset, distance < cover.radii[cap], starts
 
-        return run_all(local.fit, map(task, caps), n_jobs, 4 + 0.06 * len(cover))
+        return run_all(local.fit, map(task, caps), n_jobs, 1 + 0.04 * len(cover))
 
     with progress_bar("fitting subsets", len(cover), progress) as advance:
         by_size = np.argsort(cover.radii, kind="stable")

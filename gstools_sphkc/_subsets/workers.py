@@ -55,7 +55,7 @@ def run_all(
     """
     if n_jobs is None:
         backend, configured = get_active_backend()
-        if configured is None and not (type(backend) is LokyBackend and seconds < 8):
+        if configured is None and not (type(backend) is LokyBackend and seconds < 4):
             n_jobs = -1
     tasks = iter(tasks)
     batches = iter(lambda: list(itertools.islice(tasks, 4)), [])
