@@ -57,9 +57,9 @@ class KrigingSystem:
         self.errors = covariance.nugget(points) if errors is None else errors
         self.repeats = Repeats(points, self.errors <= 1e-12 * variance)
         self.points = points[self.repeats.first]
-        self._diagonal = (variance + self.errors)[self.repeats.first]
+        diagonal = (variance + self.errors)[self.repeats.first]
         self._radii = covariance.radii(self.points)
-        self.factor = factorise(covariance, self.points, self._diagonal, progress)
+        self.factor = factorise(covariance, self.points, diagonal, progress)
 
         design = self.repeats.average(design)
         self.basis = DriftBasis(design)
@@ -85,6 +85,10 @@ class KrigingSystem:
         values = self.repeats.average(values)
         drift = self._root @ (self._root.T @ product(self._solved_design.T, values))
         return drift, self.factor.solve(values - product(self._design, drift))
+
+    def drift_at(self, solution: tuple[Floats, Floats], design: Floats) -> Floats:
+        """Return the drift of a solution's first column, at the rows of ``design``."""
+        return design @ (self.basis.transform @ solution[0][:, 0])
 
     def log_likelihood(self, values: Floats, restricted: bool) -> float:
         """Return the Gaussian log-likelihood, with the drift at its best."""

@@ -164,11 +164,19 @@ class SphereKrige(gs.Krige, ABC):
         """Check and store the targets, (lat, lon) in degrees."""
         return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
 
+    def _axes(self, pos: Any, mesh_type: str) -> tuple[tuple[Floats, Floats], str]:
+        """Return the checked coordinates and mesh type; by default, the last ones."""
+        if pos is None:
+            if self.pos is None:
+                raise ValueError("there are no targets yet; pass pos=(lat, lon)")
+            pos, mesh_type = self.pos, self.mesh_type
+        return coordinates(pos, mesh_type), mesh_type
+
     def _targets(
-        self, pos: Any, mesh_type: str, ext_drift: Any
+        self, axes: tuple[Floats, Floats], mesh_type: str, ext_drift: Any
     ) -> tuple[Floats, Floats, np.ndarray]:
         """Return the targets, their design, and which of them have all their drifts."""
-        lat, lon = coordinates(pos, mesh_type)
+        lat, lon = axes
         if mesh_type == "structured":
             lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
         drift = drift_rows(ext_drift, lat.size, len(self._data.ext_drift))
@@ -212,10 +220,8 @@ class SphereKrige(gs.Krige, ABC):
             The variance includes the nugget. Only the field is returned if `only_mean`,
             or if not `return_var`.
         """
-        if pos is None and self.pos is None:
-            raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-        pos, mesh_type = (self.pos, self.mesh_type) if pos is None else (pos, mesh_type)
-        targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        axes, mesh_type = self._axes(pos, mesh_type)
+        targets, design, known = self._targets(axes, mesh_type, ext_drift)
         return_var = return_var and not only_mean
         if only_mean:
             mean = self._drift(targets, design)
@@ -223,7 +229,7 @@ class SphereKrige(gs.Krige, ABC):
             with progress_bar("kriging", len(targets), self.progress) as advance:
                 mean, variance = self._predict(targets, design, return_var, advance)
 
-        self.set_pos(pos, mesh_type)
+        self.set_pos(axes, mesh_type)
         default = self.default_field_names[2] if only_mean else None
         names, save = self.get_store_config(store, default, 1 + return_var)
         field = self.post_field(
@@ -334,11 +340,8 @@ class SphereKrige(gs.Krige, ABC):
         stream = np.random.SeedSequence(
             None if seed is None else whole_number(seed, "seed", 0)
         )
-        if pos is None and self.pos is None:
-            raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-        pos, mesh_type = (self.pos, self.mesh_type) if pos is None else (pos, mesh_type)
-        targets, design, known = self._targets(pos, mesh_type, ext_drift)
-        axes = coordinates(pos, mesh_type)
+        axes, mesh_type = self._axes(pos, mesh_type)
+        targets, design, known = self._targets(axes, mesh_type, ext_drift)
         shape = (
             (axes[0].size, axes[1].size) if mesh_type == "structured" else axes[0].shape
         )

@@ -108,11 +108,8 @@ class SparseKrige(SphereKrige):
         )
         system.warn_of_doubts()
         self._solved = values, system.solve(values[:, None])
-        self._system, self._frozen, self._fingerprint = (
-            system,
-            model,
-            fingerprint(self.model),
-        )
+        self._system, self._frozen = system, model
+        self._fingerprint = fingerprint(self.model)
 
     def _solution(self) -> tuple[Floats, Floats]:
         """Catch up with any change of the model, mean, normalizer or trend."""
@@ -133,8 +130,8 @@ class SparseKrige(SphereKrige):
         return mean[:, 0], variance + self._system.covariance.nugget(targets)
 
     def _drift(self, targets: Floats, design: Floats) -> Floats:
-        drift = self._solution()[0][:, 0]
-        return design @ (self._system.basis.transform @ drift)
+        solution = self._solution()  # First, since it may renew the system.
+        return self._system.drift_at(solution, design)
 
     def get_mean(self, post_process: bool = True) -> Any:
         """Return the constant mean, given or estimated, or None if the mean varies."""

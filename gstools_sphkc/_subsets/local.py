@@ -51,8 +51,8 @@ def drift(
 ) -> tuple[Floats, Floats]:
     """Return the estimated drift, and zeros for its variance."""
     system = _system(model, data)
-    coefficients = system.basis.transform @ system.solve(data.values[:, None])[0][:, 0]
-    return design @ coefficients, np.zeros(len(targets))
+    solution = system.solve(data.values[:, None])
+    return system.drift_at(solution, design), np.zeros(len(targets))
 
 
 def leave_one_out(
