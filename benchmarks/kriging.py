@@ -58,7 +58,7 @@ def uniform_problem(count, neighbours):
 
 def factor_by_us():
     """Time the ordering and the factorisation, which is the work that CHOLMOD does."""
-    from gstools_sphkc._geometry.inputs import points_of
+    from gstools_sphkc._data.positions import points_of
     from gstools_sphkc._linalg.dissection import Dissection
     from gstools_sphkc._linalg.multifrontal import SparseFactor
     from gstools_sphkc._models.adapter import covariance_of

@@ -16,7 +16,7 @@ from joblib.externals.loky import get_reusable_executor
 from measure import alone, range_for, scores, seconds, uniform
 
 import gstools_sphkc as sk
-from gstools_sphkc._geometry.inputs import points_of
+from gstools_sphkc._data.positions import points_of
 
 
 def with_workers(job):

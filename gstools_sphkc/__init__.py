@@ -8,10 +8,10 @@ from ._kernels.step import StepKernel
 from ._models.stationary import StepKernelSphere
 
 if TYPE_CHECKING:
+    from ._fitting.likelihood import fit_reml, log_likelihood
+    from ._fitting.selection import select_model
     from ._globe.mesh import to_globe
     from ._globe.plot import plot_globe
-    from ._inference.likelihood import fit_reml, log_likelihood
-    from ._kriging.selection import select_model
     from ._kriging.sparse import SparseKrige
     from ._models.varying import VaryingKernelSphere
     from ._simulation.generator import SphereGenerator
@@ -40,10 +40,10 @@ _HOMES = {
     "SphereGenerator": "._simulation.generator",
     "SubsetKrige": "._subsets.krige",
     "VaryingKernelSphere": "._models.varying",
-    "fit_reml": "._inference.likelihood",
-    "log_likelihood": "._inference.likelihood",
+    "fit_reml": "._fitting.likelihood",
+    "log_likelihood": "._fitting.likelihood",
     "plot_globe": "._globe.plot",
-    "select_model": "._kriging.selection",
+    "select_model": "._fitting.selection",
     "to_globe": "._globe.mesh",
 }
 

@@ -7,9 +7,8 @@ from scipy import optimize
 from truth import covariances, dense_likelihood, draw, uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc._inference import search
-from gstools_sphkc._inference.parameters import Trial
-from gstools_sphkc._kriging import selection
+from gstools_sphkc._fitting import search, selection
+from gstools_sphkc._fitting.parameters import Trial
 
 N = 450
 POS = np.array(uniform(N))

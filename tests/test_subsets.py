@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 from truth import draw, uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc import _compiled
+from gstools_sphkc import _threads
 from gstools_sphkc._subsets import local, workers
 
 POS, TARGETS = np.array(uniform(700)), np.array(uniform(200, 1))
@@ -204,7 +204,7 @@ def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
             for pool in threadpool_info()
             if pool["user_api"] == "blas"
         }
-        seen.add((len(data.points), _compiled.thread_count(), *blas))
+        seen.add((len(data.points), _threads.thread_count(), *blas))
         return fit(model, fixed, data, *rest)
 
     monkeypatch.setattr(local, "fit", spy)

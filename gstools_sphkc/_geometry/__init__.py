@@ -1,1 +1,1 @@
-"""Geometry of the sphere, and the checks on what users pass in."""
+"""Geometry of the sphere."""

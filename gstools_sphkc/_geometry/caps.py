@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inputs import as_floats, require
-from .sphere import Floats
+from .._checks import as_floats, require
+from .._types import Floats
 
 _PI_REMAINDER = 1.2246467991473532e-16  # π - np.pi
 

@@ -9,9 +9,9 @@ coincide. A spurious crossing, at a tangency, does no harm.
 import numpy as np
 
 from .._compiled import compiled, inlined
+from .._types import Floats
 from .arctan import arctan2
 from .ovals import AREA, MAJOR, MINOR, Oval, circle, holds, on_arc, swept
-from .sphere import Floats
 
 Vector = tuple[float, float, float]
 #: The major axis, minor axis and centre of one oval in the frame of another.

@@ -8,8 +8,8 @@ quarter turns as its number, each arc has its centre in the x-z plane and faces 
 import numpy as np
 
 from .._compiled import inlined
+from .._types import Floats
 from .arctan import arctan2
-from .sphere import Floats
 
 #: The flat sides bulge outwards, which all here relies on, up to a major axis of π.
 MAX_MAJOR_AXIS = 3.0

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._compiled import compiled
-from .sphere import Floats, Indices, chord
+from .._types import Floats, Indices
+from .sphere import chord
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .sphere import Floats, Indices
+from .._types import Floats, Indices
 
 #: Points closer than this many radians, 6 mm on the Earth, are one place.
 SAME_PLACE = 1e-9

@@ -1,13 +1,10 @@
 """Points on the unit sphere, held as the rows of an ``(n, 3)`` array."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.integer[Any]]
+from .._types import Floats
 
 
 def unit_vectors(lat: Floats, lon: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._geometry.sphere import Floats, Indices, unit_vectors
+from .._geometry.sphere import unit_vectors
+from .._types import Floats, Indices
 
 #: Axes in single precision repeat a meridian only to about this many degrees.
 _SAME_LINE = 5e-5

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.inputs import as_floats, points_of
-from .._geometry.sphere import Floats, arc
+from .._checks import as_floats
+from .._data.positions import points_of
+from .._geometry.sphere import arc
+from .._types import Floats
 from .backend import pyvista
 
 

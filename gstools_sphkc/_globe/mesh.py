@@ -6,7 +6,8 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.inputs import as_floats, coordinates
+from .._checks import as_floats
+from .._data.positions import coordinates
 from .._geometry.sphere import unit_vectors
 from .backend import pyvista
 from .grid import SphereGrid

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.inputs import points_of
-from .._geometry.sphere import Floats, arc, lat_lon
+from .._data.positions import points_of
+from .._geometry.sphere import arc, lat_lon
+from .._types import Floats
 from . import lines
 from .backend import pyvista, require_renderer
 from .mesh import to_globe

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from .._compiled import compiled, in_slices
+from .._compiled import compiled
 from .._geometry.oval_intersection import SCRATCH, oval_intersection_area, relative_frame
 from .._geometry.ovals import AREA, MAJOR, record
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, Indices, arc
+from .._geometry.sphere import arc
+from .._threads import in_slices
+from .._types import Floats, Indices
 from .stacks import Stacks
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._compiled import compiled, in_slices, inlined, vectorised
+from .._compiled import compiled, inlined, vectorised
 from .._geometry.arctan import arctan2
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, Indices
+from .._threads import in_slices
+from .._types import Floats, Indices
 from .stacks import Stacks
 
 _BATCH = 8

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._compiled import compiled
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats, Indices
 
 #: Chebyshev nodes a piece. Singularities are kept outside the Bernstein ellipse of
 #: parameter 3.3, which leaves an error near 1e-13.

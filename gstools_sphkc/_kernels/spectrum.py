@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from .._geometry.sphere import Floats, chord
+from .._geometry.sphere import chord
+from .._types import Floats
 from .step import StepKernel
 from .table import correlation_table
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._compiled import compiled
 from .._geometry.caps import cap_area
 from .._geometry.ovals import AREA, ovals
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats, Indices
 from .step import StepKernel, cap_stack, family_values, stack_weights
 
 #: The number of caps that stand in for a finer kernel whose shape varies.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import as_floats, require, whole_number
 from .._geometry.caps import cap_area
-from .._geometry.inputs import as_floats, require, whole_number
-from .._geometry.sphere import Floats
+from .._types import Floats
 
 #: A table has a piece for each pair of uneven rings: 100 MB at this limit.
 MAX_RINGS = 512

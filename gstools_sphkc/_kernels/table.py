@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._compiled import compiled, in_slices, inlined
-from .._geometry.sphere import Floats, Indices
+from .._compiled import compiled, inlined
+from .._threads import in_slices
+from .._types import Floats, Indices
 from .slope import INTERPOLATE, NODES, TERMS, cap_pairs, root_sums
 from .step import StepKernel, cap_stack
 

@@ -1,1 +1,1 @@
-"""The kriging fields that GSTools sees, and choosing a model for them."""
+"""The kriging fields that GSTools sees."""

@@ -7,16 +7,18 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.inputs import coordinates, whole_number
-from .._geometry.observations import Observations, drift_rows, observations
-from .._geometry.sphere import Floats, unit_vectors
-from .._inference.drift import design_matrix, detrended, drift_list, latent_values
+from .._checks import whole_number
+from .._data.drift import design_matrix, detrended, drift_list, latent_values
+from .._data.observations import Observations, drift_rows, observations
+from .._data.positions import coordinates
+from .._geometry.sphere import unit_vectors
 from .._memory import require_memory
 from .._models.adapter import check_model
-from .._models.checks import restored_on_failure
+from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
+from .._system.scores import CrossValidation, scored
+from .._types import Floats
 from .meshes import evaluate_on_sphere, sphere_centre
-from .validation import CrossValidation, scored
 
 
 class SphereKrige(gs.Krige, ABC):

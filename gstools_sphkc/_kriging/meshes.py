@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.sphere import Floats, lat_lon
+from .._geometry.sphere import lat_lon
+from .._types import Floats
 
 
 def sphere_centre(vertices: Floats) -> Floats | None:

@@ -6,11 +6,11 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.sphere import Floats
-from .._inference.system import KrigingSystem
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
+from .._system.equations import KrigingSystem
+from .._types import Floats
 from .base import SphereKrige
 
 

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
-from .._geometry.sphere import Floats
 from .._memory import installed_memory, require_memory
+from .._types import Floats
 from .dissection import Dissection
 from .factor import DenseFactor, Factor
 from .multifrontal import SparseFactor

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 from .._compiled import compiled
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats, Indices
 
 #: Below this size the overhead of a front outweighs the arithmetic that a cut saves.
 _LEAF = 128

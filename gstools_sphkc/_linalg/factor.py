@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats, Indices
 
 
 class Factor(ABC):

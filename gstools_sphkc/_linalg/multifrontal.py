@@ -4,10 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from .._compiled import compiled, in_slices
+from .._compiled import compiled
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, Indices
 from .._progress import progress_bar
+from .._threads import in_slices
+from .._types import Floats, Indices
 from .dissection import Dissection, Front
 from .factor import Factor, cholesky, product
 

@@ -6,10 +6,11 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, arc
-from .checks import components
+from .._geometry.sphere import arc
+from .._types import Floats
 from .covariance import Covariance, Isotropic
 from .stationary import StepKernelSphere
+from .terms import components
 from .varying import VaryingKernelSphere
 
 #: GSTools' models that vanish beyond a chord of ``len_rescaled``.

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.inputs import require
+from .._checks import require
 from .._geometry.ovals import MAX_MAJOR_AXIS, MIN_RATIO, major_axes
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, spiral
+from .._geometry.sphere import spiral
 from .._kernels.oval_overlap import oval_correlations, stretched_chords
 from .._kernels.overlap import cap_correlations
 from .._kernels.stacks import Kernels, LocalKernels, OneKernel, OvalKernels
 from .._kernels.step import family_kernel
 from .._kernels.table import correlation_table
-from .checks import SHAPE_BOUNDS, check_range
+from .._types import Floats
 from .covariance import Covariance
+from .limits import SHAPE_BOUNDS, check_range
 from .parameter import at_places
 
 NAMES = ("var", "len_scale", "nugget", "mu", "nu", "anis", "angles")

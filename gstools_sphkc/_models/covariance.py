@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._geometry.inputs import points_of
+from .._data.positions import points_of
 from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
-from .._geometry.sphere import Floats
 from .._memory import require_memory
+from .._types import Floats
 
 
 class Covariance(ABC):

@@ -6,8 +6,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._geometry.inputs import of_place
-from .._geometry.sphere import Floats, lat_lon
+from .._data.positions import of_place
+from .._geometry.sphere import lat_lon
+from .._types import Floats
 
 
 def refuse_distances(*args: Any, **kwargs: Any) -> NoReturn:

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
-from .._geometry.inputs import as_floats, require, whole_number
-from .._geometry.sphere import Floats, chord
+from .._checks import as_floats, require, whole_number
+from .._geometry.sphere import chord
 from .._kernels.spectrum import Spectrum, fitted_spectrum
 from .._kernels.step import MAX_RINGS, StepKernel, family_kernel
 from .._kernels.table import Table, correlation_table
+from .._types import Floats
 from .._warnings import warn
-from .checks import SHAPE_BOUNDS, check_domain, check_range, restored_on_failure
 from .covariance import Isotropic
+from .limits import SHAPE_BOUNDS, check_domain, check_range
+from .rollback import restored_on_failure
 from .variogram import variogram_start
 
 

@@ -7,7 +7,7 @@ import gstools as gs
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from .._geometry.sphere import Floats
+from .._types import Floats
 
 #: (mu, nu) of a cone, a bell, a spike and nearly a disc.
 START_SHAPES = ((1.0, 1.0), (2.0, 4.0), (0.3, 1.5), (2.0, 0.25))

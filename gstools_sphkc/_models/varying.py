@@ -6,12 +6,14 @@ import gstools as gs
 import numpy as np
 from scipy import sparse
 
-from .._geometry.inputs import points_of, whole_number
+from .._checks import whole_number
+from .._data.positions import points_of
 from .._geometry.ovals import MIN_RATIO
-from .._geometry.sphere import Floats, lat_lon
+from .._geometry.sphere import lat_lon
 from .._kernels.step import MAX_RINGS
-from .checks import SHAPE_BOUNDS, check_domain
+from .._types import Floats
 from .convolved import NAMES, Convolved, check_values
+from .limits import SHAPE_BOUNDS, check_domain
 from .parameter import PlaceFunction, refuse_distances
 
 

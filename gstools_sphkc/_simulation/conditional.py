@@ -3,9 +3,9 @@
 import gstools as gs
 import numpy as np
 
-from .._geometry.sphere import Floats
-from .._inference.system import KrigingSystem, coincident
 from .._progress import progress_bar
+from .._system.equations import KrigingSystem, coincident
+from .._types import Floats
 from .ensemble import unconditional_fields
 from .noise import point_noise
 

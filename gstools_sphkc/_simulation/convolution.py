@@ -4,10 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from .._compiled import compiled, in_slices, inlined
+from .._compiled import compiled, inlined
 from .._geometry.ovals import MINOR, holds, record
-from .._geometry.sphere import Floats, Indices
 from .._kernels.stacks import Kernels, Stacks
+from .._threads import in_slices
+from .._types import Floats, Indices
 from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, Keys, X, Y, Z, faces, split
 
 #: The least number of cells that a kernel effectively averages, (∫k²)²/∫k⁴ over a cell's

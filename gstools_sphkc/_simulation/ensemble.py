@@ -4,11 +4,11 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.partition import place_labels
-from .._geometry.sphere import Floats
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
-from .._models.checks import components
+from .._models.terms import components
 from .._progress import Advance
+from .._types import Floats
 from .generator import correlated_field, has_kernel
 
 #: Up to this many places a Cholesky factor is the quicker way to an ensemble. It is kept

@@ -7,13 +7,13 @@ import gstools as gs
 import numpy as np
 from gstools.field.generator import Generator, RandMeth
 
-from .._geometry.inputs import require, whole_number
-from .._geometry.sphere import Floats
+from .._checks import require, whole_number
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
-from .._models.checks import components
 from .._models.stationary import StepKernelSphere
+from .._models.terms import components
 from .._models.varying import VaryingKernelSphere
+from .._types import Floats
 from .convolution import smoothed_noise
 from .noise import point_noise
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._compiled import compiled, inlined
-from .._geometry.sphere import Floats
+from .._types import Floats
 
 Keys = NDArray[np.uint64]
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats, Indices
 
 #: A cap's radius over that of the cell that it covers.
 _OVERLAP = 1.1

@@ -9,7 +9,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._inference.drift import Monomial
+from .._data.drift import Monomial
 from .._kernels.step import StepKernel
 from .._models.stationary import StepKernelSphere
 

@@ -7,12 +7,12 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._geometry.sphere import Floats, Indices
-from .._inference.likelihood import warn_if_unreliable
-from .._inference.objective import Sample
-from .._inference.search import Estimate, Search
-from .._models.checks import parameter_values, with_values
+from .._data.sample import Sample
+from .._fitting.likelihood import warn_if_unreliable
+from .._fitting.search import Estimate, Search
+from .._models.terms import parameter_values, with_values
 from .._progress import progress_bar
+from .._types import Floats, Indices
 from .._warnings import warn
 from . import local
 from .cover import Cover

@@ -8,17 +8,18 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.inputs import whole_number
-from .._geometry.sphere import Floats, Indices, lat_lon
-from .._inference.drift import DriftBasis
-from .._inference.objective import Sample
-from .._inference.parameters import fix_parameters
-from .._inference.system import warn_if_uncorrelated
+from .._checks import whole_number
+from .._data.drift import DriftBasis
+from .._data.sample import Sample
+from .._fitting.parameters import fix_parameters
+from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
 from .._models.adapter import check_model, covariance_of
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance, progress_bar
+from .._system.equations import warn_if_uncorrelated
+from .._types import Floats, Indices
 from . import local, storage
 from .cover import cover_for, members_of
 from .fitting import Fits, fit_subsets

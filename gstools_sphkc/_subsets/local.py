@@ -3,12 +3,12 @@
 import gstools as gs
 import numpy as np
 
-from .._geometry.sphere import Floats, Indices
-from .._inference.objective import Sample
-from .._inference.search import Estimate, Search
-from .._inference.system import KrigingSystem
+from .._data.sample import Sample
+from .._fitting.search import Estimate, Search
 from .._models.adapter import covariance_of
 from .._simulation.conditional import conditional_errors
+from .._system.equations import KrigingSystem
+from .._types import Floats, Indices
 
 
 def fit(

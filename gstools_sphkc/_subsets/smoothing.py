@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._geometry.inputs import points_of
+from .._data.positions import points_of
 from .._geometry.pairs import close_pairs
-from .._geometry.sphere import Floats, arc, chord
+from .._geometry.sphere import arc, chord
 from .._kernels.step import family_kernel
 from .._kernels.table import build_table
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
+from .._types import Floats
 from .cover import Cover
 
 

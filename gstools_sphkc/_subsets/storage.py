@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.observations import observations
-from .._models.checks import parameter_values
+from .._data.observations import observations
+from .._models.terms import parameter_values
 from . import archive, description
 from .cover import Cover
 from .fitting import Fits

@@ -11,7 +11,7 @@ import joblib
 from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from .._compiled import serial
+from .._threads import serial
 
 _lock, _holders = threading.Lock(), 0
 _limit: Any = None

@@ -5,22 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._geometry.sphere import Floats, Indices
+from .._types import Floats
 from .parameters import Trial
-
-
-class Sample(NamedTuple):
-    """Latent values at points, with their design matrix and any error variances."""
-
-    points: Floats
-    values: Floats
-    design: Floats
-    errors: Floats | None
-
-    def take(self, rows: Indices) -> "Sample":
-        """Return some of the rows."""
-        errors = None if self.errors is None else self.errors[rows]
-        return Sample(self.points[rows], self.values[rows], self.design[rows], errors)
 
 
 class Height(NamedTuple):

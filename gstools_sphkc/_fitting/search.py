@@ -6,20 +6,21 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 
+from .._data.drift import DriftBasis
+from .._data.repeats import Repeats
+from .._data.sample import Sample
 from .._geometry.pairs import mean_neighbours
 from .._geometry.partition import place_labels
-from .._geometry.sphere import Floats
 from .._linalg.choice import prefers_sparse, sparse_cost
 from .._models.adapter import covariance_of
-from .._models.checks import parameter_values
+from .._models.terms import parameter_values
 from .._progress import Advance
-from .drift import DriftBasis
+from .._types import Floats
+from .climb import Summit, climb
 from .exact import ExactLikelihood
-from .objective import Height, Likelihood, Sample
+from .objective import Height, Likelihood
 from .parameters import Parameters, Trial
-from .scoring import Summit, climb
 from .starts import Scales, coarse_scans, fine_scans, oval_scans
-from .system import Repeats
 from .vecchia import VecchiaLikelihood
 
 #: Up to this many data, a dense likelihood is quick enough to finish a fit with.

@@ -5,36 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, sparse
 
+from .._data.drift import DriftBasis
+from .._data.repeats import Repeats
 from .._geometry.pairs import close_pairs, mean_neighbours
 from .._geometry.partition import SAME_PLACE, place_labels, tiles
-from .._geometry.sphere import Floats, Indices, arc
+from .._geometry.sphere import arc
 from .._linalg.choice import factorise
 from .._linalg.factor import DenseFactor, product
 from .._models.covariance import Covariance
 from .._progress import Advance
+from .._types import Floats, Indices
 from .._warnings import warn
-from .drift import DriftBasis
-
-
-class Repeats:
-    """Merges error-free data at one place into their average."""
-
-    def __init__(self, points: Floats, error_free: np.ndarray) -> None:
-        leader, rows = np.arange(len(points)), np.flatnonzero(error_free)
-        if rows.size:
-            first, labels = place_labels(points[rows])
-            leader[rows] = rows[first[labels]]
-        self.first, self.labels, self.counts = np.unique(
-            leader, return_inverse=True, return_counts=True
-        )
-
-    def average(self, columns: Floats) -> Floats:
-        """Return one row for each place."""
-        if self.first.size == self.labels.size:
-            return columns
-        total = np.zeros((self.first.size, columns.shape[1]))
-        np.add.at(total, self.labels, columns)
-        return total / self.counts[:, None]
 
 
 class KrigingSystem:

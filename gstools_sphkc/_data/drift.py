@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.inputs import of_place, require, whole_number
-from .._geometry.observations import Observations
-from .._geometry.sphere import Floats, unit_vectors
+from .._checks import require, whole_number
+from .._geometry.sphere import unit_vectors
+from .._types import Floats
 from .._warnings import warn
+from .observations import Observations
+from .positions import of_place
 
 _DEGREES = {"lin": 1, "linear": 1, "quad": 2, "quadratic": 2}
 

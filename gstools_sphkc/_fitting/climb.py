@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled import compiled
-from .._geometry.sphere import Floats
+from .._types import Floats
 from .objective import Height
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._geometry.inputs import of_place
-from .._geometry.observations import Observations
-from .._geometry.sphere import Floats
-from .._inference.drift import latent_values
+from .._data.drift import latent_values
+from .._data.observations import Observations
+from .._data.positions import of_place
+from .._types import Floats
 from .._warnings import warn
 
 

@@ -1,45 +1,15 @@
-"""The one place where users' positions and numbers are checked."""
+"""Users' positions, and their functions of place."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 
-from .sphere import Floats, unit_vectors
+from .._checks import as_floats, require
+from .._geometry.sphere import unit_vectors
+from .._types import Floats
 
 #: No convention for longitudes goes further than this, but projected metres do.
 _LONGITUDE_LIMIT = 1080.0
-
-
-def as_floats(values: Any, name: str) -> Floats:
-    """Return a float64 copy in which masked entries are NaN."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        if isinstance(values, np.ma.MaskedArray | list | tuple):
-            values = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
-        return np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be an array of real numbers: {error}") from error
-
-
-def whole_number(value: Any, name: str, low: int, high: float = np.inf) -> int:
-    """Return ``value`` as an integer in ``[low, high]``."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value % 1 == 0):
-        span = f"from {low} to the limit of {high}" if high < np.inf else f">= {low}"
-        raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
-    return int(value)
-
-
-def require(good: Any, values: Floats, rule: str, hint: str = "") -> None:
-    """Raise ``rule`` with the first entry of ``values`` that is not ``good``."""
-    if not np.all(good):
-        index = int(np.argmin(np.ravel(good)))
-        raise ValueError(
-            f"{rule}, got {np.ravel(values)[index]} at index {index}"
-            + (f"; {hint}" if hint else "")
-        )
 
 
 def coordinates(

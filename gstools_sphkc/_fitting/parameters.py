@@ -10,11 +10,11 @@ import numpy as np
 
 from .._geometry.ovals import MAX_MAJOR_AXIS
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats
 from .._models.adapter import covariance_of
-from .._models.checks import components, with_values
 from .._models.covariance import Covariance
+from .._models.terms import components, with_values
 from .._models.varying import VaryingKernelSphere
+from .._types import Floats
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
 _STEP = 1e-6

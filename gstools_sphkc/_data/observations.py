@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import as_floats, require
+from .._geometry.sphere import unit_vectors
+from .._types import Floats
 from .._warnings import warn
-from .inputs import as_floats, coordinates, require
-from .sphere import Floats, unit_vectors
+from .positions import coordinates
 
 
 @dataclass(frozen=True, eq=False)

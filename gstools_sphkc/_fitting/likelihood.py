@@ -7,16 +7,17 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.observations import observations
+from .._data.drift import design_matrix, detrended, drift_list, latent_values
+from .._data.observations import observations
+from .._data.sample import Sample
 from .._models.adapter import check_model, covariance_of
-from .._models.checks import assign, parameter_values, restored_on_failure
+from .._models.rollback import restored_on_failure
+from .._models.terms import assign, parameter_values
 from .._progress import progress_bar
+from .._system.equations import KrigingSystem, warn_if_uncorrelated
 from .._warnings import warn
-from .drift import design_matrix, detrended, drift_list, latent_values
-from .objective import Sample
 from .parameters import Trial, fix_parameters
 from .search import Estimate, Search, prepared
-from .system import KrigingSystem, warn_if_uncorrelated
 from .vecchia import VecchiaLikelihood
 
 

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import linalg
 
 from .._compiled import compiled
+from .._data.sample import Sample
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import Floats, Indices
 from .._linalg.choice import prefers_sparse, sparse_cost
 from .._linalg.dissection import Dissection
 from .._linalg.factor import DenseFactor, Factor
 from .._linalg.multifrontal import SparseFactor
 from .._memory import require_memory
-from .objective import Sample, Terms
+from .._types import Floats, Indices
+from .objective import Terms
 from .parameters import Trial
 
 

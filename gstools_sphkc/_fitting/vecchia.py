@@ -6,12 +6,14 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from .._compiled import compiled, in_slices, inlined, serial, vectorised
+from .._compiled import compiled, inlined, vectorised
+from .._data.sample import Sample
 from .._geometry.pairs import Pairs
 from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped, tiles
-from .._geometry.sphere import Floats, Indices
 from .._memory import require_memory
-from .objective import Sample, Terms
+from .._threads import in_slices, serial
+from .._types import Floats, Indices
+from .objective import Terms
 from .parameters import Trial
 
 NEIGHBOURS = 30

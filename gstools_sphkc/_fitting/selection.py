@@ -8,16 +8,16 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._inference.likelihood import Problem, check_method, summary
-from .._inference.parameters import Trial
-from .._inference.search import EXACT_LIMIT, Search
-from .._inference.system import KrigingSystem
-from .._inference.vecchia import local_leave_one_out
 from .._models.adapter import covariance_of
-from .._models.checks import components
+from .._models.terms import components
 from .._progress import progress_bar
+from .._system.equations import KrigingSystem
+from .._system.scores import CrossValidation, scored
 from .._warnings import warn
-from .validation import CrossValidation, scored
+from .likelihood import Problem, check_method, summary
+from .parameters import Trial
+from .search import EXACT_LIMIT, Search
+from .vecchia import local_leave_one_out
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
 _EXACT_VALIDATION = 8000

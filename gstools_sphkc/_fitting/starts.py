@@ -6,9 +6,10 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._geometry.sphere import Floats, arc
+from .._geometry.sphere import arc
 from .._models.adapter import covariance_of
-from .._models.checks import components, parameter_values, with_values
+from .._models.terms import components, parameter_values, with_values
+from .._types import Floats
 from .parameters import Parameters
 
 #: (mu, nu, nugget over variance) for a spike, a bell and nearly a disc.

@@ -1,0 +1,1 @@
+"""Users' data: checked once, and turned into samples of a Gaussian field."""

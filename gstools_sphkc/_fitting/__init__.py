@@ -1,0 +1,1 @@
+"""Likelihoods, and fitting and choosing models by them."""

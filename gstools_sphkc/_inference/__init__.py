@@ -1,1 +1,0 @@
-"""Linear systems, likelihoods, and fitting by them."""

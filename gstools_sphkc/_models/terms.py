@@ -1,0 +1,43 @@
+"""Reading and setting the parameters of a model, or of the terms of a sum."""
+
+import copy
+from typing import Any
+
+import gstools as gs
+
+
+def components(model: gs.CovModel) -> list[gs.CovModel]:
+    """Return the terms of a sum model, or else the model itself."""
+    return list(model.models) if isinstance(model, gs.SumModel) else [model]
+
+
+def parameter_values(model: gs.CovModel) -> dict[str, Any]:
+    """Return the parameters by name; those of a sum's terms end in their index."""
+    if isinstance(model, gs.SumModel):
+        return {
+            name: getattr(model, name)
+            for name in [*model.sub_arg, *model.opt_arg, "nugget"]
+        }
+    return {name: getattr(model, name) for name in model.iso_arg}
+
+
+def assign(model: gs.CovModel, values: dict[str, Any]) -> None:
+    """Set parameters by the names that `parameter_values` gives them."""
+    if hasattr(model, "_update"):
+        # The limit on its range depends on its anisotropy, so they change together.
+        model._update(**values)
+        return
+    for name, value in values.items():
+        # A sum would check its totals, which can pass their bounds by rounding.
+        stem, _, index = name.rpartition("_")
+        if isinstance(model, gs.SumModel) and index.isdigit():
+            setattr(model.models[int(index)], stem, value)
+        else:
+            setattr(model, name, value)
+
+
+def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
+    """Return a copy of a model with some of its parameters replaced."""
+    model = copy.deepcopy(model) if isinstance(model, gs.SumModel) else copy.copy(model)
+    assign(model, values)
+    return model

@@ -1,0 +1,1 @@
+"""The kriging system of one covariance and one sample, and its scores."""
