@@ -8,7 +8,8 @@ from ._kernels.step import StepKernel
 from ._models.stationary import StepKernelSphere
 
 if TYPE_CHECKING:
-    from ._fitting.likelihood import fit_reml, log_likelihood
+    from ._fitting.likelihood import log_likelihood
+    from ._fitting.reml import fit_reml
     from ._fitting.selection import select_model
     from ._globe.mesh import to_globe
     from ._globe.plot import plot_globe
@@ -40,7 +41,7 @@ _HOMES = {
     "SphereGenerator": "._simulation.generator",
     "SubsetKrige": "._subsets.krige",
     "VaryingKernelSphere": "._models.varying",
-    "fit_reml": "._fitting.likelihood",
+    "fit_reml": "._fitting.reml",
     "log_likelihood": "._fitting.likelihood",
     "plot_globe": "._globe.plot",
     "select_model": "._fitting.selection",

@@ -1,11 +1,34 @@
 """Names for the kinds of array and argument that recur."""
 
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
 
+import gstools as gs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
 
 Indices = NDArray[np.integer[Any]]
+
+
+Flags = NDArray[np.bool_]
+
+#: (lat, lon) in degrees: two arrays of one shape, or the two axes of a grid.
+Positions = ArrayLike | Sequence[ArrayLike]
+MeshType = Literal["unstructured", "structured"]
+#: A function of arrays of latitudes and longitudes.
+OfPlace = Callable[[Floats, Floats], ArrayLike]
+#: A known mean or trend.
+Offset = float | OfPlace | None
+#: "linear", "quadratic", a degree, or functions.
+Drifts = str | int | OfPlace | Iterable[OfPlace] | None
+#: "nugget", or error variances.
+Errors = ArrayLike | None
+Normalizing = gs.normalizer.Normalizer | type[gs.normalizer.Normalizer] | None
+#: True fits a parameter, False keeps it, and a value fixes it there.
+Choice = bool | float | OfPlace
+Method = Literal["auto", "exact", "vecchia"]
+#: Whether to store a result, or under which name; or that for each result.
+Store = bool | str | Sequence[bool | str]

@@ -7,6 +7,7 @@ from scipy import optimize
 from truth import covariances, dense_likelihood, draw, uniform, vectors
 
 import gstools_sphkc as sk
+from gstools_sphkc._data.sample import Sample
 from gstools_sphkc._fitting import search, selection
 from gstools_sphkc._fitting.parameters import Trial
 
@@ -63,7 +64,7 @@ def test_gradients_equal_differences(method, restricted, errors):
     design = np.column_stack([np.ones(N), POS[0]])
     model = TRUTH + gs.Spherical(latlon=True)
     problem = search.Search(
-        model, set(), search.Sample(vectors(POS), VALUES, design, errors), restricted
+        model, set(), Sample(vectors(POS), VALUES, design, errors), restricted
     )
     likelihood, parameters = problem._likelihood(method), problem.parameters
 

@@ -1,17 +1,16 @@
-"""The part of a field that is not random: its drifts, mean, trend and normalizer."""
+"""Drifts: the part of a field's mean that is estimated."""
 
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import require, whole_number
+from .._checks import whole_number
 from .._geometry.sphere import unit_vectors
-from .._types import Floats
+from .._types import Drifts, Floats, OfPlace
 from .._warnings import warn
-from .observations import Observations
 from .positions import of_place
 
 _DEGREES = {"lin": 1, "linear": 1, "quad": 2, "quadratic": 2}
@@ -27,7 +26,7 @@ class Monomial:
         return np.prod(unit_vectors(lat, lon) ** self.powers, axis=-1)
 
 
-def drift_list(drifts: Any) -> list[Callable[..., Any]]:
+def drift_list(drifts: Drifts) -> list[OfPlace]:
     """Resolve GSTools' ``drift_functions`` argument."""
     if drifts is None:
         return []
@@ -41,7 +40,7 @@ def drift_list(drifts: Any) -> list[Callable[..., Any]]:
             for k in (0, 1)
             for j in range(degree - k + 1)
         ]
-    functions = list(drifts) if isinstance(drifts, Iterable) else [drifts]
+    functions: list[Any] = list(drifts) if isinstance(drifts, Iterable) else [drifts]
     if not all(map(callable, functions)):
         raise ValueError(
             "drift_functions must be 'linear', 'quadratic', a degree, or functions of "
@@ -51,7 +50,7 @@ def drift_list(drifts: Any) -> list[Callable[..., Any]]:
 
 
 def design_matrix(
-    pos: Floats, functions: list[Callable[..., Any]], ext_drift: Floats, unbiased: bool
+    pos: Floats, functions: list[OfPlace], ext_drift: Floats, unbiased: bool
 ) -> Floats:
     """Return one column for the constant, if it is unknown, and one for each drift."""
     lat, lon = pos
@@ -60,20 +59,6 @@ def design_matrix(
     columns = [np.ones(lat.size)] * unbiased
     columns += [of_place(f, lat, lon, "a drift function") for f in functions]
     return np.column_stack([*columns, ext_drift.T])
-
-
-def detrended(data: Observations, trend: Any) -> Floats:
-    """Return the values less the trend: what a normalizer sees."""
-    return data.values - of_place(trend, data.pos[0], data.pos[1], "trend")
-
-
-def latent_values(data: Observations, mean: Any, normalizer: Any, trend: Any) -> Floats:
-    """Take off the trend, normalise, and take off the mean, in GSTools' order."""
-    values = detrended(data, trend)
-    low, high = normalizer.normalize_range
-    rule = f"{normalizer.name} needs detrended values in ({low}, {high})"
-    require((low < values) & (values < high), values, rule, "choose another normalizer")
-    return normalizer.normalize(values) - of_place(mean, data.pos[0], data.pos[1], "mean")
 
 
 class DriftBasis:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
-from .._types import Floats
+from .._types import Floats, Offset
 
 #: No convention for longitudes goes further than this, but projected metres do.
 _LONGITUDE_LIMIT = 1080.0
@@ -51,13 +51,16 @@ def points_of(pos: Any, name: str = "pos") -> Floats:
     return unit_vectors(*coordinates(pos, name=name))
 
 
-def of_place(given: Any, lat: Floats, lon: Floats, name: str) -> Floats:
+def of_place(
+    given: Offset, lat: Floats, lon: Floats, name: str, finite: bool = True
+) -> Floats:
     """Evaluate None, a number, or a function of (lat, lon)."""
     result = given(lat.copy(), lon.copy()) if callable(given) else given
     values = as_floats(0.0 if given is None else result, name).ravel()
     if values.size not in (1, lat.size):
         raise ValueError(f"{name} must give shape {lat.shape}, got shape {values.shape}")
-    require(np.isfinite(values), values, f"{name} must be finite")
+    if finite:
+        require(np.isfinite(values), values, f"{name} must be finite")
     return np.broadcast_to(values, lat.shape)
 
 

@@ -5,12 +5,16 @@ import numpy as np
 from .._geometry.partition import place_labels
 from .._types import Floats
 
+#: Noise below this share of the field's variance cannot keep a matrix definite.
+_NO_NOISE = 1e-12
+
 
 class Repeats:
-    """Merges error-free data at one place into their average."""
+    """Merges data at one place into their average, if they have no ``noise``."""
 
-    def __init__(self, points: Floats, error_free: np.ndarray) -> None:
-        leader, rows = np.arange(len(points)), np.flatnonzero(error_free)
+    def __init__(self, points: Floats, noise: Floats, variance: Floats | float) -> None:
+        leader = np.arange(len(points))
+        rows = np.flatnonzero(noise <= _NO_NOISE * variance)
         if rows.size:
             first, labels = place_labels(points[rows])
             leader[rows] = rows[first[labels]]

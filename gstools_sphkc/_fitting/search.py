@@ -7,8 +7,7 @@ import gstools as gs
 import numpy as np
 
 from .._data.drift import DriftBasis
-from .._data.repeats import Repeats
-from .._data.sample import Sample
+from .._data.sample import Sample, prepared
 from .._geometry.pairs import mean_neighbours
 from .._geometry.partition import place_labels
 from .._linalg.choice import prefers_sparse, sparse_cost
@@ -41,20 +40,6 @@ class Estimate(NamedTuple):
     method: str
 
 
-def prepared(
-    points: Floats, values: Floats, design: Floats, errors: Floats | None, noise: Floats
-) -> tuple[Sample, DriftBasis]:
-    """Average the repeats whose ``noise`` is zero, and make the design orthonormal."""
-    repeats = Repeats(points, noise == 0)
-    values, design = repeats.average(values[:, None])[:, 0], repeats.average(design)
-    basis = DriftBasis(design)
-    design = design @ basis.transform
-    # Likelihoods ignore the drift's share of the values, and it would only cancel.
-    values = values - design @ (design.T @ values)
-    errors = None if errors is None else errors[repeats.first]
-    return Sample(points[repeats.first], values, design, errors), basis
-
-
 def _highest(summits: list[Summit]) -> Summit:
     """Return the best, or of several that differ by rounding, the first."""
     if not summits:
@@ -80,7 +65,7 @@ class Search:
         noise = data.errors
         if noise is None:
             noise = covariance_of(model).nugget(data.points) + ("nugget" not in fixed)
-        self.sample, self.basis = prepared(*data, noise)
+        self.sample, self.basis = prepared(data, noise, float(np.var(data.values)))
         self._restricted, self._advance = restricted, advance
         self._sketching = False
 

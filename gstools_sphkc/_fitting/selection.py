@@ -8,14 +8,15 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from .._data.dataset import Dataset
 from .._models.adapter import covariance_of
 from .._models.terms import components
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._system.scores import CrossValidation, scored
 from .._warnings import warn
-from .likelihood import Problem, check_method, summary
 from .parameters import Trial
+from .reml import check_method, fitted, summary
 from .search import EXACT_LIMIT, Search
 from .vecchia import local_leave_one_out
 
@@ -150,21 +151,11 @@ def select_model(
     )
     if not named:
         raise ValueError("models is empty; pass at least one lat-lon model")
-    problem = Problem(
-        cond_pos,
-        cond_val,
-        drift_functions,
-        ext_drift,
-        mean,
-        normalizer,
-        trend,
-        unbiased,
-        cond_err,
-    )
+    data = Dataset.of(locals())
     # Data that no model could fit are the caller's error, not a candidate's.
-    Search(gs.Nugget(latlon=True), set(), problem.sample)
+    Search(gs.Nugget(latlon=True), set(), data.sample)
     if method == "auto":
-        method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
+        method = "exact" if len(data.sample.points) <= EXACT_LIMIT else "vecchia"
 
     rows, unused = [], set(para_select)
     with progress_bar("comparing models", len(named), progress) as advance:
@@ -176,8 +167,10 @@ def select_model(
                     names = getattr(model, "iso_arg", []) + getattr(model, "sub_arg", [])
                     select = {k: v for k, v in para_select.items() if k in names}
                     unused -= set(select)
-                    estimate = problem.fit(model, select, bool(restricted), method, False)
-                    fit, check = summary(estimate), _validation(problem, estimate.model)
+                    estimate = fitted(
+                        model, data, select, bool(restricted), method, False
+                    )
+                    fit, check = summary(estimate), _validation(data, estimate.model)
                     scores = (
                         fit.log_likelihood,
                         fit.aic,
@@ -206,8 +199,8 @@ def _name(model: Any) -> str:
     return " + ".join(getattr(part, "__name__", type(part).__name__) for part in parts)
 
 
-def _validation(problem: Problem, model: gs.CovModel) -> CrossValidation:
-    points, values, design, errors = problem.sample
+def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
+    points, values, design, errors = data.sample
     covariance = covariance_of(model)
     nugget = covariance.nugget(points)
     if len(points) <= _EXACT_VALIDATION:
@@ -221,7 +214,7 @@ def _validation(problem: Problem, model: gs.CovModel) -> CrossValidation:
             points
         )
         miss, variance = local_leave_one_out(
-            problem.sample._replace(errors=noise), Trial(model)
+            data.sample._replace(errors=noise), Trial(model)
         )
         mean, variance = values - miss, np.maximum(variance - noise, 0.0)
-    return scored(problem.data, problem.field, mean, variance, nugget)
+    return scored(data, mean, variance, nugget)

@@ -6,18 +6,21 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import whole_number
-from .._data.drift import design_matrix, detrended, drift_list, latent_values
-from .._data.observations import Observations, drift_rows, observations
+from .._data.dataset import Dataset, Targets
+from .._data.drift import drift_list
+from .._data.observations import Observations, observations
+from .._data.places import Places
 from .._data.positions import coordinates
-from .._geometry.sphere import unit_vectors
+from .._data.transform import Transform
 from .._memory import require_memory
 from .._models.adapter import check_model
 from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
 from .._system.scores import CrossValidation, scored
-from .._types import Floats
+from .._types import Floats, MeshType, Positions
 from .meshes import evaluate_on_sphere, sphere_centre
 
 
@@ -27,7 +30,7 @@ class SphereKrige(gs.Krige, ABC):
     Subclasses work on the latent field: detrended, normalised, and less its known mean.
     """
 
-    _data: Observations
+    _rows: Observations
     progress: bool
 
     @abstractmethod
@@ -71,7 +74,7 @@ class SphereKrige(gs.Krige, ABC):
         external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
         """
         check_model(self.model)
-        old: Observations | None = getattr(self, "_data", None)
+        old: Observations | None = getattr(self, "_rows", None)
         if old is None and (cond_pos is None or cond_val is None):
             raise ValueError("cond_pos and cond_val must both be given")
         given = {
@@ -80,24 +83,24 @@ class SphereKrige(gs.Krige, ABC):
             "ext_drift": ext_drift,
             "cond_err": cond_err,
         }
-        data = observations(**given) if old is None else old.updated(**given)
-        if self.exact and data.errors is not None:
+        rows = observations(**given) if old is None else old.updated(**given)
+        if self.exact and rows.errors is not None:
             raise ValueError(
                 "exact=True cannot go with measurement errors; drop it or cond_err"
             )
         with restored_on_failure(self, self.model, self.normalizer):
-            self._data = data
+            self._rows = rows
             if fit_normalizer:
-                self.normalizer.fit(detrended(data, self.trend))
+                self.normalizer.fit(self._data.transform.detrended(rows.pos, rows.values))
             if fit_variogram:
-                values = self._values
+                values = self._data.latent
                 if np.ptp(values) == 0:
                     raise ValueError(
                         "the values are constant, so there is no variogram to fit"
                     )
                 scale = self.model.geo_scale
                 variogram = gs.vario_estimate(
-                    data.pos, values, latlon=True, geo_scale=scale
+                    rows.pos, values, latlon=True, geo_scale=scale
                 )
                 self.model.fit_variogram(*variogram, sill=np.var(values))
             self._condition()
@@ -108,7 +111,7 @@ class SphereKrige(gs.Krige, ABC):
         """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
         with restored_on_failure(self):
             self._drifts = drift_list(drift_functions)
-            if hasattr(self, "_data"):
+            if hasattr(self, "_rows"):
                 self._condition()
 
     @property
@@ -119,27 +122,27 @@ class SphereKrige(gs.Krige, ABC):
     @property
     def cond_pos(self) -> Floats:
         """(lat, lon) of the data that have values, of shape (2, n)."""
-        return self._data.pos
+        return self._rows.pos
 
     @property
     def cond_val(self) -> Floats:
         """The values, of shape (n,)."""
-        return self._data.values
+        return self._rows.values
 
     @property
     def cond_no(self) -> int:
         """The number of data that have values."""
-        return self._data.values.size
+        return self._rows.values.size
 
     @property
     def cond_ext_drift(self) -> Floats:
         """The external drifts at the data, of shape (k, n)."""
-        return self._data.ext_drift
+        return self._rows.ext_drift
 
     @property
     def cond_err(self) -> Any:
         """The error variances of the data: those given, or else the model's nugget."""
-        errors = self._data.errors
+        errors = self._rows.errors
         if errors is None:
             return self.model.nugget
         return errors if np.ptp(errors) else float(errors[0])
@@ -149,14 +152,9 @@ class SphereKrige(gs.Krige, ABC):
         self.set_condition(cond_err=value)
 
     @property
-    def _values(self) -> Floats:
-        return latent_values(self._data, self.mean, self.normalizer, self.trend)
-
-    @property
-    def _design(self) -> Floats:
-        return design_matrix(
-            self._data.pos, self._drifts, self._data.ext_drift, self.unbiased
-        )
+    def _data(self) -> Dataset:
+        """The data, under the mean, normalizer and trend that users may change."""
+        return Dataset(self._rows, Transform.of(self), self._drifts, self.unbiased)
 
     # The targets
 
@@ -166,27 +164,15 @@ class SphereKrige(gs.Krige, ABC):
         """Check and store the targets, (lat, lon) in degrees."""
         return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
 
-    def _axes(self, pos: Any, mesh_type: str) -> tuple[tuple[Floats, Floats], str]:
-        """Return the checked coordinates and mesh type; by default, the last ones."""
+    def _targets(
+        self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
+    ) -> Targets:
+        """Check the targets; by default, the last ones."""
         if pos is None:
             if self.pos is None:
                 raise ValueError("there are no targets yet; pass pos=(lat, lon)")
             pos, mesh_type = self.pos, self.mesh_type
-        return coordinates(pos, mesh_type), mesh_type
-
-    def _targets(
-        self, axes: tuple[Floats, Floats], mesh_type: str, ext_drift: Any
-    ) -> tuple[Floats, Floats, np.ndarray]:
-        """Return the targets, their design, and which of them have all their drifts."""
-        lat, lon = axes
-        if mesh_type == "structured":
-            lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
-        drift = drift_rows(ext_drift, lat.size, len(self._data.ext_drift))
-        known = np.asarray(np.isfinite(drift).all(axis=0))
-        design = design_matrix(
-            np.array([lat, lon]), self._drifts, np.where(known, drift, 0.0), self.unbiased
-        )
-        return unit_vectors(lat, lon), design, known
+        return self._data.targets(Places.of(pos, mesh_type), ext_drift)
 
     def __call__(
         self,
@@ -222,8 +208,7 @@ class SphereKrige(gs.Krige, ABC):
             The variance includes the nugget. Only the field is returned if `only_mean`,
             or if not `return_var`.
         """
-        axes, mesh_type = self._axes(pos, mesh_type)
-        targets, design, known = self._targets(axes, mesh_type, ext_drift)
+        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
         return_var = return_var and not only_mean
         if only_mean:
             mean = self._drift(targets, design)
@@ -231,7 +216,7 @@ class SphereKrige(gs.Krige, ABC):
             with progress_bar("kriging", len(targets), self.progress) as advance:
                 mean, variance = self._predict(targets, design, return_var, advance)
 
-        self.set_pos(axes, mesh_type)
+        self.set_pos(places.axes, places.mesh_type)
         default = self.default_field_names[2] if only_mean else None
         names, save = self.get_store_config(store, default, 1 + return_var)
         field = self.post_field(
@@ -301,7 +286,7 @@ class SphereKrige(gs.Krige, ABC):
         >>> krige.cross_validate().mean.round(6)
         array([3., 1.])
         """
-        return scored(self._data, self, *self._leave_one_out())
+        return scored(self._data, *self._leave_one_out())
 
     def simulate(
         self,
@@ -342,13 +327,9 @@ class SphereKrige(gs.Krige, ABC):
         stream = np.random.SeedSequence(
             None if seed is None else whole_number(seed, "seed", 0)
         )
-        axes, mesh_type = self._axes(pos, mesh_type)
-        targets, design, known = self._targets(axes, mesh_type, ext_drift)
-        shape = (
-            (axes[0].size, axes[1].size) if mesh_type == "structured" else axes[0].shape
-        )
+        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
         if not (size and len(targets)):
-            return np.empty((size, *shape))
+            return np.empty((size, *places.shape))
         task = f"an ensemble of {size:,} fields"
         require_memory(
             32.0 * size * (len(targets) + self.cond_no), task, "draw fewer at a time"
@@ -356,10 +337,6 @@ class SphereKrige(gs.Krige, ABC):
 
         fields = np.ascontiguousarray(self._simulate(targets, design, size, stream).T)
         fields[:, ~known] = np.nan
-        fields = fields.reshape(size, *shape)
-        if not post_process:
-            return fields
-        transforms = self.mean, self.normalizer, self.trend
-        return gs.normalizer.apply_mean_norm_trend(
-            axes, fields, *transforms, mesh_type, check_shape=False, stacked=True
-        )
+        if post_process:
+            fields = self._data.transform.to_data(places.pos, fields)
+        return fields.reshape(size, *places.shape)

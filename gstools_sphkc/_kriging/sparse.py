@@ -102,9 +102,10 @@ class SparseKrige(SphereKrige):
 
     def _condition(self) -> None:
         check_model(self.model)
-        model, data, values = copy.deepcopy(self.model), self._data, self._values
+        model = copy.deepcopy(self.model)
+        points, values, design, errors = self._data.sample
         system = KrigingSystem(
-            covariance_of(model), data.points, self._design, data.errors, self.progress
+            covariance_of(model), points, design, errors, self.progress
         )
         system.warn_of_doubts()
         self._solved = values, system.solve(values[:, None])
@@ -115,7 +116,7 @@ class SparseKrige(SphereKrige):
         """Catch up with any change of the model, mean, normalizer or trend."""
         if fingerprint(self.model) != self._fingerprint:
             self._condition()
-        values = self._values
+        values = self._data.latent
         if not np.array_equal(values, self._solved[0]):
             self._solved = values, self._system.solve(values[:, None])
         return self._solved[1]
@@ -148,14 +149,14 @@ class SparseKrige(SphereKrige):
 
     def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         self._solution()
-        nugget = self._system.covariance.nugget(self._data.points)
-        return *self._system.leave_one_out(self._values), nugget
+        nugget = self._system.covariance.nugget(self._rows.points)
+        return *self._system.leave_one_out(self._data.latent), nugget
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
     ) -> Floats:
         mean = self._predict(targets, design, False, lambda amount: None)[0]
-        setting = self._frozen, self._system, self._data.points
+        setting = self._frozen, self._system, self._rows.points
         errors = conditional_errors(
             *setting, targets, design, size, seed, self.exact, self.progress
         )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._data.sample import Sample
-from .._fitting.likelihood import warn_if_unreliable
+from .._fitting.reml import warn_if_unreliable
 from .._fitting.search import Estimate, Search
 from .._models.terms import parameter_values, with_values
 from .._progress import progress_bar

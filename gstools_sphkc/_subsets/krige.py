@@ -10,7 +10,6 @@ import numpy as np
 
 from .._checks import whole_number
 from .._data.drift import DriftBasis
-from .._data.sample import Sample
 from .._fitting.parameters import fix_parameters
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
@@ -117,7 +116,7 @@ class SubsetKrige(SphereKrige):
         self._fits: Fits = self.__dict__.pop("_loaded", None) or self._fit()
 
     def _fit(self) -> Fits:
-        template, data = copy.deepcopy(self.model), self._sample
+        template, data = copy.deepcopy(self.model), self._data.sample
         fixed = fix_parameters(template, self._select)
         cover = cover_for(data.points, self._subset_size)
         members = members_of(cover, data.points, self._subset_size)
@@ -130,10 +129,6 @@ class SubsetKrige(SphereKrige):
         longest = np.argmax(lengths) % len(cover) if lengths else 0
         warn_if_uncorrelated(covariance_of(fits.model(int(longest))), data.points)
         return fits
-
-    @property
-    def _sample(self) -> Sample:
-        return Sample(self._data.points, self._values, self._design, self._data.errors)
 
     @property
     def subset_pos(self) -> Floats:
@@ -154,7 +149,7 @@ class SubsetKrige(SphereKrige):
         cost: float = 1.0,
     ) -> Iterator[tuple[Indices, Floats, Any]]:
         """Yield the points in each cap, its weights there, and its result for them."""
-        data, shares = self._sample, list(self._fits.cover.shares(points))
+        data, shares = self._data.sample, list(self._fits.cover.shares(points))
 
         def task(cap: int, ids: Indices) -> tuple[Any, ...]:
             return (
@@ -192,7 +187,7 @@ class SubsetKrige(SphereKrige):
         def arguments(cap: int, ids: Indices) -> tuple[Any, ...]:
             return (np.searchsorted(self._fits.members[cap], ids),)
 
-        points, nugget = self._data.points, np.zeros(self.cond_no)
+        points, nugget = self._rows.points, np.zeros(self.cond_no)
         for cap, ids, weights in self._fits.cover.shares(points):
             nugget[ids] += weights * self._fits.parameters["nugget"][cap]
         with progress_bar("cross-validating", len(points), self.progress) as advance:
@@ -250,7 +245,7 @@ class SubsetKrige(SphereKrige):
             raise ValueError(
                 f"to_model needs fits of a StepKernelSphere with mu and nu, not {model!r}"
             )
-        counts = np.diff(self._fits.cover.bumps(self._data.points).indptr)
+        counts = np.diff(self._fits.cover.bumps(self._rows.points).indptr)
         return varying_model(model, self._fits.cover, counts, self._fits.parameters)
 
     def save(self, path: str | os.PathLike[str]) -> None:

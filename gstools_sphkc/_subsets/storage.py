@@ -13,7 +13,7 @@ from .fitting import Fits
 
 def save(krige: Any, path: archive.PathLike) -> None:
     """Write the data, the settings and the fits."""
-    fits, data = krige._fits, krige._data
+    fits, data = krige._fits, krige._rows
     header = {
         "code": description.describe(krige, fits.template),
         "settings": {
@@ -99,7 +99,7 @@ def load(kind: Any, path: archive.PathLike, code: dict[str, Any], **options: Any
 
 def _witness(krige: Any) -> np.ndarray:
     """Return latent values and drifts at some data, to recognise a user's code by."""
-    sample = krige._sample
+    sample = krige._data.sample
     return np.column_stack([sample.values, sample.design])[
         :: len(sample.values) // 1000 + 1
     ]

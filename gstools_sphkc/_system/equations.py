@@ -36,7 +36,7 @@ class KrigingSystem:
         variance = covariance.variance(points)
         self.covariance = covariance
         self.errors = covariance.nugget(points) if errors is None else errors
-        self.repeats = Repeats(points, self.errors <= 1e-12 * variance)
+        self.repeats = Repeats(points, self.errors, variance)
         self.points = points[self.repeats.first]
         diagonal = (variance + self.errors)[self.repeats.first]
         self._radii = covariance.radii(self.points)

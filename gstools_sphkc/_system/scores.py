@@ -1,14 +1,11 @@
 """Scores of leave-one-out predictions."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._data.drift import latent_values
-from .._data.observations import Observations
-from .._data.positions import of_place
+from .._data.dataset import Dataset
 from .._types import Floats
 from .._warnings import warn
 
@@ -41,13 +38,10 @@ class CrossValidation:
 
 
 def scored(
-    data: Observations, transforms: Any, mean: Floats, variance: Floats, nugget: Floats
+    data: Dataset, mean: Floats, variance: Floats, nugget: Floats
 ) -> CrossValidation:
-    """Score predictions of the latent field, whose variances lack the nugget.
-
-    ``transforms`` is the GSTools field that has the mean, normalizer and trend.
-    """
-    offset, normalizer, trend = transforms.mean, transforms.normalizer, transforms.trend
+    """Score predictions of the latent field, whose variances lack the nugget."""
+    rows = data.rows
     known = np.isfinite(mean)
     if not known.any():
         raise ValueError(
@@ -55,8 +49,8 @@ def scored(
         )
     if not known.all():
         warn(f"{np.sum(~known)} data alone determine a drift, and are not scored")
-    error = np.abs(latent_values(data, offset, normalizer, trend) - mean)[known]
-    sd = np.sqrt(variance + (nugget if data.errors is None else data.errors))[known]
+    error = np.abs(data.latent - mean)[known]
+    sd = np.sqrt(variance + (nugget if rows.errors is None else rows.errors))[known]
     # A repeated place with no nugget has no spread, and then the score is the error.
     z = np.minimum(error, 40 * sd) / np.where(sd > 0, sd, 1.0)
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -64,10 +58,8 @@ def scored(
         sd > 0, error * (2 * ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5), error
     )
 
-    lat, lon = data.pos
-    mean = normalizer.denormalize(mean + of_place(offset, lat, lon, "mean"))
-    mean += of_place(trend, lat, lon, "trend")
-    rmse = np.sqrt(np.mean((mean - data.values)[known] ** 2))
+    mean = data.transform.to_data(rows.pos, mean)
+    rmse = np.sqrt(np.mean((mean - rows.values)[known] ** 2))
     coverage = np.mean(error <= ndtri(0.975) * sd)
     return CrossValidation(
         mean, variance + nugget, float(rmse), float(crps.mean()), float(coverage)

@@ -1,0 +1,59 @@
+"""The way between the data's units and the latent, Gaussian field."""
+
+from dataclasses import dataclass
+
+import gstools as gs
+import numpy as np
+
+from .._checks import require
+from .._types import Floats, Offset
+from .positions import of_place
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """GSTools' convention: latent = normalize(value - trend) - mean.
+
+    ``pos`` is (lat, lon) of shape (2, n), and places run along the last axis of values.
+    """
+
+    mean: Offset
+    normalizer: gs.normalizer.Normalizer
+    trend: Offset
+
+    @classmethod
+    def of(cls, field: gs.field.Field) -> "Transform":
+        """Return the transform that a GSTools field has at present."""
+        return cls(field.mean, field.normalizer, field.trend)
+
+    def detrended(self, pos: Floats, values: Floats) -> Floats:
+        """Return what the normalizer sees."""
+        return values - of_place(self.trend, pos[0], pos[1], "trend")
+
+    def to_latent(self, pos: Floats, values: Floats) -> Floats:
+        """Take off the trend, normalise, and take off the mean."""
+        values = self.detrended(pos, values)
+        low, high = self.normalizer.normalize_range
+        rule = f"{self.normalizer.name} needs detrended values in ({low}, {high})"
+        require(
+            (low < values) & (values < high), values, rule, "choose another normalizer"
+        )
+        return self.normalizer.normalize(values) - of_place(
+            self.mean, pos[0], pos[1], "mean"
+        )
+
+    def to_data(self, pos: Floats, latent: Floats) -> Floats:
+        """Invert `to_latent`. Where the mean or trend is NaN, so is the result."""
+        mean, trend = (
+            of_place(given, pos[0], pos[1], name, finite=False)
+            for name, given in (("mean", self.mean), ("trend", self.trend))
+        )
+        return self.normalizer.denormalize(latent + mean) + trend
+
+    def log_jacobian(self, pos: Floats, values: Floats) -> float:
+        """Return what the transform adds to the log-likelihood of the values."""
+        if type(self.normalizer) is gs.normalizer.Normalizer:
+            return 0.0
+        return float(
+            np.log(self.normalizer.derivative(self.detrended(pos, values))).sum()
+        )

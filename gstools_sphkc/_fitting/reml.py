@@ -1,0 +1,160 @@
+"""Fitting a model by its likelihood, as users ask for it."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import gstools as gs
+
+from .._data.dataset import Dataset
+from .._models.adapter import check_model, covariance_of
+from .._models.rollback import restored_on_failure
+from .._models.terms import assign, parameter_values
+from .._progress import progress_bar
+from .._system.equations import warn_if_uncorrelated
+from .._types import Choice, Method
+from .._warnings import warn
+from .parameters import fix_parameters
+from .search import Estimate, Search
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """How a fit by `fit_reml` went.
+
+    Attributes
+    ----------
+    log_likelihood : float
+        The maximum, by `method`.
+    aic : float
+        Twice the number of fitted parameters less twice `log_likelihood`. Drift
+        coefficients count under ML, but not under REML.
+    converged : bool
+        Whether the search came to rest.
+    at_bounds : tuple of str
+        The parameters that ended on a bound.
+    method : str
+        ``"exact"``, or ``"vecchia"`` for the approximation.
+    """
+
+    log_likelihood: float
+    aic: float
+    converged: bool
+    at_bounds: tuple[str, ...]
+    method: str
+
+
+def fitted(
+    model: gs.CovModel,
+    data: Dataset,
+    select: dict[str, Choice],
+    restricted: bool,
+    method: Method,
+    progress: bool,
+) -> Estimate:
+    """Return a fitted copy of ``model``, and warn if it is not to be trusted."""
+    check_model(model)
+    model = copy.deepcopy(model)
+    fixed = fix_parameters(model, select)
+    with progress_bar("fitting", None, progress) as advance:
+        search = Search(model, fixed, data.sample, restricted, advance)
+        search.basis.warn_if_dependent()
+        estimate = search.run(method)
+    warn_if_unreliable(estimate)
+    warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
+    return estimate._replace(log_likelihood=estimate.log_likelihood + data.log_jacobian)
+
+
+def check_method(method: Any) -> None:
+    """Refuse an unknown way of computing the likelihood."""
+    if method not in ("auto", "exact", "vecchia"):
+        raise ValueError(f"method must be 'auto', 'exact' or 'vecchia', got {method!r}")
+
+
+def warn_if_unreliable(estimate: Estimate) -> None:
+    """Warn of a fit's faults. A nugget of zero, or an extreme shape, is none."""
+    if not estimate.converged:
+        warn("the fit did not converge; fix some parameters, such as mu and nu")
+    for label, side in estimate.at_bounds.items():
+        if label.startswith(("var", "len_scale")) or (label, side) == ("nugget", "upper"):
+            warn(
+                f"the fit ended with {label} on its {side} bound, so the data do not "
+                "determine it; consider a drift, another model, or fixing it"
+            )
+
+
+def summary(estimate: Estimate) -> FitResult:
+    """Return what users are told of a fit."""
+    aic = 2 * estimate.parameter_count - 2 * estimate.log_likelihood
+    return FitResult(
+        estimate.log_likelihood,
+        aic,
+        estimate.converged,
+        tuple(estimate.at_bounds),
+        estimate.method,
+    )
+
+
+def fit_reml(
+    model: gs.CovModel,
+    cond_pos: Any,
+    cond_val: Any,
+    *,
+    drift_functions: Any = None,
+    ext_drift: Any = None,
+    mean: Any = None,
+    normalizer: Any = None,
+    trend: Any = None,
+    unbiased: bool = True,
+    cond_err: Any = "nugget",
+    restricted: bool = True,
+    method: str = "auto",
+    progress: bool = True,
+    **para_select: Any,
+) -> FitResult:
+    """Fit a model in place by restricted maximum likelihood.
+
+    The search finds its own start and keeps to ``model.arg_bounds``. If it fails or is
+    interrupted, the model stays as it was.
+
+    Parameters
+    ----------
+    model : gs.CovModel
+        Any spatial lat-lon model or sum.
+    cond_pos : (lat, lon)
+        n places, in degrees.
+    cond_val : array_like, shape (n,)
+        The values. NaN and masked ones are left out, with a warning.
+    drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
+        As for `SparseKrige`. With `cond_err`, the nugget is neither used nor fitted.
+    restricted : bool
+        False gives plain maximum likelihood.
+    method : {"auto", "exact", "vecchia"}
+        "auto" is exact up to 2,000 data, and beyond if the fitted range is short.
+    progress : bool
+        Whether long work shows a bar on a terminal or in a notebook.
+    **para_select
+        ``name=False`` keeps a parameter as it is, and ``name=value`` fixes it at a value.
+        The terms of a sum have ``var_0``, ``len_scale_0``, ``mu_0`` and so on.
+
+    Returns
+    -------
+    FitResult
+        With ``log_likelihood``, ``aic``, ``converged``, ``at_bounds`` and ``method``.
+
+    Examples
+    --------
+    >>> pos = np.random.default_rng(0).uniform(-40, 40, (2, 300))
+    >>> truth = sk.StepKernelSphere(len_scale=0.4, nugget=0.1)
+    >>> values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
+    >>> model = sk.StepKernelSphere()
+    >>> fit = sk.fit_reml(model, pos, values, mu=False, nu=False)
+    >>> print(fit.method, fit.converged, f"{model.len_scale:.1f}")
+    exact True 0.4
+    """
+    check_method(method)
+    data = Dataset.of(locals())
+    estimate = fitted(model, data, para_select, bool(restricted), method, progress)
+    with restored_on_failure(model):
+        assign(model, parameter_values(estimate.model))
+    return summary(estimate)
