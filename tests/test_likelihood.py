@@ -8,8 +8,9 @@ from truth import covariances, dense_likelihood, draw, uniform, vectors
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
-from gstools_sphkc._fitting import search, selection
-from gstools_sphkc._fitting.parameters import Trial
+from gstools_sphkc._fitting import landscape, selection
+from gstools_sphkc._fitting.problem import Problem
+from gstools_sphkc._fitting.trial import Trial
 
 N = 450
 POS = np.array(uniform(N))
@@ -63,10 +64,10 @@ def test_a_normalizer_adds_its_jacobian():
 def test_gradients_equal_differences(method, restricted, errors):
     design = np.column_stack([np.ones(N), POS[0]])
     model = TRUTH + gs.Spherical(latlon=True)
-    problem = search.Search(
+    problem = Problem(
         model, set(), Sample(vectors(POS), VALUES, design, errors), restricted
     )
-    likelihood, parameters = problem._likelihood(method), problem.parameters
+    likelihood, parameters = problem.landscape(method).likelihood, problem.parameters
 
     def height(x):
         terms = likelihood(Trial(parameters.model_at(x), parameters.free))
@@ -188,8 +189,10 @@ def test_bounds_are_kept_reported_and_warned_of():
 
 
 def test_no_convergence_is_reported(monkeypatch):
-    climb = search.climb
-    monkeypatch.setattr(search, "climb", lambda *args: climb(*args[:-1], 1))
+    climb = landscape.climb
+    monkeypatch.setattr(
+        landscape, "climb", lambda *args: climb(*args[:-1], args[-1]._replace(steps=1))
+    )
     with pytest.warns(UserWarning, match="did not converge"):
         assert not sk.fit_reml(sk.StepKernelSphere(), *FEW).converged
 
@@ -201,7 +204,7 @@ def test_interruption_and_errors_leave_the_model(monkeypatch):
     model = copy.deepcopy(TRUTH)
     with pytest.raises(ValueError, match="unknown parameter 'range'"):
         sk.fit_reml(model, *FEW, mu=2, range=1)
-    monkeypatch.setattr(search.Search, "_finish", interrupt)
+    monkeypatch.setattr(landscape.Landscape, "finish", interrupt)
     with pytest.raises(KeyboardInterrupt):
         sk.fit_reml(model, *FEW, mu=2)
     assert model == TRUTH

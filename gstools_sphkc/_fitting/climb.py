@@ -9,6 +9,18 @@ from .._compiled import compiled
 from .._types import Floats
 from .objective import Height
 
+#: A climb also ends if so many steps together gain less than `_CRAWL` tolerances.
+_PATIENCE, _CRAWL = 15, 100
+#: The trust region's half width, in logarithms of parameters: at first, least and most.
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 1.0, 1e-4, 2.0
+
+
+class Effort(NamedTuple):
+    """A climb ends when a step can gain less than ``tolerance``, or after ``steps``."""
+
+    tolerance: float
+    steps: int
+
 
 class Summit(NamedTuple):
     """Where a climb ended."""
@@ -23,10 +35,9 @@ def climb(
     x: Floats,
     low: Floats,
     high: Floats,
-    tolerance: float,
-    steps: int,
+    effort: Effort,
 ) -> Summit | None:
-    """Maximise until a step can gain less than ``tolerance``; None if ``x`` is invalid.
+    """Maximise between ``low`` and ``high``; None if ``x`` is invalid.
 
     The region is a box. A penalty on the step's length would instead freeze a variance
     that has fallen near zero, where the gradient in its logarithm is tiny.
@@ -34,12 +45,16 @@ def climb(
     here = height_at(x)
     if here is None:
         return None
-    radius, correction = 1.0, np.zeros((x.size, x.size))
+    tolerance, steps = effort
+    radius, correction = _FIRST_RADIUS, np.zeros((x.size, x.size))
     values = []
     for _ in range(steps):
         values.append(here.value)
         # A ridge that is this flat can wind on for ever.
-        if len(values) > 15 and here.value - values[-15] < 100 * tolerance:
+        if (
+            len(values) > _PATIENCE
+            and here.value - values[-_PATIENCE] < _CRAWL * tolerance
+        ):
             return Summit(x, here, True)
         curvature = _definite(here.information + correction, here.information)
         step = _box_step(
@@ -49,15 +64,15 @@ def climb(
             np.minimum(high - x, radius),
         )
         promised = step @ here.gradient - step @ curvature @ step / 2
-        if promised < tolerance * min(4 * radius, 1) or radius < 1e-4:
-            return Summit(x, here, bool(promised < 100 * tolerance))
+        if promised < tolerance * min(4 * radius, 1) or radius < _LEAST_RADIUS:
+            return Summit(x, here, bool(promised < _CRAWL * tolerance))
         there = height_at(x + step)
         gained = -np.inf if there is None else there.value - here.value
         length = np.abs(step).max()
         if gained < promised / 4:
             radius = length / (2 if gained > 0 else 3)
         elif gained > promised / 2:
-            radius = min(max(radius, 2 * length), 2.0)
+            radius = min(max(radius, 2 * length), _MOST_RADIUS)
         if there is not None and gained > 0:
             # The information leaves out second derivatives of the covariance, which
             # matter along a curved ridge. A secant update learns them.

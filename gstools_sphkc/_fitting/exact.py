@@ -15,7 +15,7 @@ from .._linalg.multifrontal import SparseFactor
 from .._memory import require_memory
 from .._types import Floats, Indices
 from .objective import Terms
-from .parameters import Trial
+from .trial import Trial
 
 
 class ExactLikelihood:

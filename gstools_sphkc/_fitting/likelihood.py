@@ -9,7 +9,7 @@ from .._data.dataset import Dataset
 from .._data.sample import prepared
 from .._models.adapter import check_model, covariance_of
 from .._system.equations import KrigingSystem, warn_if_uncorrelated
-from .parameters import Trial
+from .trial import Trial
 from .vecchia import VecchiaLikelihood
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._types import Floats
-from .parameters import Trial
+from .trial import Trial
 
 
 class Height(NamedTuple):

@@ -1,7 +1,5 @@
-"""A model's free parameters as a vector for the optimiser, and derivatives in them."""
+"""A model's free parameters as a vector for the optimiser."""
 
-import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +7,9 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.ovals import MAX_MAJOR_AXIS
-from .._geometry.pairs import Pairs
-from .._models.adapter import covariance_of
-from .._models.covariance import Covariance
 from .._models.terms import components, with_values
 from .._models.varying import VaryingKernelSphere
 from .._types import Floats
-
-#: The step of the difference quotients. Covariances are good to about 1e-13.
-_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -159,49 +151,3 @@ class Parameters:
             scale = self.unit / values[self.profiled.label]
             values = values | {label: values[label] * scale for label in self.variances}
         return np.array([p.encode(values[p.label]) for p in self.free])
-
-
-class Trial:
-    """The covariance at one point of the search, stacked with its derivatives there."""
-
-    def __init__(
-        self, model: gs.CovModel, free: Sequence[Parameter] = (), sketch: bool = False
-    ) -> None:
-        def view(part: gs.CovModel) -> Covariance:
-            return covariance_of(part).sketch() if sketch else covariance_of(part)
-
-        self.covariance = covariance_of(model)
-        self._terms = [view(part) for part in components(model)]
-        self._free = free
-        self.size = 1 + len(self._free)
-        self._moved = {}
-        for k, p in enumerate(self._free):
-            if p.name not in ("var", "nugget"):
-                part = copy.copy(components(model)[p.term])
-                x = p.encode(getattr(part, p.name))
-                step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
-                setattr(part, p.name, p.decode(x + step))
-                self._moved[k] = view(part), step
-
-    def at(self, pairs: Pairs) -> Floats:
-        """Return the covariances of pairs in row 0, and their derivatives below."""
-        terms = [term.at(pairs) for term in self._terms]
-        out = np.zeros((self.size, pairs.rows.size))
-        out[0] = sum(terms)
-        for k, p in enumerate(self._free):
-            if p.name == "var":
-                out[k + 1] = terms[p.term]
-            elif p.name != "nugget":
-                moved, step = self._moved[k]
-                out[k + 1] = (moved.at(pairs) - terms[p.term]) / step
-        return out
-
-    def diagonal(self, points: Floats, errors: Floats | None) -> Floats:
-        """Return the same for the diagonal, where only variances have derivatives."""
-        noise = self.covariance.nugget(points) if errors is None else errors
-        out = np.zeros((self.size, len(points)))
-        out[0] = self.covariance.variance(points) + noise
-        for k, p in enumerate(self._free):
-            if p.name in ("var", "nugget"):
-                out[k + 1] = noise if p.term < 0 else self._terms[p.term].variance(points)
-        return out

@@ -15,7 +15,8 @@ from .._system.equations import warn_if_uncorrelated
 from .._types import Choice, Method
 from .._warnings import warn
 from .parameters import fix_parameters
-from .search import Estimate, Search
+from .problem import Estimate, Problem
+from .search import search
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ def fitted(
     model = copy.deepcopy(model)
     fixed = fix_parameters(model, select)
     with progress_bar("fitting", None, progress) as advance:
-        search = Search(model, fixed, data.sample, restricted, advance)
-        search.basis.warn_if_dependent()
-        estimate = search.run(method)
+        problem = Problem(model, fixed, data.sample, restricted, advance)
+        problem.basis.warn_if_dependent()
+        estimate = search(problem, method)
     warn_if_unreliable(estimate)
     warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
     return estimate._replace(log_likelihood=estimate.log_likelihood + data.log_jacobian)

@@ -15,9 +15,10 @@ from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._system.scores import CrossValidation, scored
 from .._warnings import warn
-from .parameters import Trial
+from .problem import Problem
 from .reml import check_method, fitted, summary
-from .search import EXACT_LIMIT, Search
+from .search import EXACT_LIMIT
+from .trial import Trial
 from .vecchia import local_leave_one_out
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
@@ -153,7 +154,7 @@ def select_model(
         raise ValueError("models is empty; pass at least one lat-lon model")
     data = Dataset.of(locals())
     # Data that no model could fit are the caller's error, not a candidate's.
-    Search(gs.Nugget(latlon=True), set(), data.sample)
+    Problem(gs.Nugget(latlon=True), set(), data.sample)
     if method == "auto":
         method = "exact" if len(data.sample.points) <= EXACT_LIMIT else "vecchia"
 

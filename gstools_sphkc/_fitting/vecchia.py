@@ -14,7 +14,7 @@ from .._memory import require_memory
 from .._threads import in_slices, serial
 from .._types import Floats, Indices
 from .objective import Terms
-from .parameters import Trial
+from .trial import Trial
 
 NEIGHBOURS = 30
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._data.sample import Sample
+from .._fitting.problem import Estimate, Problem
 from .._fitting.reml import warn_if_unreliable
-from .._fitting.search import Estimate, Search
+from .._fitting.search import search
 from .._models.terms import parameter_values, with_values
 from .._progress import progress_bar
 from .._types import Floats, Indices
@@ -49,7 +50,7 @@ def fit_subsets(
 ) -> dict[str, Floats]:
     """Return each parameter's value in each subset."""
     if len(cover) == 1:
-        estimate = Search(model, fixed, data).run()
+        estimate = search(Problem(model, fixed, data))
         warn_if_unreliable(estimate)
         return {
             name: np.array([value])

@@ -4,7 +4,8 @@ import gstools as gs
 import numpy as np
 
 from .._data.sample import Sample
-from .._fitting.search import Estimate, Search
+from .._fitting.problem import Estimate, Problem
+from .._fitting.search import refine
 from .._models.adapter import covariance_of
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
@@ -22,7 +23,7 @@ def fit(
     if inside.sum() >= 10 and np.ptp(data.values[inside]) == 0:
         return "the values are constant"
     try:
-        return Search(model, fixed, data).refine(starts)
+        return refine(Problem(model, fixed, data), starts)
     except (ValueError, ArithmeticError) as error:
         return str(error)
 

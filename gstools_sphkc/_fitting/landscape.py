@@ -1,0 +1,81 @@
+"""One likelihood as a function of the free parameters, and how to move about on it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import gstools as gs
+import numpy as np
+
+from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
+from .._progress import Advance
+from .._types import Floats
+from .climb import Effort, Summit, climb
+from .objective import Height, Likelihood
+from .parameters import Parameters
+from .trial import Trial
+
+#: Log-likelihoods that differ by less than this are taken to differ by rounding.
+TIE = 1e-6
+#: Enough to tell one peak from another.
+_ROUGHLY = Effort(tolerance=0.05, steps=12)
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A likelihood over the points ``x`` of `Parameters`."""
+
+    parameters: Parameters
+    likelihood: Likelihood
+    #: What stands for a model in the likelihood: its covariance, or a sketch of that.
+    view: Callable[[gs.CovModel], Covariance] = covariance_of
+    advance: Advance = lambda amount: None
+
+    def height(self, x: Floats, derivatives: bool = True) -> Height | None:
+        """Return the height at a point, or None if the matrix is not definite there."""
+        self.advance(1)
+        free = self.parameters.free if derivatives else []
+        try:
+            terms = self.likelihood(Trial(self.parameters.model_at(x), free, self.view))
+            height = terms.height(self.parameters.profiled is not None)
+        except np.linalg.LinAlgError:
+            return None
+        return height if np.isfinite(height.value + height.information.sum()) else None
+
+    def peaks(self, scan: list[Floats]) -> list[Floats]:
+        """Return the local maxima of a scan, best first."""
+        scan = list({x.tobytes(): x for x in scan}.values())
+        heights = [self.height(x, False) for x in scan]
+        values = np.array(
+            [-np.inf, *(h.value if h else -np.inf for h in heights), -np.inf]
+        )
+        # Where the likelihood is flat, rounding errors must not make the choice.
+        values[1:-1] -= TIE * np.arange(len(scan))
+        is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+        return [scan[i] for i in np.argsort(-values[1:-1]) if is_peak[i]]
+
+    def climb(self, x: Floats, effort: Effort) -> Summit | None:
+        """Climb from a point; None if it has no height."""
+        return climb(self.height, x, self.parameters.low, self.parameters.high, effort)
+
+    def explore(self, scans: Iterable[list[Floats]], peaks: int = 1) -> list[Summit]:
+        """Climb a little from the highest ``peaks`` of each scan."""
+        starts = [x for scan in scans for x in self.peaks(scan)[:peaks]]
+        distinct = {x.tobytes(): x for x in starts}.values()
+        return list(filter(None, (self.climb(x, _ROUGHLY) for x in distinct)))
+
+    def finish(self, start: Summit, effort: Effort) -> Summit:
+        """Climb on from a summit, which may be another landscape's."""
+        summit = self.climb(start.x, effort)
+        return highest([summit] if summit else [])
+
+
+def highest(summits: list[Summit]) -> Summit:
+    """Return the best, or of several that differ by rounding, the first."""
+    if not summits:
+        raise ValueError(
+            "the covariance matrix is singular for all the parameters that were tried; "
+            "let the nugget be fitted, or choose a rougher model"
+        )
+    top = max(summit.height.value for summit in summits)
+    return next(summit for summit in summits if summit.height.value >= top - TIE)

@@ -1,0 +1,96 @@
+"""A model and a sample, set up for a search."""
+
+from typing import NamedTuple
+
+import gstools as gs
+import numpy as np
+
+from .._data.sample import Sample, prepared
+from .._geometry.partition import place_labels
+from .._models.adapter import covariance_of
+from .._progress import Advance
+from .._types import Floats, Method
+from .climb import Summit
+from .exact import ExactLikelihood
+from .landscape import Landscape
+from .parameters import Parameters
+from .starts import Scales
+from .vecchia import VecchiaLikelihood
+
+
+class Estimate(NamedTuple):
+    """A fitted copy of a model, and how the fit went."""
+
+    model: gs.CovModel
+    log_likelihood: float
+    parameter_count: int
+    converged: bool
+    #: The names of the parameters that ended on a bound, each with "lower" or "upper".
+    at_bounds: dict[str, str]
+    method: str
+
+
+class Problem:
+    """The fit of one model to one sample. The model itself is never changed."""
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        fixed: set[str],
+        data: Sample,
+        restricted: bool = True,
+        advance: Advance = lambda amount: None,
+    ) -> None:
+        noise = data.errors
+        if noise is None:
+            # A nugget that is to be fitted is never zero.
+            noise = covariance_of(model).nugget(data.points) + (
+                0 if "nugget" in fixed else np.inf
+            )
+        self.sample, self.basis = prepared(data, noise, float(np.var(data.values)))
+        self.restricted, self._advance = restricted, advance
+
+        places = self.sample.points[place_labels(self.sample.points)[0]]
+        needed = self.basis.size + 3
+        if len(places) < needed:
+            raise ValueError(
+                f"too few distinct places to fit: {len(places)}, and at least {needed} "
+                "are needed; add data, or set the parameters yourself"
+            )
+        spread = float(np.mean(self.sample.values**2))
+        rounding = 1e-13 * np.abs(data.values).max()
+        if not np.sqrt(spread) > rounding or np.ptp(data.values) == 0:
+            raise ValueError(
+                "the values are constant, or the drift explains them fully, so there is "
+                "no covariance to fit"
+            )
+        self.scales = Scales(places)
+        self.parameters = Parameters(
+            model, fixed, spread, self.scales.least, data.errors is not None
+        )
+
+    def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:
+        """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
+        kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
+        likelihood = kind(sample or self.sample, self.restricted)
+        return Landscape(self.parameters, likelihood, advance=self._advance)
+
+    def radii(self, summit: Summit) -> Floats:
+        """Return the radius of each datum's kernel, under a summit's model."""
+        return covariance_of(self.parameters.model_at(summit.x)).radii(self.sample.points)
+
+    def estimate(self, summit: Summit, method: Method) -> Estimate:
+        """Turn the end of a search into a model."""
+        parameters = self.parameters
+        model = parameters.model_at(summit.x, summit.height.scale)
+        if any(p.name == "angles" for p in parameters.free):
+            model.angles = (model.angles + np.pi / 2) % np.pi - np.pi / 2
+        at_bounds = {}
+        for p, x, low, high in zip(
+            parameters.free, summit.x, parameters.low, parameters.high, strict=True
+        ):
+            if min(x - low, high - x) < 1e-6:
+                at_bounds[p.label] = "lower" if x - low < high - x else "upper"
+        value = summit.height.value - (self.basis.log_det / 2 if self.restricted else 0)
+        count = parameters.count + (0 if self.restricted else self.basis.rank)
+        return Estimate(model, value, count, summit.converged, at_bounds, method)

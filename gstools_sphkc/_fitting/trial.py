@@ -1,0 +1,63 @@
+"""A covariance and its derivatives in the free parameters."""
+
+import copy
+from collections.abc import Callable, Sequence
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.pairs import Pairs
+from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
+from .._models.terms import components
+from .._types import Floats
+from .parameters import Parameter
+
+#: The step of the difference quotients. Covariances are good to about 1e-13.
+_STEP = 1e-6
+
+
+class Trial:
+    """The covariance at one point of the search, stacked with its derivatives there."""
+
+    def __init__(
+        self,
+        model: gs.CovModel,
+        free: Sequence[Parameter] = (),
+        view: Callable[[gs.CovModel], Covariance] = covariance_of,
+    ) -> None:
+        self.covariance = covariance_of(model)
+        self._terms = [view(part) for part in components(model)]
+        self._free = free
+        self.size = 1 + len(self._free)
+        self._moved = {}
+        for k, p in enumerate(self._free):
+            if p.name not in ("var", "nugget"):
+                part = copy.copy(components(model)[p.term])
+                x = p.encode(getattr(part, p.name))
+                step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
+                setattr(part, p.name, p.decode(x + step))
+                self._moved[k] = view(part), step
+
+    def at(self, pairs: Pairs) -> Floats:
+        """Return the covariances of pairs in row 0, and their derivatives below."""
+        terms = [term.at(pairs) for term in self._terms]
+        out = np.zeros((self.size, pairs.rows.size))
+        out[0] = sum(terms)
+        for k, p in enumerate(self._free):
+            if p.name == "var":
+                out[k + 1] = terms[p.term]
+            elif p.name != "nugget":
+                moved, step = self._moved[k]
+                out[k + 1] = (moved.at(pairs) - terms[p.term]) / step
+        return out
+
+    def diagonal(self, points: Floats, errors: Floats | None) -> Floats:
+        """Return the same for the diagonal, where only variances have derivatives."""
+        noise = self.covariance.nugget(points) if errors is None else errors
+        out = np.zeros((self.size, len(points)))
+        out[0] = self.covariance.variance(points) + noise
+        for k, p in enumerate(self._free):
+            if p.name in ("var", "nugget"):
+                out[k + 1] = noise if p.term < 0 else self._terms[p.term].variance(points)
+        return out
