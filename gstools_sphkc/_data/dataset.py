@@ -42,9 +42,11 @@ class Dataset:
     unbiased: bool
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "Dataset":
+    def of(
+        cls, arguments: Mapping[str, Any], rows: Observations | None = None
+    ) -> "Dataset":
         """Check the data among a public function's arguments, which come by name."""
-        rows = observations(
+        rows = rows or observations(
             *(arguments[k] for k in ("cond_pos", "cond_val", "ext_drift", "cond_err"))
         )
         # A bare field resolves these three just as a kriging field does.
@@ -53,6 +55,17 @@ class Dataset:
         )
         drifts = drift_list(arguments["drift_functions"])
         return cls(rows, Transform.of(field), drifts, bool(arguments["unbiased"]))
+
+    def arguments(self) -> dict[str, Any]:
+        """Invert `of`, but for the rows that had no value."""
+        return vars(self.transform) | {
+            "cond_pos": self.rows.pos,
+            "cond_val": self.rows.values,
+            "ext_drift": self.rows.ext_drift,
+            "cond_err": self.rows.errors,
+            "drift_functions": self.drifts,
+            "unbiased": self.unbiased,
+        }
 
     @cached_property
     def latent(self) -> Floats:

@@ -1,10 +1,12 @@
 """The container of a saved model: a zip of NumPy arrays with a JSON header."""
 
+import contextlib
 import json
 import os
 import uuid
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,17 @@ FORMAT = "gstools-sphkc SubsetKrige"
 VERSION = 1
 
 PathLike = str | os.PathLike[str]
+
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
 
 
 def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -39,20 +52,10 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     with Path(path).open("rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise foreign
-        try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                header = _header(archive)
-                version = header.get("version")
-                arrays = dict(archive) if version == VERSION else {}
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            ValueError,
-            RuntimeError,
-        ) as error:
-            raise damaged(path, error) from error
+        with blamed_on(path), np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            header = _header(archive)
+            version = header.get("version")
+            arrays = dict(archive) if version == VERSION else {}
     if not isinstance(version, int):
         raise foreign
     if version > VERSION:
@@ -63,11 +66,15 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     return header, arrays
 
 
-def damaged(path: PathLike, cause: Exception) -> ValueError:
-    """Return the error for a file that is ours but cannot be used."""
-    return ValueError(
-        f"{path} is truncated or damaged ({cause}); restore it or fit again"
-    )
+@contextlib.contextmanager
+def blamed_on(path: PathLike) -> Iterator[None]:
+    """Report any failure to make sense of a file that is ours as damage to it."""
+    try:
+        yield
+    except _SIGNS_OF_DAMAGE as error:
+        raise ValueError(
+            f"{path} is truncated or damaged ({error}); restore it or fit again"
+        ) from error
 
 
 def _header(archive: Any) -> dict[str, Any]:

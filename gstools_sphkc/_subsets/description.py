@@ -9,6 +9,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from .._data.dataset import Dataset
 from .._data.drift import Monomial
 from .._kernels.step import StepKernel
 from .._models.stationary import StepKernelSphere
@@ -83,18 +84,19 @@ def build_model(described: Any) -> gs.CovModel:
     return model
 
 
-def describe(field: Any, model: gs.CovModel) -> dict[str, Any]:
+def describe(data: Dataset, model: gs.CovModel) -> dict[str, Any]:
     """Describe those arguments of a kriging field that could be a user's code."""
-    drifts, normalizer = field.drift_functions, field.normalizer
+    transform, normalizer = data.transform, data.transform.normalizer
+    monomials = [drift for drift in data.drifts if isinstance(drift, Monomial)]
     described = {
         "model": describe_model(model),
         "drift_functions": USERS,
-        "mean": USERS if callable(field.mean) else field.mean,
-        "trend": USERS if callable(field.trend) else field.trend,
+        "mean": USERS if callable(transform.mean) else transform.mean,
+        "trend": USERS if callable(transform.trend) else transform.trend,
         "normalizer": USERS,
     }
-    if all(isinstance(drift, Monomial) for drift in drifts):
-        described["drift_functions"] = [drift.powers for drift in drifts]
+    if len(monomials) == len(data.drifts):
+        described["drift_functions"] = [drift.powers for drift in monomials]
     if type(normalizer) in _NORMALIZERS.values():
         arguments = {
             k: float(getattr(normalizer, k)) for k in normalizer.default_parameter

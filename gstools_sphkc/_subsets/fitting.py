@@ -1,7 +1,7 @@
 """Fitting all the subsets, and standing in for those that cannot be fitted."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -11,7 +11,7 @@ from .._data.sample import Sample
 from .._fitting.problem import Estimate, Problem
 from .._fitting.reml import warn_if_unreliable
 from .._fitting.search import search
-from .._models.terms import parameter_values, with_values
+from .._models.terms import parameter_values
 from .._progress import progress_bar
 from .._types import Floats, Indices
 from .._warnings import warn
@@ -21,22 +21,8 @@ from .workers import run_all
 
 #: Up to so many subsets get a full search. The others start from their results.
 _PILOTS = 8
-
-
-class Fits(NamedTuple):
-    """The subsets, and the model that was fitted in each."""
-
-    #: The model with its fixed parameters, whose names are in ``fixed``.
-    template: gs.CovModel
-    fixed: set[str]
-    cover: Cover
-    members: list[Indices]
-    #: Each parameter's value in each subset.
-    parameters: dict[str, Floats]
-
-    def model(self, cap: int) -> gs.CovModel:
-        """Return the model of one subset."""
-        return with_values(self.template, {k: v[cap] for k, v in self.parameters.items()})
+#: Rough times on one core, of the pilots and of each other fit.
+_SEARCH_SECONDS, _FIT_SECONDS = 1.0, 0.04
 
 
 def fit_subsets(
@@ -63,7 +49,12 @@ def fit_subsets(
             distance = np.linalg.norm(subset.points - cover.centres[cap], axis=1)
             return model, fixed, subset, distance < cover.radii[cap], starts
 
-        return run_all(local.fit, map(task, caps), n_jobs, 1 + 0.04 * len(cover))
+        return run_all(
+            local.fit,
+            map(task, caps),
+            n_jobs,
+            _SEARCH_SECONDS + _FIT_SECONDS * len(cover),
+        )
 
     with progress_bar("fitting subsets", len(cover), progress) as advance:
         by_size = np.argsort(cover.radii, kind="stable")

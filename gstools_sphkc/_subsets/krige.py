@@ -21,9 +21,14 @@ from .._system.equations import warn_if_uncorrelated
 from .._types import Floats, Indices
 from . import local, storage
 from .cover import cover_for, members_of
-from .fitting import Fits, fit_subsets
+from .fits import Fits
+from .fitting import fit_subsets
 from .smoothing import varying_model
+from .storage import Saved
 from .workers import run_all
+
+#: Rough times of kriging on one core, which decide whether workers are worth starting.
+_CAP_SECONDS, _TARGET_SECONDS = 0.008, 2e-5
 
 
 class SubsetKrige(SphereKrige):
@@ -81,6 +86,7 @@ class SubsetKrige(SphereKrige):
         subset_size: int = 300,
         n_jobs: int | None = None,
         progress: bool = True,
+        _fits: Fits | None = None,
         **para_select: Any,
     ) -> None:
         check_model(model)
@@ -90,7 +96,7 @@ class SubsetKrige(SphereKrige):
             )
         self.n_jobs, self.progress = n_jobs, progress
         self._subset_size = whole_number(subset_size, "subset_size", 20)
-        self._select = para_select
+        self._select, self._given_fits = para_select, _fits
         super().__init__(
             model,
             cond_pos,
@@ -112,8 +118,8 @@ class SubsetKrige(SphereKrige):
             raise ValueError(
                 "SubsetKrige fits a stationary model in each subset; pass one"
             )
-        # A model that is being loaded brings its fits with it.
-        self._fits: Fits = self.__dict__.pop("_loaded", None) or self._fit()
+        # Fits that were handed to the constructor belong to the first data alone.
+        self._fits, self._given_fits = self._given_fits or self._fit(), None
 
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data.sample
@@ -158,7 +164,7 @@ class SubsetKrige(SphereKrige):
                 *arguments(cap, ids),
             )
 
-        seconds = cost * (0.008 * len(shares) + 2e-5 * len(points))
+        seconds = cost * (_CAP_SECONDS * len(shares) + _TARGET_SECONDS * len(points))
         results = run_all(function, (task(*s[:2]) for s in shares), self.n_jobs, seconds)
         for (_, ids, weights), result in zip(shares, results, strict=True):
             yield ids, weights, result
@@ -268,7 +274,7 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        storage.save(self, path)
+        storage.save(path, Saved(self._data, self._fits, self.exact, self._subset_size))
 
     @classmethod
     def load(
@@ -299,7 +305,18 @@ class SubsetKrige(SphereKrige):
         ValueError
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
-        return storage.load(cls, path, code, n_jobs=n_jobs, progress=progress)
+        data, fits, exact, subset_size = storage.load(path, code)
+        kept: dict[str, Any] = dict.fromkeys(fits.fixed & set(fits.parameters), False)
+        return cls(
+            model=fits.template,
+            **data.arguments(),
+            exact=exact,
+            subset_size=subset_size,
+            n_jobs=n_jobs,
+            progress=progress,
+            _fits=fits,
+            **kept,
+        )
 
 
 def _mixture(count: int, parts: Any) -> tuple[Floats, Floats]:
