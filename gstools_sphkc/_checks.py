@@ -4,6 +4,7 @@ import numbers
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._types import Floats
 
@@ -29,7 +30,7 @@ def whole_number(value: Any, name: str, low: int, high: float = np.inf) -> int:
     return int(value)
 
 
-def require(good: Any, values: Floats, rule: str, hint: str = "") -> None:
+def require(good: ArrayLike, values: Floats, rule: str, hint: str = "") -> None:
     """Raise ``rule`` with the first entry of ``values`` that is not ``good``."""
     if not np.all(good):
         index = int(np.argmin(np.ravel(good)))

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
-from .._types import Floats
+from .._types import Errors, Flags, Floats, Positions
 from .._warnings import warn
 from .positions import coordinates
 
@@ -33,14 +33,18 @@ class Observations:
         return unit_vectors(*self.pos)
 
     def updated(
-        self, cond_pos: Any, cond_val: Any, ext_drift: Any, cond_err: Any
+        self,
+        cond_pos: Positions | None,
+        cond_val: ArrayLike | None,
+        ext_drift: ArrayLike | None,
+        cond_err: Errors,
     ) -> "Observations":
         """Replace the arguments that are not None; new positions drop the drift.
 
         New arrays may have a row for each row first given, or for each that was kept.
         """
-        new = [np.size(a) for a in (cond_val, cond_err) if np.ndim(a)]
-        new += [np.shape(ext_drift)[-1]] if np.ndim(ext_drift) else []
+        new = [a.size for a in map(np.asarray, (cond_val, cond_err)) if a.ndim]
+        new += np.asarray(ext_drift).shape[-1:]
         new += (
             [] if cond_pos is None else [coordinates(cond_pos, name="cond_pos")[0].size]
         )
@@ -60,7 +64,10 @@ class Observations:
 
 
 def observations(
-    cond_pos: Any, cond_val: Any, ext_drift: Any = None, cond_err: Any = "nugget"
+    cond_pos: Positions,
+    cond_val: ArrayLike,
+    ext_drift: ArrayLike | None = None,
+    cond_err: Errors = "nugget",
 ) -> Observations:
     """Check data, and leave out the rows that have no value."""
     pos = np.array(coordinates(cond_pos, name="cond_pos"))
@@ -99,7 +106,9 @@ def observations(
     return Observations(pos[:, kept], values[kept], drift[:, kept], errors, given)
 
 
-def drift_rows(ext_drift: Any, count: int, rows: int | None = None) -> Floats:
+def drift_rows(
+    ext_drift: ArrayLike | None, count: int, rows: int | None = None
+) -> Floats:
     """Return external drifts at ``count`` places, one drift a row."""
     drift = as_floats([] if ext_drift is None else ext_drift, "ext_drift")
     shape = drift.shape
@@ -115,7 +124,7 @@ def drift_rows(ext_drift: Any, count: int, rows: int | None = None) -> Floats:
     return drift.reshape(given, count)
 
 
-def _error_variances(cond_err: Any, kept: np.ndarray) -> Floats | None:
+def _error_variances(cond_err: Errors, kept: Flags) -> Floats | None:
     if cond_err is None or (isinstance(cond_err, str) and cond_err == "nugget"):
         return None
     errors = as_floats(cond_err, "cond_err, unless it is 'nugget',")

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
-from .._types import Floats, Offset
+from .._types import Floats, MeshType, Offset, Positions
 
 #: No convention for longitudes goes further than this, but projected metres do.
 _LONGITUDE_LIMIT = 1080.0
 
 
 def coordinates(
-    pos: Any, mesh_type: str = "unstructured", name: str = "pos"
+    pos: Positions, mesh_type: MeshType = "unstructured", name: str = "pos"
 ) -> tuple[Floats, Floats]:
     """Return checked, flat latitudes and longitudes; of a grid, its two axes."""
     if mesh_type not in ("structured", "unstructured"):
@@ -46,7 +46,7 @@ def coordinates(
     return np.clip(lat, -90, 90), lon
 
 
-def points_of(pos: Any, name: str = "pos") -> Floats:
+def points_of(pos: Positions, name: str = "pos") -> Floats:
     """Return checked, scattered positions as unit vectors."""
     return unit_vectors(*coordinates(pos, name=name))
 

@@ -1,32 +1,32 @@
 """The likelihood of a given model, as users ask for it."""
 
-from typing import Any
-
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
 from .._data.sample import prepared
 from .._models.adapter import check_model, covariance_of
 from .._system.equations import KrigingSystem, warn_if_uncorrelated
+from .._types import Drifts, Errors, Method, Normalizing, Offset, Positions
 from .trial import Trial
 from .vecchia import VecchiaLikelihood
 
 
 def log_likelihood(
     model: gs.CovModel,
-    cond_pos: Any,
-    cond_val: Any,
+    cond_pos: Positions,
+    cond_val: ArrayLike,
     restricted: bool = True,
     *,
-    drift_functions: Any = None,
-    ext_drift: Any = None,
-    mean: Any = None,
-    normalizer: Any = None,
-    trend: Any = None,
+    drift_functions: Drifts = None,
+    ext_drift: ArrayLike | None = None,
+    mean: Offset = None,
+    normalizer: Normalizing = None,
+    trend: Offset = None,
     unbiased: bool = True,
-    cond_err: Any = "nugget",
-    method: str = "exact",
+    cond_err: Errors = "nugget",
+    method: Method = "exact",
 ) -> float:
     """Return the Gaussian log-likelihood of data under a model.
 

@@ -1,5 +1,6 @@
 """A model's free parameters as a vector for the optimiser."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._geometry.ovals import MAX_MAJOR_AXIS
 from .._models.terms import components, with_values
 from .._models.varying import VaryingKernelSphere
-from .._types import Floats
+from .._types import Choice, Floats
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Parameter:
         return self.clip(float(np.exp(x)) if self.low > 0 else x)
 
 
-def fix_parameters(model: gs.CovModel, select: dict[str, Any]) -> set[str]:
+def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]:
     """Apply the values in ``select``, and return the names that are not to be fitted."""
     terms = range(len(components(model))) if isinstance(model, gs.SumModel) else []
     known = model.iso_arg + getattr(model, "sub_arg", [])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import gstools as gs
+from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
 from .._models.adapter import check_model, covariance_of
@@ -12,7 +13,7 @@ from .._models.rollback import restored_on_failure
 from .._models.terms import assign, parameter_values
 from .._progress import progress_bar
 from .._system.equations import warn_if_uncorrelated
-from .._types import Choice, Method
+from .._types import Choice, Drifts, Errors, Method, Normalizing, Offset, Positions
 from .._warnings import warn
 from .parameters import fix_parameters
 from .problem import Estimate, Problem
@@ -98,20 +99,20 @@ def summary(estimate: Estimate) -> FitResult:
 
 def fit_reml(
     model: gs.CovModel,
-    cond_pos: Any,
-    cond_val: Any,
+    cond_pos: Positions,
+    cond_val: ArrayLike,
     *,
-    drift_functions: Any = None,
-    ext_drift: Any = None,
-    mean: Any = None,
-    normalizer: Any = None,
-    trend: Any = None,
+    drift_functions: Drifts = None,
+    ext_drift: ArrayLike | None = None,
+    mean: Offset = None,
+    normalizer: Normalizing = None,
+    trend: Offset = None,
     unbiased: bool = True,
-    cond_err: Any = "nugget",
+    cond_err: Errors = "nugget",
     restricted: bool = True,
-    method: str = "auto",
+    method: Method = "auto",
     progress: bool = True,
-    **para_select: Any,
+    **para_select: Choice,
 ) -> FitResult:
     """Fit a model in place by restricted maximum likelihood.
 

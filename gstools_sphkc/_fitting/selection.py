@@ -7,6 +7,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
 from .._models.adapter import covariance_of
@@ -14,6 +15,7 @@ from .._models.terms import components
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._system.scores import CrossValidation, scored
+from .._types import Choice, Drifts, Errors, Method, Normalizing, Offset, Positions
 from .._warnings import warn
 from .problem import Problem
 from .reml import check_method, fitted, summary
@@ -93,21 +95,22 @@ class Selection:
 
 
 def select_model(
-    models: Sequence[Any] | Mapping[str, Any],
-    cond_pos: Any,
-    cond_val: Any,
+    models: Sequence[gs.CovModel | type[gs.CovModel]]
+    | Mapping[str, gs.CovModel | type[gs.CovModel]],
+    cond_pos: Positions,
+    cond_val: ArrayLike,
     *,
-    drift_functions: Any = None,
-    ext_drift: Any = None,
-    mean: Any = None,
-    normalizer: Any = None,
-    trend: Any = None,
+    drift_functions: Drifts = None,
+    ext_drift: ArrayLike | None = None,
+    mean: Offset = None,
+    normalizer: Normalizing = None,
+    trend: Offset = None,
     unbiased: bool = True,
-    cond_err: Any = "nugget",
+    cond_err: Errors = "nugget",
     restricted: bool = True,
-    method: str = "auto",
+    method: Method = "auto",
     progress: bool = True,
-    **para_select: Any,
+    **para_select: Choice,
 ) -> Selection:
     """Fit copies of several models by the same likelihood, and rank them by AIC.
 

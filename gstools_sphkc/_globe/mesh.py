@@ -5,15 +5,21 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import as_floats
 from .._data.positions import coordinates
 from .._geometry.sphere import unit_vectors
+from .._types import MeshType, Positions
 from .backend import pyvista
 from .grid import SphereGrid
 
 
-def to_globe(pos: Any, values: Any = None, mesh_type: str | None = None) -> Any:
+def to_globe(
+    pos: Positions | gs.field.Field,
+    values: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    mesh_type: MeshType | None = None,
+) -> Any:
     """Return a field as a mesh on the unit sphere, with +x at (0, 0) and +z north.
 
     A global grid becomes a closed surface, a regional grid a patch, and scattered
@@ -76,7 +82,7 @@ def to_globe(pos: Any, values: Any = None, mesh_type: str | None = None) -> Any:
     return mesh
 
 
-def _contents(field: gs.field.Field) -> tuple[Any, dict[str, Any], str]:
+def _contents(field: gs.field.Field) -> tuple[Any, dict[str, Any], MeshType]:
     if not field.latlon or field.temporal:
         raise ValueError(
             "a globe needs a field whose model has latlon=True and temporal=False; "

@@ -2,14 +2,17 @@
 
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.positions import points_of
 from .._geometry.sphere import arc, lat_lon
-from .._types import Floats
+from .._types import Floats, MeshType, Positions
 from . import lines
 from .backend import pyvista, require_renderer
 from .mesh import to_globe
@@ -18,9 +21,9 @@ _MISSING, _INK = "#d9d9d9", "#1a1a1a"
 
 
 def plot_globe(
-    pos: Any,
-    values: Any = None,
-    mesh_type: str | None = None,
+    pos: Positions | gs.field.Field,
+    values: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    mesh_type: MeshType | None = None,
     *,
     scalars: str | None = None,
     std: bool | None = None,
@@ -29,7 +32,7 @@ def plot_globe(
     clim: tuple[float, float] | None = None,
     coastlines: Any = True,
     graticule: bool | float = True,
-    points: Any = True,
+    points: bool | Positions | None = True,
     view: tuple[float, float] | None = None,
     plotter: Any = None,
     screenshot: str | os.PathLike[str] | None = None,
@@ -170,7 +173,9 @@ def _new_plotter(panels: int, show: bool, to_file: bool) -> Any:
     return plotter
 
 
-def _framing(vertices: Floats, marks: Floats, view: Any) -> tuple[Floats, float]:
+def _framing(
+    vertices: Floats, marks: Floats, view: tuple[float, float] | None
+) -> tuple[Floats, float]:
     """Return the direction to look from, and half the width that must be seen."""
     centre = vertices.mean(axis=0)
     is_regional = np.min(vertices @ centre) > 0

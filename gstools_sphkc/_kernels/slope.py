@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._compiled import compiled
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 
 #: Chebyshev nodes a piece. Singularities are kept outside the Bernstein ellipse of
 #: parameter 3.3, which leaves an error near 1e-13.
@@ -35,7 +35,7 @@ class CapPairs(NamedTuple):
     inner: Indices
     weights: Floats
 
-    def subset(self, keep: np.ndarray) -> "CapPairs":
+    def subset(self, keep: Flags) -> "CapPairs":
         """Return some of the pairs, with only the levels that they use."""
         both = np.concatenate([self.outer[keep], self.inner[keep]])
         used, index = np.unique(both, return_inverse=True)

@@ -8,7 +8,7 @@ import numpy as np
 from .._compiled import compiled
 from .._geometry.caps import cap_area
 from .._geometry.ovals import AREA, ovals
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 from .step import StepKernel, cap_stack, family_values, stack_weights
 
 #: The number of caps that stand in for a finer kernel whose shape varies.
@@ -23,7 +23,7 @@ class Stacks(NamedTuple):
     areas: Floats
     weights: Floats
     #: Whether the kernel changes from here to the places round about.
-    varies: np.ndarray
+    varies: Flags
     #: The records of ovals and the directions of their major axes; empty for caps.
     ovals: Floats = np.empty((0, 0, 0))
     axes: Floats = np.empty((0, 3))
@@ -57,7 +57,7 @@ class LocalKernels:
     mu: Floats
     nu: Floats
     steps: int
-    whole: np.ndarray
+    whole: Flags
 
     def stacks(self, ids: Indices) -> Stacks:
         """Return the kernels of some of the places."""
@@ -91,7 +91,7 @@ class OvalKernels:
     mu: Floats
     nu: Floats
     steps: int
-    varies: np.ndarray
+    varies: Flags
     ratio: Floats
     axes: Floats
 

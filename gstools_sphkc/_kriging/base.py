@@ -1,7 +1,7 @@
 """What the kriging classes share: GSTools' interface, on checked input."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import gstools as gs
@@ -20,7 +20,7 @@ from .._models.adapter import check_model
 from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
 from .._system.scores import CrossValidation, scored
-from .._types import Floats, MeshType, Positions
+from .._types import Drifts, Errors, Floats, MeshType, OfPlace, Positions, Store
 from .meshes import evaluate_on_sphere, sphere_centre
 
 
@@ -61,10 +61,10 @@ class SphereKrige(gs.Krige, ABC):
 
     def set_condition(
         self,
-        cond_pos: Any = None,
-        cond_val: Any = None,
-        ext_drift: Any = None,
-        cond_err: Any = None,
+        cond_pos: Positions | None = None,
+        cond_val: ArrayLike | None = None,
+        ext_drift: ArrayLike | None = None,
+        cond_err: Errors = None,
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
     ) -> None:
@@ -77,7 +77,7 @@ class SphereKrige(gs.Krige, ABC):
         old: Observations | None = getattr(self, "_rows", None)
         if old is None and (cond_pos is None or cond_val is None):
             raise ValueError("cond_pos and cond_val must both be given")
-        given = {
+        given: dict[str, Any] = {
             "cond_pos": cond_pos,
             "cond_val": cond_val,
             "ext_drift": ext_drift,
@@ -107,7 +107,7 @@ class SphereKrige(gs.Krige, ABC):
         # gs.CondSRF would otherwise reuse a map of the old data.
         self.delete_fields(list(self.field_names))
 
-    def set_drift_functions(self, drift_functions: Any = None) -> None:
+    def set_drift_functions(self, drift_functions: Drifts = None) -> None:
         """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
         with restored_on_failure(self):
             self._drifts = drift_list(drift_functions)
@@ -115,7 +115,7 @@ class SphereKrige(gs.Krige, ABC):
                 self._condition()
 
     @property
-    def drift_functions(self) -> list[Callable[..., Any]]:
+    def drift_functions(self) -> list[OfPlace]:
         """The drifts, as functions of (lat, lon)."""
         return self._drifts
 
@@ -140,7 +140,7 @@ class SphereKrige(gs.Krige, ABC):
         return self._rows.ext_drift
 
     @property
-    def cond_err(self) -> Any:
+    def cond_err(self) -> float | Floats | OfPlace:
         """The error variances of the data: those given, or else the model's nugget."""
         errors = self._rows.errors
         if errors is None:
@@ -148,7 +148,7 @@ class SphereKrige(gs.Krige, ABC):
         return errors if np.ptp(errors) else float(errors[0])
 
     @cond_err.setter
-    def cond_err(self, value: Any) -> None:
+    def cond_err(self, value: Errors) -> None:
         self.set_condition(cond_err=value)
 
     @property
@@ -159,7 +159,7 @@ class SphereKrige(gs.Krige, ABC):
     # The targets
 
     def set_pos(
-        self, pos: Any, mesh_type: str = "unstructured", info: bool = False
+        self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
     ) -> Any:
         """Check and store the targets, (lat, lon) in degrees."""
         return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
@@ -176,14 +176,14 @@ class SphereKrige(gs.Krige, ABC):
 
     def __call__(
         self,
-        pos: Any = None,
-        mesh_type: str = "unstructured",
-        ext_drift: Any = None,
+        pos: Positions | None = None,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
         chunk_size: int | None = None,
         only_mean: bool = False,
         return_var: bool = True,
         post_process: bool = True,
-        store: Any = True,
+        store: Store = True,
     ) -> Any:
         """Krige at the targets, as ``gs.Krige`` does.
 
@@ -231,8 +231,8 @@ class SphereKrige(gs.Krige, ABC):
         self,
         mesh: Any,
         points: str = "centroids",
-        direction: Any = "all",
-        name: Any = "field",
+        direction: str | Sequence[int] = "all",
+        name: str | Sequence[str] = "field",
         **kwargs: Any,
     ) -> Any:
         """Krige on a PyVista or meshio mesh, and store the results on it.
@@ -290,11 +290,11 @@ class SphereKrige(gs.Krige, ABC):
 
     def simulate(
         self,
-        pos: Any = None,
+        pos: Positions | None = None,
         size: int = 1,
         seed: int | None = None,
-        mesh_type: str = "unstructured",
-        ext_drift: Any = None,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
         post_process: bool = True,
     ) -> Floats:
         """Draw fields conditioned on the data.

@@ -1,6 +1,6 @@
 """Evaluating a field on a user's mesh of a sphere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,7 @@ def evaluate_on_sphere(
     mesh: Any,
     centre: Floats,
     points: str,
-    name: Any,
+    name: str | Sequence[str],
     **kwargs: Any,
 ) -> Any:
     """Store a field's results on a PyVista or meshio mesh, under GSTools' names."""

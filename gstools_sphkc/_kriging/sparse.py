@@ -1,16 +1,18 @@
 """Exact kriging that makes use of compact support."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
-from .._types import Floats
+from .._types import Drifts, Errors, Floats, Normalizing, Offset, Positions
 from .base import SphereKrige
 
 
@@ -63,18 +65,18 @@ class SparseKrige(SphereKrige):
     def __init__(
         self,
         model: gs.CovModel,
-        cond_pos: Any,
-        cond_val: Any,
-        drift_functions: Any = None,
-        ext_drift: Any = None,
-        mean: Any = None,
-        normalizer: Any = None,
-        trend: Any = None,
+        cond_pos: Positions,
+        cond_val: ArrayLike,
+        drift_functions: Drifts = None,
+        ext_drift: ArrayLike | None = None,
+        mean: Offset = None,
+        normalizer: Normalizing = None,
+        trend: Offset = None,
         unbiased: bool = True,
         exact: bool = False,
-        cond_err: Any = "nugget",
+        cond_err: Errors = "nugget",
         pseudo_inv: bool = True,
-        pseudo_inv_type: Any = "pinv",
+        pseudo_inv_type: str | Callable[[Floats], Floats] = "pinv",
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 from .._compiled import compiled
 from .._geometry.pairs import Pairs
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 
 #: Below this size the overhead of a front outweighs the arithmetic that a cut saves.
 _LEAF = 128
@@ -149,7 +149,7 @@ def _crossing(
     neighbours: Indices,
     line: Indices,
     cut: int,
-    band: np.ndarray,
+    band: Flags,
     position: Indices,
 ) -> tuple[Indices, Indices]:
     """Return the edges across a cut, as positions in ``line``."""

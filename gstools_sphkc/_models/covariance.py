@@ -1,7 +1,6 @@
 """Covariances between points, in the forms that matrix algorithms ask for."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.spatial.distance import cdist
 from .._data.positions import points_of
 from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
 from .._memory import require_memory
-from .._types import Floats
+from .._types import Floats, Positions
 
 
 class Covariance(ABC):
@@ -52,7 +51,7 @@ class Covariance(ABC):
         """Return the covariances of all pairs."""
         return self.sparse_matrix(left, right).toarray()
 
-    def for_user(self, pos: Any, other: Any) -> sparse.csr_array:
+    def for_user(self, pos: Positions, other: Positions | None) -> sparse.csr_array:
         """Check the arguments of a model's ``cov_matrix``, and compute it."""
         left = points_of(pos)
         right = left if other is None else points_of(other, "other")

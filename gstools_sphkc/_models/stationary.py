@@ -13,7 +13,7 @@ from .._geometry.sphere import chord
 from .._kernels.spectrum import Spectrum, fitted_spectrum
 from .._kernels.step import MAX_RINGS, StepKernel, family_kernel
 from .._kernels.table import Table, correlation_table
-from .._types import Floats
+from .._types import Floats, Positions
 from .._warnings import warn
 from .covariance import Isotropic
 from .limits import SHAPE_BOUNDS, check_domain, check_range
@@ -222,7 +222,9 @@ class StepKernelSphere(gs.CovModel):
         """Return the covariance at chords ``r``, in the unit of `geo_scale`."""
         return self._table(np.asarray(r), self.geo_scale, self.var)[()]
 
-    def cov_matrix(self, pos: Any, other: Any = None) -> sparse.csr_array:
+    def cov_matrix(
+        self, pos: Positions, other: Positions | None = None
+    ) -> sparse.csr_array:
         """Return the covariances between places, without the nugget.
 
         Parameters

@@ -11,7 +11,7 @@ from .._data.positions import points_of
 from .._geometry.ovals import MIN_RATIO
 from .._geometry.sphere import lat_lon
 from .._kernels.step import MAX_RINGS
-from .._types import Floats
+from .._types import Floats, OfPlace, Positions
 from .convolved import NAMES, Convolved, check_values
 from .limits import SHAPE_BOUNDS, check_domain
 from .parameter import PlaceFunction, refuse_distances
@@ -72,13 +72,13 @@ class VaryingKernelSphere(gs.CovModel):
     def __init__(
         self,
         *,
-        var: Any = 1.0,
-        len_scale: Any = 1.0,
-        nugget: Any = 0.0,
-        mu: Any = 1.0,
-        nu: Any = 1.0,
-        anis: Any = 1.0,
-        angles: Any = 0.0,
+        var: float | OfPlace = 1.0,
+        len_scale: float | OfPlace = 1.0,
+        nugget: float | OfPlace = 0.0,
+        mu: float | OfPlace = 1.0,
+        nu: float | OfPlace = 1.0,
+        anis: float | OfPlace = 1.0,
+        angles: float | OfPlace = 0.0,
         steps: int | None = None,
         geo_scale: float = gs.RADIAN_SCALE,
         latlon: bool = True,
@@ -141,7 +141,9 @@ class VaryingKernelSphere(gs.CovModel):
             None if steps is None else whole_number(steps, "steps", 1, MAX_RINGS)
         )
 
-    def cov_matrix(self, pos: Any, other: Any = None) -> sparse.csr_array:
+    def cov_matrix(
+        self, pos: Positions, other: Positions | None = None
+    ) -> sparse.csr_array:
         """Return the covariances between places, without the nugget.
 
         Parameters

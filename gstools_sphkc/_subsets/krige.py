@@ -7,6 +7,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import whole_number
 from .._data.drift import DriftBasis
@@ -18,7 +19,16 @@ from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance, progress_bar
 from .._system.equations import warn_if_uncorrelated
-from .._types import Floats, Indices
+from .._types import (
+    Choice,
+    Drifts,
+    Errors,
+    Floats,
+    Indices,
+    Normalizing,
+    Offset,
+    Positions,
+)
 from . import local, storage
 from .cover import cover_for, members_of
 from .fits import Fits
@@ -71,23 +81,23 @@ class SubsetKrige(SphereKrige):
     def __init__(
         self,
         model: gs.CovModel,
-        cond_pos: Any,
-        cond_val: Any,
-        drift_functions: Any = None,
-        ext_drift: Any = None,
-        mean: Any = None,
-        normalizer: Any = None,
-        trend: Any = None,
+        cond_pos: Positions,
+        cond_val: ArrayLike,
+        drift_functions: Drifts = None,
+        ext_drift: ArrayLike | None = None,
+        mean: Offset = None,
+        normalizer: Normalizing = None,
+        trend: Offset = None,
         unbiased: bool = True,
         exact: bool = False,
-        cond_err: Any = "nugget",
+        cond_err: Errors = "nugget",
         *,
         fit_normalizer: bool = False,
         subset_size: int = 300,
         n_jobs: int | None = None,
         progress: bool = True,
         _fits: Fits | None = None,
-        **para_select: Any,
+        **para_select: Choice,
     ) -> None:
         check_model(model)
         if n_jobs == 0 or (n_jobs is not None and n_jobs != int(n_jobs)):

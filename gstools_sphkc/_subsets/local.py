@@ -9,14 +9,14 @@ from .._fitting.search import refine
 from .._models.adapter import covariance_of
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 
 
 def fit(
     model: gs.CovModel,
     fixed: set[str],
     data: Sample,
-    inside: np.ndarray,
+    inside: Flags,
     starts: list[gs.CovModel],
 ) -> Estimate | str:
     """Fit by REML, from the best of ``starts`` if there are any; or say why not."""

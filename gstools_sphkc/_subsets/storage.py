@@ -59,7 +59,9 @@ def load(path: archive.PathLike, code: dict[str, Any]) -> Saved:
     with archive.blamed_on(path):
         built = description.build(header["code"])
         rows = observations(
-            *(arrays[k] for k in ("cond_pos", "cond_val", "ext_drift")),
+            arrays["cond_pos"],
+            arrays["cond_val"],
+            arrays["ext_drift"],
             arrays.get("cond_err"),
         )
         fits = _fits(header, arrays, rows.values.size)
