@@ -3,29 +3,18 @@ import sys
 
 import gstools as gs
 import matplotlib.pyplot as plt
-import meshio
 import numpy as np
 import pytest
 import pyvista as pv
+from globe_cases import DIRECTION, kriged, plane
 from truth import uniform, vectors
 
 import gstools_sphkc as sk
 from gstools_sphkc._globe import backend, lines
 
-DIRECTION = np.array([1.0, 2.0, 3.0])
-
-
-def plane(lat, lon):
-    return vectors(np.meshgrid(lat, lon, indexing="ij")) @ DIRECTION
-
 
 def globe(lat, lon):
     return sk.to_globe((lat, lon), plane(lat, lon), "structured")
-
-
-def kriged():
-    pos = uniform(40)
-    return sk.SparseKrige(sk.StepKernelSphere(), pos, vectors(pos) @ DIRECTION, "linear")
 
 
 def faces_outward(mesh):
@@ -120,40 +109,6 @@ def test_bad_input(args, message):
         sk.to_globe(*args)
 
 
-@pytest.mark.parametrize(
-    ("radius", "centre"), [(0.5, (0, 0, 0)), (6371, (0, 0, 0)), (2, (0.1, 0, 5))]
-)
-def test_a_users_sphere(radius, centre):
-    def truth(points):
-        return (points - centre) @ DIRECTION / np.linalg.norm(points - centre, axis=1)
-
-    ball, krige = pv.Sphere(radius=radius, center=centre), kriged()
-    other = meshio.Mesh(ball.points, [("triangle", ball.regular_faces)])
-    for mesh in ball, other:
-        krige.mesh(mesh, points="points", name=["mean", "var"])
-        krige.mesh(mesh)
-        np.testing.assert_allclose(mesh.point_data["mean"], truth(ball.points), atol=1e-5)
-        np.testing.assert_allclose(
-            np.ravel(mesh.cell_data["field"]),
-            truth(ball.cell_centers().points),
-            atol=1e-5,
-        )
-
-
-def test_flat_meshes_and_export_are_gstools_own(tmp_path):
-    krige, lat, lon = kriged(), [0.0, 10, 20], [5.0, 50]
-    krige.structured((lat, lon))
-    sheet = krige.to_pyvista()
-    krige.vtk_export(str(tmp_path / "sheet"))
-    np.testing.assert_array_equal(
-        pv.read(tmp_path / "sheet.vtr")["field"], sheet["field"]
-    )
-    krige.mesh(sheet, points="points", name="again")
-    np.testing.assert_allclose(sheet["again"], plane(lat, lon).ravel(order="F"))
-    with pytest.raises(ValueError, match="neither a sphere nor"):
-        krige.mesh(pv.ImageData(dimensions=(3, 3, 3)))
-
-
 def test_panels_cameras_and_the_theme():
     theme, krige = pv.global_theme.to_dict(), kriged()
     krige.structured((np.arange(40, 60), np.arange(170, 190)))
@@ -178,6 +133,7 @@ def test_without_pyvista():
     code = """
 import sys
 sys.modules["pyvista"] = sys.modules["matplotlib"] = None
+from globe_cases import DIRECTION, plane, kriged
 import gstools_sphkc as sk
 print(sk.SparseKrige(sk.StepKernelSphere(), ([0], [0]), [7])(([0], [0]))[0])
 sk.to_globe(([0], [0]), [1])
@@ -191,6 +147,7 @@ sk.to_globe(([0], [0]), [1])
 def test_a_marked_place_is_drawn_where_it_belongs(tmp_path):
     code = """
 import numpy as np
+from globe_cases import DIRECTION, plane, kriged
 import gstools_sphkc as sk
 lat, lon = np.arange(-90, 91.0), np.arange(360.0)
 values = 1.0 * (np.hypot(lat[:, None] - 30, lon - 60) < 4)

@@ -10,7 +10,7 @@ from truth import draw, uniform, vectors
 import gstools_sphkc as sk
 from gstools_sphkc._subsets import local
 
-VERSION_1 = Path(__file__).parent / "data" / "version1.npz"
+VERSION_1 = Path(__file__).parents[1] / "release" / "version1.npz"
 POS, TARGETS = uniform(150), uniform(20, 1)
 VALUES = draw(sk.StepKernelSphere(len_scale=1.5, nugget=0.1), POS) + 10
 

@@ -1,36 +1,10 @@
-import threading
-
 import gstools as gs
-import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
-from threadpoolctl import threadpool_info
+from subset_cases import POS, TARGETS, VALUES, crps, fitted
 from truth import draw, uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc import _threads
-from gstools_sphkc._subsets import local, workers
-
-POS, TARGETS = np.array(uniform(700)), np.array(uniform(200, 1))
-VALUES = draw(sk.StepKernelSphere(len_scale=1, nugget=0.05), POS) + 10
-QUICK = {"subset_size": 100, "mu": 1, "nu": 1}
-
-
-def fitted(pos=POS, values=VALUES, **options):
-    return sk.SubsetKrige(sk.StepKernelSphere(steps=16), pos, values, **QUICK | options)
-
-
-@pytest.fixture(scope="module")
-def krige():
-    return fitted(n_jobs=1)
-
-
-def crps(truth, mean, variance):
-    draws = mean + np.sqrt(variance) * np.random.default_rng(0).normal(
-        size=(2, 500, len(mean))
-    )
-    return np.abs(draws - truth).mean() - np.abs(draws[0] - draws[1]).mean() / 2
 
 
 @pytest.mark.parametrize(
@@ -185,67 +159,3 @@ def test_drifts_and_other_models():
     np.testing.assert_allclose(high - low, 5, atol=0.3)
     with pytest.raises(ValueError, match="StepKernelSphere"):
         krige.to_model()
-
-
-def test_processes_give_the_serial_result(krige):
-    parallel = fitted(n_jobs=2)
-    assert np.array_equal(parallel(TARGETS), krige(TARGETS))
-    assert np.array_equal(
-        parallel.simulate(TARGETS, seed=1), krige.simulate(TARGETS, seed=1)
-    )
-
-
-def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), local.fit, threadpool_info()
-
-    def spy(model, fixed, data, *rest):
-        blas = {
-            pool["num_threads"]
-            for pool in threadpool_info()
-            if pool["user_api"] == "blas"
-        }
-        seen.add((len(data.points), _threads.thread_count(), *blas))
-        return fit(model, fixed, data, *rest)
-
-    monkeypatch.setattr(local, "fit", spy)
-    with joblib.parallel_config("threading", n_jobs=2):
-        fitted()
-    assert seen == {(100, 1, 1)}
-    assert threadpool_info() == before
-    assert not workers._holders
-
-
-def test_a_dask_cluster_survives_losing_a_worker(krige):
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with (
-        LocalCluster(**options) as cluster,
-        Client(cluster) as client,
-        joblib.parallel_config("dask"),
-    ):
-        assert np.array_equal(fitted()(TARGETS), krige(TARGETS))
-        victim, done, lost = next(iter(client.nthreads())), threading.Event(), []
-
-        def shut_down_when_busy():
-            while not done.wait(0.005):
-                if client.processing().get(victim):
-                    lost.append(victim)
-                    client.sync(
-                        cluster.scheduler.remove_worker, victim, stimulus_id="test"
-                    )
-                    return
-
-        watcher = threading.Thread(target=shut_down_when_busy)
-        watcher.start()
-        try:
-            result = fitted()(TARGETS)
-        finally:
-            done.set()
-            watcher.join()
-        assert lost
-        assert victim not in client.nthreads()
-    assert np.array_equal(result, krige(TARGETS))

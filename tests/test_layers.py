@@ -1,0 +1,46 @@
+"""Imports point only down the layers."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import gstools_sphkc as sk
+
+ROOT = Path(sk.__file__).parent
+LAYERS = [
+    "_types",
+    "_checks",
+    "_warnings",
+    "_progress",
+    "_memory",
+    "_threads",
+    "_compiled",
+    "_geometry",
+    "_data",
+    "_kernels",
+    "_linalg",
+    "_models",
+    "_system",
+    "_fitting",
+    "_simulation",
+    "_kriging",
+    "_subsets",
+    "_globe",
+    "__init__",
+]
+
+
+@pytest.mark.parametrize(
+    "layer",
+    sorted(
+        {p.relative_to(ROOT).parts[0].removesuffix(".py") for p in ROOT.rglob("*.py")}
+    ),
+)
+def test_imports_point_down(layer):
+    rank = LAYERS.index(layer)
+    for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")]:
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                assert LAYERS.index(node.module.split(".")[0]) < rank, (path, node.module)
