@@ -91,7 +91,7 @@ class Dataset:
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
-        drift = drift_rows(ext_drift, places.size, len(self.rows.ext_drift))
+        drift = drift_rows(ext_drift, places, len(self.rows.ext_drift))
         known = np.asarray(np.isfinite(drift).all(axis=0))
         design = design_matrix(
             places.pos, self.drifts, np.where(known, drift, 0.0), self.unbiased

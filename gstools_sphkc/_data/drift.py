@@ -11,7 +11,7 @@ from .._checks import whole_number
 from .._geometry.sphere import unit_vectors
 from .._types import Drifts, Floats, OfPlace
 from .._warnings import warn
-from .positions import of_place
+from .places import of_place
 
 _DEGREES = {"lin": 1, "linear": 1, "quad": 2, "quadratic": 2}
 

@@ -1,5 +1,7 @@
 """Checked data: places, values, external drifts and error variances, row by row."""
 
+import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,24 +10,28 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
-from .._types import Errors, Flags, Floats, Positions
+from .._types import Errors, Floats, Positions
 from .._warnings import warn
-from .positions import coordinates
+from .places import Places
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Data whose missing rows are gone."""
 
-    #: (lat, lon) in degrees as they were given, of shape (2, n).
-    pos: Floats
+    places: Places
     values: Floats
     #: Of shape (k, n), where k may be zero.
     ext_drift: Floats
     #: Error variances, or None for the model's nugget.
     errors: Floats | None
-    #: The four of them with the missing rows still in.
-    given: tuple[Floats, Floats, Floats, Floats | None]
+    #: The same with the missing rows still in, if there were any.
+    given: "Observations | None" = None
+
+    @property
+    def pos(self) -> Floats:
+        """(lat, lon) in degrees as they were given, of shape (2, n)."""
+        return self.places.pos
 
     @cached_property
     def points(self) -> Floats:
@@ -43,24 +49,29 @@ class Observations:
 
         New arrays may have a row for each row first given, or for each that was kept.
         """
-        new = [a.size for a in map(np.asarray, (cond_val, cond_err)) if a.ndim]
-        new += np.asarray(ext_drift).shape[-1:]
-        new += (
-            [] if cond_pos is None else [coordinates(cond_pos, name="cond_pos")[0].size]
-        )
-        pos, values, drift, errors = (
-            self.given
-            if len(self.given[1]) in new
-            else (self.pos, self.values, self.ext_drift, self.errors)
-        )
-        if errors is not None and errors.min() == errors.max():
-            errors = errors[:1]
-        return observations(
-            pos if cond_pos is None else cond_pos,
-            values if cond_val is None else cond_val,
-            drift if ext_drift is None and cond_pos is None else ext_drift,
+        places = None if cond_pos is None else Places.of(cond_pos, name="cond_pos")
+        count = None if cond_val is None else as_floats(cond_val, "cond_val").size
+        count = places.size if places else count
+        old = self if count == self.places.size else self.given or self
+        errors = old.errors
+        if errors is not None and self.errors is not None and np.ptp(self.errors) == 0:
+            errors = self.errors[:1]
+        rows = _checked(
+            places or old.places,
+            old.values if cond_val is None else cond_val,
+            old.ext_drift if ext_drift is None and places is None else ext_drift,
             errors if cond_err is None else cond_err,
         )
+        return rows if count is None else rows.announced()
+
+    def announced(self) -> "Observations":
+        """Warn of the rows that were left out."""
+        if self.given:
+            count = self.given.places.size
+            warn(
+                f"left out {count - self.places.size} of {count} values that are NaN or masked"
+            )
+        return self
 
 
 def observations(
@@ -70,16 +81,15 @@ def observations(
     cond_err: Errors = "nugget",
 ) -> Observations:
     """Check data, and leave out the rows that have no value."""
-    pos = np.array(coordinates(cond_pos, name="cond_pos"))
-    values = as_floats(cond_val, "cond_val")
-    count = pos.shape[1]
-    if values.size != count:
-        raise ValueError(
-            f"cond_val must have shape ({count},), one value for each position, "
-            f"got shape {values.shape}"
-        )
-    values = values.ravel()
-    if count == 0:
+    places = Places.of(cond_pos, name="cond_pos")
+    return _checked(places, cond_val, ext_drift, cond_err).announced()
+
+
+def _checked(
+    places: Places, cond_val: ArrayLike, ext_drift: ArrayLike | None, cond_err: Errors
+) -> Observations:
+    values = places.flat(cond_val, "cond_val")
+    if not values.size:
         raise ValueError("cond_pos and cond_val are empty; at least one datum is needed")
     require(
         ~np.isinf(values), values, "cond_val must not be infinite", "use NaN if missing"
@@ -87,53 +97,61 @@ def observations(
     kept = ~np.isnan(values)
     if not kept.any():
         raise ValueError(
-            f"all {count} values are missing (NaN or masked), from index 0 on"
+            f"all {kept.size} values are missing (NaN or masked), from index 0 on"
         )
+    remaining = Places((places.pos[0, kept], places.pos[1, kept]))
 
-    drift = drift_rows(ext_drift, count)
+    def spread(read: Callable[[Places], Floats]) -> Floats:
+        """Read an entry for each row or, as GSTools does, for each row that is kept."""
+        try:
+            return read(places)
+        except ValueError:
+            with contextlib.suppress(ValueError):
+                short = read(remaining)
+                if not kept.all():
+                    full = np.full((*short.shape[:-1], kept.size), np.nan)
+                    full[..., kept] = short
+                    return full
+            raise
+
+    drift = spread(lambda where: drift_rows(ext_drift, where))
     for row in drift:
         rule = "ext_drift must be finite where there is a value"
         require(
             np.isfinite(row) | ~kept, row, rule, "set that value to NaN to leave it out"
         )
-    errors = _error_variances(cond_err, kept)
-    if not kept.all():
-        warn(f"left out {count - kept.sum()} of {count} values that are NaN or masked")
-    given = pos, values, drift, errors
+    errors = None
+    if not (cond_err is None or (isinstance(cond_err, str) and cond_err == "nugget")):
+        errors = spread(lambda where: _variances(cond_err, where))
+        good = (np.isfinite(errors) & (errors >= 0)) | ~kept
+        require(good, errors, "cond_err holds variances, which must be finite and >= 0")
+    given = Observations(places, values, drift, errors)
     if kept.all():
-        return Observations(*given, given)
+        return given
     errors = None if errors is None else errors[kept]
-    return Observations(pos[:, kept], values[kept], drift[:, kept], errors, given)
+    return Observations(remaining, values[kept], drift[:, kept], errors, given)
 
 
 def drift_rows(
-    ext_drift: ArrayLike | None, count: int, rows: int | None = None
+    ext_drift: ArrayLike | None, places: Places, count: int | None = None
 ) -> Floats:
-    """Return external drifts at ``count`` places, one drift a row."""
-    drift = as_floats([] if ext_drift is None else ext_drift, "ext_drift")
-    shape = drift.shape
-    if drift.size == 0 and (not rows or not count):
-        return np.empty((rows or 0, count))
-    given = 1 if drift.size == count else shape[0] if drift.ndim > 1 else -1
-    if given * count != drift.size or rows not in (None, given):
-        raise ValueError(
-            f"ext_drift must have shape ({'k' if rows is None else rows}, {count}), "
-            f"a row for each drift of the data and a column for each position, got "
-            + ("none" if ext_drift is None else f"shape {shape}")
-        )
-    return drift.reshape(given, count)
+    """Return external drifts at some places, one a row; ``count`` of them, if given."""
+    if ext_drift is None or not np.size(ext_drift):
+        if count and places.size:
+            raise ValueError(
+                f"ext_drift must have shape {(count, *places.layout)}, since the data "
+                "have external drifts, got none"
+            )
+        return np.empty((count or 0, places.size))
+    if count == 0:
+        raise ValueError("ext_drift was given, but the data have none; give it for both")
+    return places.stacked(ext_drift, "ext_drift", count)
 
 
-def _error_variances(cond_err: Errors, kept: Flags) -> Floats | None:
-    if cond_err is None or (isinstance(cond_err, str) and cond_err == "nugget"):
-        return None
-    errors = as_floats(cond_err, "cond_err, unless it is 'nugget',")
-    if errors.size not in (1, kept.size):
-        raise ValueError(
-            f"cond_err must be one variance or have shape ({kept.size},), "
-            f"got shape {errors.shape}"
-        )
-    errors = np.broadcast_to(errors.ravel(), kept.shape)
-    good = (np.isfinite(errors) & (errors >= 0)) | ~kept
-    require(good, errors, "cond_err holds variances, which must be finite and >= 0")
-    return errors.copy()
+def _variances(given: Errors, places: Places) -> Floats:
+    errors = as_floats(given, "cond_err, unless it is 'nugget',")
+    return (
+        np.full(places.size, errors.item())
+        if errors.size == 1
+        else places.flat(given, "cond_err")
+    )

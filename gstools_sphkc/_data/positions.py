@@ -1,4 +1,4 @@
-"""Users' positions, and their functions of place."""
+"""The one place where users' positions are checked."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
-from .._types import Floats, MeshType, Offset, Positions
+from .._types import Floats, MeshType, Positions
 
 #: No convention for longitudes goes further than this, but projected metres do.
 _LONGITUDE_LIMIT = 1080.0
@@ -51,19 +51,6 @@ def points_of(pos: Positions, name: str = "pos") -> Floats:
     return unit_vectors(*coordinates(pos, name=name))
 
 
-def of_place(
-    given: Offset, lat: Floats, lon: Floats, name: str, finite: bool = True
-) -> Floats:
-    """Evaluate None, a number, or a function of (lat, lon)."""
-    result = given(lat.copy(), lon.copy()) if callable(given) else given
-    values = as_floats(0.0 if given is None else result, name).ravel()
-    if values.size not in (1, lat.size):
-        raise ValueError(f"{name} must give shape {lat.shape}, got shape {values.shape}")
-    if finite:
-        require(np.isfinite(values), values, f"{name} must be finite")
-    return np.broadcast_to(values, lat.shape)
-
-
 def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
     if not isinstance(pos, list | tuple):
         pos = as_floats(pos, name)
@@ -75,5 +62,8 @@ def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
             f"{name} must be (lat, lon), of shape (2, n), got shape {shape}"
             + ("; transpose it" if shape[-1] == 2 else "")
         )
-    lat, lon = (np.atleast_1d(as_floats(axis, name)) for axis in pos)
+    lat, lon = pos
+    if hasattr(lat, "dims") and set(lat.dims) == set(getattr(lon, "dims", [None])):
+        lon = lon.transpose(*lat.dims)
+    lat, lon = (np.atleast_1d(as_floats(axis, name)) for axis in (lat, lon))
     return lat, lon

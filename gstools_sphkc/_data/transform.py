@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import require
 from .._types import Floats, Offset
-from .positions import of_place
+from .places import of_place
 
 
 @dataclass(frozen=True, eq=False)

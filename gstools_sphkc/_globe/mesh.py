@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import gstools as gs
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_floats
-from .._data.positions import coordinates
+from .._data.places import Places
 from .._geometry.sphere import unit_vectors
 from .._types import MeshType, Positions
 from .backend import pyvista
@@ -55,26 +53,15 @@ def to_globe(
         pos, values, mesh_type = _contents(pos)
     elif values is None:
         raise ValueError("pass a GSTools field, or both (lat, lon) and values")
-    lat, lon = coordinates(pos, mesh_type or "unstructured")
-    shape = (lat.size, lon.size) if mesh_type == "structured" else lat.shape
-    arrays = {}
-    for name, given in (
-        values if isinstance(values, Mapping) else {"field": values}
-    ).items():
-        array = as_floats(given, name)
-        if array.size != np.prod(shape) or (
-            len(shape) == array.ndim and array.shape != shape
-        ):
-            raise ValueError(f"{name} must have shape {shape}, got shape {array.shape}")
-        arrays[name] = array.reshape(shape)
+    places = Places.of(pos, mesh_type or "unstructured")
+    named = values if isinstance(values, Mapping) else {"field": values}
+    arrays = {k: places.flat(v, k).reshape(places.shape) for k, v in named.items()}
 
-    if mesh_type == "structured" and (grid := SphereGrid(lat, lon)).is_surface:
+    if mesh_type == "structured" and (grid := SphereGrid(*places.axes)).is_surface:
         mesh = pv.PolyData(grid.points, faces=grid.faces())
         arrays = {name: grid.at_points(array) for name, array in arrays.items()}
     else:
-        if mesh_type == "structured":
-            lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
-        mesh = pv.PolyData(unit_vectors(lat, lon)) if lat.size else pv.PolyData()
+        mesh = pv.PolyData(unit_vectors(*places.pos)) if places.size else pv.PolyData()
     for name, array in arrays.items():
         mesh.point_data[name] = array.ravel()
     if arrays and mesh.n_points:

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._data.positions import of_place
+from .._data.places import of_place
 from .._geometry.sphere import lat_lon
 from .._types import Floats
 
