@@ -152,7 +152,7 @@ class SparseKrige(SphereKrige):
     def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         self._solution()
         nugget = self._system.covariance.nugget(self._rows.points)
-        return *self._system.leave_one_out(self._data.latent), nugget
+        return *self._system.leave_one_out(self._data.latent, self.exact), nugget
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence

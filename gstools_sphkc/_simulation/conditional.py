@@ -4,7 +4,7 @@ import gstools as gs
 import numpy as np
 
 from .._progress import progress_bar
-from .._system.equations import KrigingSystem, coincident
+from .._system.equations import KrigingSystem
 from .._types import Floats
 from .ensemble import unconditional_fields
 from .noise import point_noise
@@ -32,14 +32,17 @@ def conditional_errors(
         )
     measured, fields = fields[: len(points)], fields[len(points) :]
     noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
-    solution = system.solve(measured + np.sqrt(system.errors)[:, None] * noise)
+    noise = np.sqrt(system.errors)[:, None] * noise
+    solution = system.solve(measured + noise)
     with progress_bar("conditioning", len(targets), progress) as advance:
-        fields -= system.predict(solution, targets, design, False, advance=advance)[0]
+        fields -= system.predict(solution, targets, design, False, exact, advance)[0]
 
     deviation = np.sqrt(system.covariance.nugget(targets))
     if deviation.any():
+        if exact:
+            shares = system.shares_in(targets)
+            fields += shares @ system.repeats.average(noise)
+            deviation[np.diff(shares.indptr) > 0] = 0.0
         for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
             fields[:, member] += deviation * point_noise(key, targets)
-        if exact:
-            fields[coincident(targets, points)[0]] = 0.0
     return fields

@@ -201,7 +201,7 @@ class SubsetKrige(SphereKrige):
 
     def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         def arguments(cap: int, ids: Indices) -> tuple[Any, ...]:
-            return (np.searchsorted(self._fits.members[cap], ids),)
+            return np.searchsorted(self._fits.members[cap], ids), self.exact
 
         points, nugget = self._rows.points, np.zeros(self.cond_no)
         for cap, ids, weights in self._fits.cover.shares(points):

@@ -57,10 +57,10 @@ def drift(
 
 
 def leave_one_out(
-    model: gs.CovModel, data: Sample, rows: Indices
+    model: gs.CovModel, data: Sample, rows: Indices, exact: bool
 ) -> tuple[Floats, Floats]:
     """Return the mean and the variance, without the nugget, of some of the data."""
-    mean, variance = _system(model, data).leave_one_out(data.values)
+    mean, variance = _system(model, data).leave_one_out(data.values, exact)
     return mean[rows], variance[rows]
 
 

@@ -38,7 +38,8 @@ class KrigingSystem:
         self.errors = covariance.nugget(points) if errors is None else errors
         self.repeats = Repeats(points, self.errors, variance)
         self.points = points[self.repeats.first]
-        diagonal = (variance + self.errors)[self.repeats.first]
+        self._noise = self.errors[self.repeats.first]
+        diagonal = variance[self.repeats.first] + self._noise
         self._radii = covariance.radii(self.points)
         self.factor = factorise(covariance, self.points, diagonal, progress)
 
@@ -83,7 +84,7 @@ class KrigingSystem:
             -float(count * np.log(2 * np.pi) + log_det + np.sum(residuals * weights)) / 2
         )
 
-    def leave_one_out(self, values: Floats) -> tuple[Floats, Floats]:
+    def leave_one_out(self, values: Floats, exact: bool = False) -> tuple[Floats, Floats]:
         """Predict each datum from the others, estimating the drift again."""
         plain = self.factor.inverse_diagonal()
         precision = plain - np.sum((self._solved_design @ self._root) ** 2, axis=1)
@@ -93,11 +94,15 @@ class KrigingSystem:
         mean = values - (weights / precision)[labels]
         variance = np.maximum(1 / precision[labels] - self.errors, 0.0)
 
-        counts = self.repeats.counts[labels]
+        if exact:
+            labels = place_labels(self.points)[1][labels]
+        counts = np.bincount(labels)[labels]
         others = (np.bincount(labels, values)[labels] - values) / np.maximum(
             counts - 1, 1
         )
-        return np.where(counts > 1, others, mean), np.where(counts > 1, 0.0, variance)
+        return np.where(counts > 1, others, mean), np.where(
+            counts > 1, -self.errors * exact, variance
+        )
 
     def predict(
         self,
@@ -110,17 +115,24 @@ class KrigingSystem:
     ) -> tuple[Floats, Floats]:
         """Return means of shape (m, k) and variances, which are zero if not asked for.
 
-        With ``exact``, a target at a datum's place shares that datum's nugget, and its
-        variance can fall to minus the nugget.
+        With ``exact``, a target at a datum's place shares that datum's nugget, or the
+        mean of several data's, and its variance can fall to minus the nugget.
         """
         drift, weights = solution
         design = product(design, self.basis.transform)
         mean, variance = product(design, drift), np.zeros(len(targets))
-        for tile, rows in self._covariances(targets, exact):
+        for tile, rows in self._covariances(targets):
+            if exact and self.errors.any():
+                shares = self.shares_in(targets[tile])
+                rows = rows + shares * self._noise
+                # The mean of k nuggets has a kth of the variance of one.
+                variance[tile] = with_variance * (
+                    (shares * shares - shares) @ self._noise
+                )
             mean[tile] += product(rows, weights)
             if with_variance:
                 unexplained = design[tile] - product(rows, self._solved_design)
-                variance[tile] = (
+                variance[tile] += (
                     self.covariance.variance(targets[tile])
                     - self.factor.quadratic(rows)
                     + np.sum(product(unexplained, self._root) ** 2, axis=1)
@@ -128,8 +140,24 @@ class KrigingSystem:
             advance(tile.size)
         return mean, variance
 
+    def shares_in(self, targets: Floats) -> sparse.csr_array:
+        """Return for each target the weights that average the data at its very place."""
+        low, high = targets.min(axis=0) - SAME_PLACE, targets.max(axis=0) + SAME_PLACE
+        near = np.flatnonzero(
+            np.all((low <= self.points) & (self.points <= high), axis=1)
+        )
+        pairs = close_pairs(
+            targets,
+            self.points[near],
+            np.full(len(targets), SAME_PLACE),
+            np.zeros(near.size),
+        )
+        weights = 1 / np.bincount(pairs.rows)[pairs.rows]
+        shape = len(targets), len(self.points)
+        return sparse.csr_array((weights, (pairs.rows, near[pairs.cols])), shape=shape)
+
     def _covariances(
-        self, targets: Floats, exact: bool
+        self, targets: Floats
     ) -> Iterator[tuple[Indices, Floats | sparse.csr_array]]:
         """Yield tiles of targets, small in memory, and their rows of covariances."""
         count, is_dense = len(self.points), isinstance(self.factor, DenseFactor)
@@ -140,10 +168,6 @@ class KrigingSystem:
                 rows = self.covariance.dense_matrix(here, self.points)
             else:
                 rows = self._sparse_rows(here)
-            if exact and self.errors.any():
-                i, j = coincident(here, self.points)
-                nuggets = self.errors[self.repeats.first[j]]
-                rows = rows + sparse.csr_array((nuggets, (i, j)), shape=rows.shape)
             yield tile, rows
 
     def _sparse_rows(self, targets: Floats) -> sparse.csr_array:
@@ -159,16 +183,6 @@ class KrigingSystem:
         rows = self.covariance.sparse_matrix(targets, self.points[near])
         shape = len(targets), len(self.points)
         return sparse.csr_array((rows.data, near[rows.indices], rows.indptr), shape=shape)
-
-
-def coincident(targets: Floats, points: Floats) -> tuple[Indices, Indices]:
-    """Return the pairs of a target and a datum that are one place."""
-    low, high = targets.min(axis=0) - SAME_PLACE, targets.max(axis=0) + SAME_PLACE
-    near = np.flatnonzero(np.all((low <= points) & (points <= high), axis=1))
-    pairs = close_pairs(
-        targets, points[near], np.full(len(targets), SAME_PLACE), np.zeros(near.size)
-    )
-    return pairs.rows, near[pairs.cols]
 
 
 def warn_if_uncorrelated(covariance: Covariance, points: Floats) -> None:

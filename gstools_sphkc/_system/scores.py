@@ -50,7 +50,8 @@ def scored(
     if not known.all():
         warn(f"{np.sum(~known)} data alone determine a drift, and are not scored")
     error = np.abs(data.latent - mean)[known]
-    sd = np.sqrt(variance + (nugget if rows.errors is None else rows.errors))[known]
+    noise = nugget if rows.errors is None else rows.errors
+    sd = np.sqrt(np.maximum(variance + noise, 0.0))[known]
     # A repeated place with no nugget has no spread, and then the score is the error.
     z = np.minimum(error, 40 * sd) / np.where(sd > 0, sd, 1.0)
     density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -62,5 +63,9 @@ def scored(
     rmse = np.sqrt(np.mean((mean - rows.values)[known] ** 2))
     coverage = np.mean(error <= ndtri(0.975) * sd)
     return CrossValidation(
-        mean, variance + nugget, float(rmse), float(crps.mean()), float(coverage)
+        mean,
+        np.maximum(variance + nugget, 0.0),
+        float(rmse),
+        float(crps.mean()),
+        float(coverage),
     )

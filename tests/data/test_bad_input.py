@@ -179,3 +179,18 @@ def test_new_values_may_fill_rows_that_were_missing():
     assert np.array_equal(
         krige(TARGETS), sk.SparseKrige(model(), (LAT, LON), VALUES)(TARGETS)
     )
+
+
+@pytest.mark.parametrize("kind", KRIGES)
+def test_exact_kriging_returns_the_average_of_repeats(kind):
+    pos = np.append(LAT, [LAT[0]] * 3), np.append(LON, [LON[0]] * 3)
+    values = np.append(VALUES, VALUES[0] + np.array([1, 2, 5]))
+    fixed = {k: False for k in model().iso_arg if kind is sk.SubsetKrige}
+    krige = kind(model(), pos, values, exact=True, **fixed)
+    at = LAT[:2], LON[:2]
+    expected = VALUES[0] + 2, VALUES[1]
+    np.testing.assert_allclose(krige(at), [expected, [0, 0]], atol=1e-9)
+    np.testing.assert_allclose(krige.simulate(at, size=2), [expected] * 2, atol=1e-9)
+    np.testing.assert_allclose(krige(TARGETS), gs.Krige(model(), pos, values)(TARGETS))
+    check = krige.cross_validate()
+    assert (check.mean[0], check.var[0]) == pytest.approx((VALUES[0] + 8 / 3, 0))
