@@ -9,7 +9,7 @@ from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
 
 #: No convention for longitudes goes further than this, but projected metres do.
-_LONGITUDE_LIMIT = 1080.0
+LONGITUDE_LIMIT = 1080.0
 
 
 def coordinates(
@@ -38,11 +38,11 @@ def coordinates(
         require(np.isfinite(axis), axis, rule, "drop or repair that position")
     projected = "positions are (lat, lon) in degrees, so are these projected metres?"
     swapped = "positions are (lat, lon), so are the two swapped?"
-    hint = projected if np.any(np.abs(lat) > _LONGITUDE_LIMIT) else swapped
+    hint = projected if np.any(np.abs(lat) > LONGITUDE_LIMIT) else swapped
     # Axes made by arange can overshoot a pole by rounding.
     require(np.abs(lat) <= 90 + 1e-9, lat, "latitudes must lie in [-90, 90]", hint)
-    rule = f"longitudes must lie within ±{_LONGITUDE_LIMIT:.0f}"
-    require(np.abs(lon) <= _LONGITUDE_LIMIT, lon, rule, projected)
+    rule = f"longitudes must lie within ±{LONGITUDE_LIMIT:.0f}"
+    require(np.abs(lon) <= LONGITUDE_LIMIT, lon, rule, projected)
     return np.clip(lat, -90, 90), lon
 
 

@@ -239,7 +239,7 @@ class SphereKrige(gs.Krige, ABC):
 
         A sphere of any radius is read as the globe, with +x at (0, 0) and +z north. A
         flat mesh, or any with `direction` given, is read as GSTools reads it: as degrees
-        of latitude and longitude.
+        of latitude and longitude. Any other, such as a terrain, needs `direction`.
 
         Parameters
         ----------

@@ -37,3 +37,45 @@ def test_flat_meshes_and_export_are_gstools_own(tmp_path):
     np.testing.assert_allclose(sheet["again"], plane(lat, lon).ravel(order="F"))
     with pytest.raises(ValueError, match="neither a sphere nor"):
         krige.mesh(pv.ImageData(dimensions=(3, 3, 3)))
+
+
+def terrain(south, west, width, height):
+    u, v = np.meshgrid(*[np.linspace(0, 1, 9)] * 2, indexing="ij")
+    return pv.StructuredGrid(south + width * u, west + width * v, height(u, v) + 0 * u)
+
+
+@pytest.mark.parametrize("corner", [(47, 5, 8), (50.76, 6.68, 1e-4), (-2, 100, 4)])
+@pytest.mark.parametrize(
+    "height",
+    [
+        lambda u, v: 0.5 + 0.4 * np.sin(9 * u) * np.cos(9 * v),
+        lambda u, v: 1000 + 100 * np.sin(9 * u) * np.cos(9 * v),
+        lambda u, v: 1 - 0.01 * ((u - 0.5) ** 2 + (v - 0.5) ** 2),
+        lambda u, v: 500.0,
+    ],
+    ids=["kilometres", "metres", "dome", "level"],
+)
+def test_a_terrain_is_never_taken_for_a_globe(corner, height):
+    mesh, krige = terrain(*corner, height), kriged()
+    expected = krige(mesh.points[:, :2].T)
+    np.testing.assert_array_equal(krige.mesh(mesh, "points", "xy"), expected)
+    if np.ptp(mesh.points[:, 2]):
+        with pytest.raises(ValueError, match="direction='xy'"):
+            krige.mesh(mesh, "points")
+    else:
+        np.testing.assert_array_equal(krige.mesh(mesh, "points"), expected)
+
+
+@pytest.mark.parametrize("radius", [1, 63.71, 6371])
+@pytest.mark.parametrize(
+    ("corner", "relief"), [((-89, 0, 178), 0.1), ((47, 5, 8), 0.002), ((80, 5, 1), 0)]
+)
+def test_a_sphere_may_have_relief_and_be_a_patch(radius, corner, relief):
+    lat, lon, bumps = terrain(
+        *corner, lambda u, v: np.sin(9 * u) * np.cos(9 * v)
+    ).points.T
+    points = vectors((lat, lon))
+    mesh = pv.PolyData(radius * (1 + relief * bumps[:, None]) * points)
+    np.testing.assert_allclose(
+        kriged().mesh(mesh, "points")[0], points @ DIRECTION, atol=1e-6
+    )
