@@ -69,7 +69,8 @@ class Observations:
         if self.given:
             count = self.given.places.size
             warn(
-                f"left out {count - self.places.size} of {count} values that are NaN or masked"
+                f"left out {count - self.places.size} of {count} values that are NaN "
+                f"or masked"
             )
         return self
 

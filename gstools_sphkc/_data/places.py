@@ -78,7 +78,7 @@ class Places:
         return array.ravel()
 
     def stacked(self, values: Any, name: str, count: int | None = None) -> Floats:
-        """Return one or several such arrays as rows; ``count`` of them, if that is given."""
+        """Return one or several such arrays as rows; ``count`` of them, if given."""
         array = self._aligned(values, name)
         is_one = count in (None, 1) and self._fits(array.shape)
         if not is_one and not (
@@ -172,7 +172,8 @@ def _in_order_of(axis: Floats, labelled: Any, dim: Any, name: str) -> Any:
     if np.degrees(chords.max()) < _SAME_LABEL:
         return labelled.isel({dim: index})
     warn(
-        f"{name} is labelled with other values of {dim} than the grid has, so it is taken "
+        f"{name} is labelled with other values of {dim} than the grid has, so it is "
+        f"taken "
         "in the order that it is in; interpolate it to the grid, or pass its .values"
     )
     return labelled

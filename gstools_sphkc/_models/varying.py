@@ -4,6 +4,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._checks import whole_number
@@ -208,11 +209,14 @@ class VaryingKernelSphere(gs.CovModel):
         if rescale not in (None, 1):
             raise ValueError("a VaryingKernelSphere has no rescale; change len_scale")
 
-    def isometrize(self, pos: Any) -> Floats:
+    def isometrize(self, pos: ArrayLike) -> Floats:
         """Return (lat, lon) as points at the radius `geo_scale`, of shape (3, n)."""
-        return points_of(np.reshape(pos, (2, -1))).T * self.geo_scale
+        return (
+            points_of(pos if np.ndim(pos) > 1 else np.reshape(pos, (2, -1))).T
+            * self.geo_scale
+        )
 
-    def anisometrize(self, pos: Any) -> Floats:
+    def anisometrize(self, pos: ArrayLike) -> Floats:
         """Return points in space as (lat, lon), of shape (2, n)."""
         return np.array(lat_lon(np.reshape(pos, (3, -1)).T))
 

@@ -95,7 +95,7 @@ class KrigingSystem:
         variance = np.maximum(1 / precision[labels] - self.errors, 0.0)
 
         if exact:
-            labels = place_labels(self.points)[1][labels]
+            labels = place_labels(self.points)[1][labels].astype(np.intp)
         counts = np.bincount(labels)[labels]
         others = (np.bincount(labels, values)[labels] - values) / np.maximum(
             counts - 1, 1

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 from globe_cases import DIRECTION, kriged, plane
+from truth import vectors
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,7 @@
+import pytest
+from entries import ENTRIES
+
+
+@pytest.fixture(params=ENTRIES)
+def entry(request):
+    return ENTRIES[request.param]
