@@ -80,6 +80,11 @@ class Dataset:
         )
 
     @property
+    def has_drifts(self) -> bool:
+        """Whether there is any drift but the constant."""
+        return bool(self.drifts or len(self.rows.ext_drift))
+
+    @property
     def sample(self) -> Sample:
         """The data as the linear algebra wants them."""
         return Sample(self.rows.points, self.latent, self.design, self.rows.errors)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import gstools as gs
 import numpy as np
 
-from .._checks import require
 from .._types import Floats, Offset
+from .._warnings import warn
+from .normalizers import denormalized, is_identity, normalized
 from .places import of_place
 
 
@@ -32,15 +33,8 @@ class Transform:
 
     def to_latent(self, pos: Floats, values: Floats) -> Floats:
         """Take off the trend, normalise, and take off the mean."""
-        values = self.detrended(pos, values)
-        low, high = self.normalizer.normalize_range
-        rule = f"{self.normalizer.name} needs detrended values in ({low}, {high})"
-        require(
-            (low < values) & (values < high), values, rule, "choose another normalizer"
-        )
-        return self.normalizer.normalize(values) - of_place(
-            self.mean, pos[0], pos[1], "mean"
-        )
+        latent = normalized(self.normalizer, self.detrended(pos, values))
+        return latent - of_place(self.mean, pos[0], pos[1], "mean")
 
     def to_data(self, pos: Floats, latent: Floats) -> Floats:
         """Invert `to_latent`. Where the mean or trend is NaN, so is the result."""
@@ -48,11 +42,17 @@ class Transform:
             of_place(given, pos[0], pos[1], name, finite=False)
             for name, given in (("mean", self.mean), ("trend", self.trend))
         )
-        return self.normalizer.denormalize(latent + mean) + trend
+        values = denormalized(self.normalizer, latent + mean) + trend
+        if not is_identity(self.normalizer) and (count := np.isinf(values).sum()):
+            warn(
+                f"{count} of {values.size} results are infinite, since they lie beyond "
+                f"all that {self.normalizer} can give; choose a normalizer with an unbounded range, such as LogNormal"
+            )
+        return values
 
     def log_jacobian(self, pos: Floats, values: Floats) -> float:
         """Return what the transform adds to the log-likelihood of the values."""
-        if type(self.normalizer) is gs.normalizer.Normalizer:
+        if is_identity(self.normalizer):
             return 0.0
         return float(
             np.log(self.normalizer.derivative(self.detrended(pos, values))).sum()

@@ -15,6 +15,7 @@ from .._data.observations import Observations, observations
 from .._data.places import Places
 from .._data.positions import coordinates
 from .._data.transform import Transform
+from .._fitting.moments import fit_to_margin, fit_to_variogram
 from .._memory import require_memory
 from .._models.adapter import check_model
 from .._models.rollback import restored_on_failure
@@ -91,18 +92,9 @@ class SphereKrige(gs.Krige, ABC):
         with restored_on_failure(self, self.model, self.normalizer):
             self._rows = rows
             if fit_normalizer:
-                self.normalizer.fit(self._data.transform.detrended(rows.pos, rows.values))
+                fit_to_margin(self._data)
             if fit_variogram:
-                values = self._data.latent
-                if np.ptp(values) == 0:
-                    raise ValueError(
-                        "the values are constant, so there is no variogram to fit"
-                    )
-                scale = self.model.geo_scale
-                variogram = gs.vario_estimate(
-                    rows.pos, values, latlon=True, geo_scale=scale
-                )
-                self.model.fit_variogram(*variogram, sill=np.var(values))
+                fit_to_variogram(self.model, self._data)
             self._condition()
         # gs.CondSRF would otherwise reuse a map of the old data.
         self.delete_fields(list(self.field_names))
@@ -226,6 +218,21 @@ class SphereKrige(gs.Krige, ABC):
             return field
         variance = np.where(known, np.maximum(variance, 0.0), np.nan)
         return field, self.post_field(variance, names[1], False, save[1])
+
+    def post_field(
+        self,
+        field: ArrayLike,
+        name: str = "field",
+        process: bool = True,
+        save: bool = True,
+    ) -> Floats:
+        """Shape and store a field as GSTools does, leaving no holes in a back-transform."""
+        if self.pos is not None:
+            places = Places(tuple(self.pos), self.mesh_type)
+            field = places.flat(field, "field")
+            if process:
+                field = Transform.of(self).to_data(places.pos, field)
+        return super().post_field(field, name, False, save)
 
     def mesh(
         self,

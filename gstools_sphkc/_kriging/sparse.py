@@ -8,6 +8,7 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.normalizers import denormalized
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
@@ -49,7 +50,7 @@ class SparseKrige(SphereKrige):
     pseudo_inv, pseudo_inv_type
         Accepted for GSTools' sake. Nothing is inverted.
     fit_normalizer, fit_variogram : bool
-        Fit these first, in place, as GSTools does.
+        Fit these first, in place, as GSTools does, but to what the drifts leave.
     progress : bool
         Whether long work shows a bar on a terminal or in a notebook.
 
@@ -143,11 +144,9 @@ class SparseKrige(SphereKrige):
         estimate = float(
             self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))[0]
         )
-        return (
-            self.normalizer.denormalize(estimate + (self.mean or 0.0))
-            if post_process
-            else estimate
-        )
+        if not post_process:
+            return estimate
+        return denormalized(self.normalizer, np.array([estimate + (self.mean or 0.0)]))[0]
 
     def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         self._solution()
