@@ -46,7 +46,8 @@ class Transform:
         if not is_identity(self.normalizer) and (count := np.isinf(values).sum()):
             warn(
                 f"{count} of {values.size} results are infinite, since they lie beyond "
-                f"all that {self.normalizer} can give; choose a normalizer with an unbounded range, such as LogNormal"
+                f"all that {self.normalizer} can give; choose a normalizer with an "
+                f"unbounded range, such as LogNormal"
             )
         return values
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gstools as gs
@@ -17,11 +18,12 @@ from .._data.positions import coordinates
 from .._data.transform import Transform
 from .._fitting.moments import fit_to_margin, fit_to_variogram
 from .._memory import require_memory
-from .._models.adapter import check_model
+from .._models.adapter import check_model, fingerprint
 from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
 from .._system.scores import CrossValidation, scored
 from .._types import Drifts, Errors, Floats, MeshType, OfPlace, Positions, Store
+from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
 
 
@@ -96,8 +98,6 @@ class SphereKrige(gs.Krige, ABC):
             if fit_variogram:
                 fit_to_variogram(self.model, self._data)
             self._condition()
-        # gs.CondSRF would otherwise reuse a map of the old data.
-        self.delete_fields(list(self.field_names))
 
     def set_drift_functions(self, drift_functions: Drifts = None) -> None:
         """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
@@ -210,12 +210,14 @@ class SphereKrige(gs.Krige, ABC):
 
         self.set_pos(places.axes, places.mesh_type)
         default = self.default_field_names[2] if only_mean else None
-        names, save = self.get_store_config(store, default, 1 + return_var)
+        names, save = super().get_store_config(store, default, 1 + return_var)
         field = self.post_field(
             np.where(known, mean, np.nan), names[0], post_process, save[0]
         )
         if not return_var:
             return field
+        if not (post_process or save[0]):
+            self._loans.lend(field, self._state())
         variance = np.where(known, np.maximum(variance, 0.0), np.nan)
         return field, self.post_field(variance, names[1], False, save[1])
 
@@ -233,6 +235,30 @@ class SphereKrige(gs.Krige, ABC):
             if process:
                 field = Transform.of(self).to_data(places.pos, field)
         return super().post_field(field, name, False, save)
+
+    def get_store_config(
+        self, store: Store, default: Any = None, fld_cnt: int | None = None
+    ) -> Any:
+        """Return GSTools' names and flags for storing results.
+
+        ``gs.CondSRF`` asks this first. If its map is stale, it must not find the variance.
+        """
+        names, save = super().get_store_config(store, default, fld_cnt)
+        if fld_cnt == 2 and names[1] in self and self._loans.any_stale(self._state()):
+            if save[1]:
+                del self[names[1]]
+            else:
+                names = [names[0], ""]
+        return names, save
+
+    @cached_property
+    def _loans(self) -> Loans:
+        return Loans()
+
+    def _state(self) -> list[Any]:
+        """Return a value that differs after any change to what kriging gives."""
+        arrays = (a.tobytes() for a in self._data.sample if a is not None)
+        return [fingerprint(self.model), *map(hash, arrays)]
 
     def mesh(
         self,

@@ -16,7 +16,16 @@ def refuse_distances(*args: Any, **kwargs: Any) -> NoReturn:
     raise ValueError(
         "a VaryingKernelSphere depends on the places themselves, not only on their "
         "distance, so this routine cannot use it; use its cov_matrix, SparseKrige, "
-        "fit_reml or gs.SRF(model, generator=SphereGenerator)"
+        "fit_reml or gs.SRF(model, generator=SphereGenerator), and in place of "
+        "gs.CondSRF, SparseKrige's simulate"
+    )
+
+
+def _refuse_arithmetic(*args: Any, **kwargs: Any) -> NoReturn:
+    raise ValueError(
+        "a parameter of this VaryingKernelSphere depends on the places themselves, and "
+        "this routine needs a number; in place of gs.CondSRF use the kriging object's "
+        "simulate, and in place of gs.krige use SparseKrige"
     )
 
 
@@ -39,9 +48,9 @@ class PlaceFunction:
     def __repr__(self) -> str:
         return f"<{getattr(self.function, '__name__', 'function')}>"
 
-    __array__ = __float__ = __gt__ = __lt__ = refuse_distances
+    __array__ = __float__ = __gt__ = __lt__ = _refuse_arithmetic
     __add__ = __radd__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = (
-        refuse_distances
+        _refuse_arithmetic
     )
 
 
