@@ -1,24 +1,32 @@
 """Refusing work that cannot fit in memory, before any of it is allocated."""
 
 import contextlib
-import os
+from collections.abc import Iterator
 from pathlib import Path
 
-_CONTAINER_LIMITS = (
-    "/sys/fs/cgroup/memory.max",
-    "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-)
+import psutil
 
 
 def installed_memory() -> float:
-    """Return the bytes that this machine or container has; 64 GiB if it won't say."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits, default=2**36)
+    """Return the bytes that this machine has, or the container or job that we are in."""
+    return min([psutil.virtual_memory().total, *_group_limits(Path("/"))])
+
+
+def _group_limits(root: Path) -> Iterator[int]:
+    """Yield the limits of this process's control group on Linux, and of its ancestors."""
+    groups = ["/"]
+    with contextlib.suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups.append(group)
+    for group in map(Path, groups):
+        for level in group, *group.parents:
+            for pattern in ".{}/memory.max", "memory{}/memory.limit_in_bytes":
+                with contextlib.suppress(ValueError, OSError):
+                    yield int(
+                        (root / "sys/fs/cgroup" / pattern.format(level)).read_text()
+                    )
 
 
 def require_memory(size: float, task: str, remedy: str) -> None:

@@ -150,7 +150,7 @@ def _zero_blocks(tree: Dissection) -> list[tuple[Floats, Floats]]:
     sizes = [f.size * rows for f in tree.fronts for rows in (f.size, f.boundary.size)]
     store = np.empty(sum(sizes))
     in_slices(lambda part: store[part].fill(0.0), store.size, 2**22)
-    flat = np.split(store, np.cumsum(sizes)[:-1])
+    flat = np.split(store, np.cumsum(sizes, dtype=np.int64)[:-1])
     return [
         (head.reshape(f.size, f.size).T, side.reshape(f.size, f.boundary.size).T)
         for f, head, side in zip(tree.fronts, flat[::2], flat[1::2], strict=True)

@@ -97,7 +97,7 @@ def load(path: archive.PathLike, code: dict[str, Any]) -> Saved:
 def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
     """Return the fits to ``count`` data, as yet with no template."""
     cover, listed = Cover(arrays["centres"], arrays["radii"]), arrays["members"]
-    members = np.split(listed, np.cumsum(arrays["sizes"])[:-1])
+    members = np.split(listed, np.cumsum(arrays["sizes"], dtype=np.int64)[:-1])
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     sizes = {len(cover), len(cover.centres), len(members), *map(len, parameters.values())}
     if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < count:
