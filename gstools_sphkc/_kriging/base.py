@@ -228,7 +228,7 @@ class SphereKrige(gs.Krige, ABC):
         process: bool = True,
         save: bool = True,
     ) -> Floats:
-        """Shape and store a field as GSTools does, leaving no holes in a back-transform."""
+        """Shape and store a field as GSTools does, with no holes in a back-transform."""
         if self.pos is not None:
             places = Places(tuple(self.pos), self.mesh_type)
             field = places.flat(field, "field")
@@ -241,7 +241,7 @@ class SphereKrige(gs.Krige, ABC):
     ) -> Any:
         """Return GSTools' names and flags for storing results.
 
-        ``gs.CondSRF`` asks this first. If its map is stale, it must not find the variance.
+        ``gs.CondSRF`` asks this first. With a stale map, it must find no variance.
         """
         names, save = super().get_store_config(store, default, fld_cnt)
         if fld_cnt == 2 and names[1] in self and self._loans.any_stale(self._state()):
