@@ -1,12 +1,13 @@
 """Checks on the numbers and arrays that users pass in."""
 
 import numbers
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._types import Floats
+from ._types import Floats, PathLike
 
 
 def as_floats(values: Any, name: str) -> Floats:
@@ -38,3 +39,11 @@ def require(good: ArrayLike, values: Floats, rule: str, hint: str = "") -> None:
             f"{rule}, got {np.ravel(values)[index]} at index {index}"
             + (f"; {hint}" if hint else "")
         )
+
+
+def file_to_write(path: PathLike) -> Path:
+    """Resolve a path as a shell would, provided that its folder exists."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"the folder for {path} does not exist; create it")
+    return target

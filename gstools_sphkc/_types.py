@@ -1,5 +1,6 @@
 """Names for the kinds of array and argument that recur."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
@@ -32,3 +33,6 @@ Choice = bool | float | OfPlace
 Method = Literal["auto", "exact", "vecchia"]
 #: Whether to store a result, or under which name; or that for each result.
 Store = bool | str | Sequence[bool | str]
+
+
+PathLike = str | os.PathLike[str]

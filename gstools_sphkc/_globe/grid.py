@@ -25,9 +25,9 @@ class SphereGrid:
         for pole, row, inner in (-90.0, 0, 1), (90.0, -1, -2):
             if self.is_surface:
                 gap, step = abs(pole - lat[row]), abs(lat[row] - lat[inner])
-                if gap < _SAME_LINE or (self._closed and gap < 1.25 * step):
+                if gap < _same_line(lat) or (self._closed and gap < 1.25 * step):
                     self._poles.append((pole, row))
-        self._rings = np.abs(lat) <= 90 - _SAME_LINE
+        self._rings = np.abs(lat) <= 90 - _same_line(lat)
         rings = unit_vectors(*np.broadcast_arrays(lat[self._rings, None], lon[None]))
         poles = [[0.0, 0.0, pole / 90] for pole, _ in self._poles]
         self.points = np.vstack([rings.reshape(-1, 3), *poles])
@@ -62,9 +62,16 @@ def _eastward(lon: Floats) -> tuple[Indices, bool]:
     order = np.argsort(lon % 360, kind="stable")
     turned = lon[order] % 360
     gaps = np.diff(turned, prepend=turned[-1:] - 360)
-    order, gaps = order[gaps > _SAME_LINE], gaps[gaps > _SAME_LINE]
+    is_new = gaps > _same_line(lon)
+    order, gaps = order[is_new], gaps[is_new]
     if order.size < 2:
         return order, False
     widest = int(np.argmax(gaps))
     closed = gaps[widest] < min(1.5 * np.delete(gaps, widest).max(), 180)
     return (order, True) if closed else (np.roll(order, -widest), False)
+
+
+def _same_line(axis: Floats) -> float:
+    """Return the gap below which two lines are one; less, for an axis that is as fine."""
+    steps = np.diff(np.unique(axis))
+    return min(_SAME_LINE, float(np.median(steps)) / 4) if steps.size else _SAME_LINE

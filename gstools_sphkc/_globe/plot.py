@@ -3,16 +3,16 @@
 import os
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import file_to_write
 from .._data.positions import points_of
 from .._geometry.sphere import arc, lat_lon
-from .._types import Floats, MeshType, Positions
+from .._types import Floats, MeshType, PathLike, Positions
 from . import lines
 from .backend import pyvista, require_renderer
 from .mesh import to_globe
@@ -35,7 +35,7 @@ def plot_globe(
     points: bool | Positions | None = True,
     view: tuple[float, float] | None = None,
     plotter: Any = None,
-    screenshot: str | os.PathLike[str] | None = None,
+    screenshot: PathLike | None = None,
     show: bool | None = None,
 ) -> Any:
     """Draw a field on a globe, in a window, a notebook, a file or your own plotter.
@@ -118,8 +118,7 @@ def plot_globe(
 
     is_ours = plotter is None
     show = is_ours and screenshot is None if show is None else show
-    if screenshot is not None and not Path(screenshot).resolve().parent.is_dir():
-        raise FileNotFoundError(f"the folder for {screenshot} does not exist; create it")
+    screenshot = None if screenshot is None else file_to_write(screenshot)
     if show or screenshot is not None:
         require_renderer()
     if is_ours:
@@ -148,7 +147,7 @@ def plot_globe(
         plotter.link_views([first, first + 1])
 
     if screenshot is not None and not show:
-        plotter.screenshot(str(screenshot))
+        _photograph(plotter, screenshot)
     if show:
         plotter.show(screenshot=screenshot is not None and str(screenshot))
     return plotter
@@ -171,6 +170,23 @@ def _new_plotter(panels: int, show: bool, to_file: bool) -> Any:
     )
     plotter.set_background("white")
     return plotter
+
+
+def _photograph(plotter: Any, path: PathLike) -> None:
+    """Save what a plotter holds now, whether or not it has been shown or saved before."""
+    window = plotter.render_window
+    # PyVista refuses a plotter that is meant for the screen until that has been shown.
+    hide = not getattr(plotter, "off_screen", True) and window.GetNeverRendered()
+    if hide:
+        plotter.off_screen = True
+        window.SetOffScreenRendering(True)
+    try:
+        plotter.render()
+        plotter.screenshot(str(path))
+    finally:
+        if hide:
+            plotter.off_screen = False
+            window.SetOffScreenRendering(False)
 
 
 def _framing(

@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import file_to_write
+from .._types import PathLike
+
 FORMAT = "gstools-sphkc SubsetKrige"
 VERSION = 1
 
-PathLike = str | os.PathLike[str]
 
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
@@ -32,9 +34,7 @@ _SIGNS_OF_DAMAGE = (
 def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Write beside ``path`` and then rename, so that a failure leaves the old file."""
     text = json.dumps({"format": FORMAT, "version": VERSION} | header, allow_nan=False)
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"the folder for {path} does not exist; create it")
+    target = file_to_write(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
@@ -49,7 +49,7 @@ def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> Non
 def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the header and the arrays. Nothing is unpickled."""
     foreign = ValueError(f"{path} is a foreign file, not one from SubsetKrige.save")
-    with Path(path).open("rb") as file:
+    with Path(path).expanduser().open("rb") as file:
         if not b"PK\x03\x04".startswith(file.read(4)):
             raise foreign
         with blamed_on(path), np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._data.observations import observations
 from .._models.terms import parameter_values
-from .._types import Floats
+from .._types import Floats, PathLike
 from . import archive, description
 from .cover import Cover
 from .fits import Fits
@@ -25,7 +25,7 @@ class Saved(NamedTuple):
     subset_size: int
 
 
-def save(path: archive.PathLike, saved: Saved) -> None:
+def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, exact, subset_size = saved
     header = {
@@ -53,7 +53,7 @@ def save(path: archive.PathLike, saved: Saved) -> None:
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
 
 
-def load(path: archive.PathLike, code: dict[str, Any]) -> Saved:
+def load(path: PathLike, code: dict[str, Any]) -> Saved:
     """Invert `save`, with the user's own ``code`` passed in again."""
     header, arrays = archive.read(path)
     with archive.blamed_on(path):

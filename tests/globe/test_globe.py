@@ -1,3 +1,5 @@
+import itertools
+import os
 import subprocess
 import sys
 
@@ -133,7 +135,6 @@ def test_without_pyvista():
     code = """
 import sys
 sys.modules["pyvista"] = sys.modules["matplotlib"] = None
-from globe_cases import DIRECTION, plane, kriged
 import gstools_sphkc as sk
 print(sk.SparseKrige(sk.StepKernelSphere(), ([0], [0]), [7])(([0], [0]))[0])
 sk.to_globe(([0], [0]), [1])
@@ -147,7 +148,6 @@ sk.to_globe(([0], [0]), [1])
 def test_a_marked_place_is_drawn_where_it_belongs(tmp_path):
     code = """
 import numpy as np
-from globe_cases import DIRECTION, plane, kriged
 import gstools_sphkc as sk
 lat, lon = np.arange(-90, 91.0), np.arange(360.0)
 values = 1.0 * (np.hypot(lat[:, None] - 30, lon - 60) < 4)
@@ -170,3 +170,30 @@ sk.plot_globe((lat, lon), values, "structured", view=(0, 20), coastlines=False,
     ):
         found = (np.median(pixels(colour), axis=1) - centre) / radius
         np.testing.assert_allclose(found, vectors(place)[1:], atol=0.02)
+
+
+@pytest.mark.parametrize("south", [50.76, 89.999])
+def test_a_grid_of_metres_has_all_its_faces(south):
+    mesh = globe(np.linspace(south, south + 0.001, 30), np.linspace(6.68, 6.6815, 40))
+    assert mesh.n_cells == 29 * 39
+
+
+@pytest.mark.usefixtures("renderer")
+def test_screenshots_from_a_users_plotter_are_fresh(tmp_path):
+    code = """
+import numpy as np, pyvista as pv
+import gstools_sphkc as sk
+lat, lon = np.arange(-90, 91, 5), np.arange(0, 360, 5)
+values = np.outer(0 * lat + 1, np.cos(np.radians(lon)))
+for kind, plotter in enumerate([pv.Plotter(off_screen=True), pv.Plotter()]):
+    for east in 0, 180:
+        sk.plot_globe((lat, lon), values, "structured", view=(2, east + 2),
+                      plotter=plotter, graticule=False, coastlines=False,
+                      screenshot=f"~/{kind}_{east}.png")
+"""
+    home = dict.fromkeys(["HOME", "USERPROFILE"], str(tmp_path))
+    subprocess.run([sys.executable, "-c", code], env=os.environ | home, check=True)
+    for kind, (east, colour) in itertools.product([0, 1], [(0, 1.0), (180, 0.0)]):
+        image = plt.imread(tmp_path / f"{kind}_{east}.png")
+        middle = image[len(image) // 2, image.shape[1] // 2, :3]
+        np.testing.assert_allclose(middle, plt.get_cmap("viridis")(colour)[:3], atol=0.03)

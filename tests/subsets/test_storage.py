@@ -138,3 +138,11 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         krige.save(path)
     assert [p.read_bytes() for p in tmp_path.iterdir()] == [b"old"]
+
+
+def test_paths_may_start_at_home(tmp_path, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(tmp_path))
+    sk.SubsetKrige.load(VERSION_1).save("~/fit.npz")
+    assert (tmp_path / "fit.npz").exists()
+    assert sk.SubsetKrige.load("~/fit.npz").cond_no == 120
