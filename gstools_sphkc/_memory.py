@@ -20,8 +20,8 @@ def _group_limits(root: Path) -> Iterator[int]:
             _, controllers, group = line.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
                 groups.append(group)
-    for group in map(Path, groups):
-        for level in group, *group.parents:
+    for leaf in map(Path, groups):
+        for level in leaf, *leaf.parents:
             for pattern in ".{}/memory.max", "memory{}/memory.limit_in_bytes":
                 with contextlib.suppress(ValueError, OSError):
                     yield int(

@@ -5,10 +5,12 @@ Compiled loops release the GIL and run on short-lived Python threads. Numba's ow
 time, it aborts the process either after a fork or when two threads call it at once.
 """
 
+import collections
 import contextlib
+import os
+import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gstools as gs
@@ -21,7 +23,18 @@ def thread_count() -> int:
     """Return ``gs.config.NUM_THREADS`` if set, or else numba's thread limit."""
     if getattr(_local, "serial", False):
         return 1
-    return int(gs.config.NUM_THREADS or numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if gs.config.NUM_THREADS:
+        return int(gs.config.NUM_THREADS)
+    # joblib gives its processes their share of the cores by this variable.
+    if in_joblib_worker() and "NUMBA_NUM_THREADS" not in os.environ:
+        return 1
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def in_joblib_worker() -> bool:
+    """Tell whether this is one of many tasks that already share the machine."""
+    ask = getattr(sys.modules.get("joblib.parallel"), "get_active_backend", None)
+    return bool(ask and ask()[0].nesting_level)
 
 
 @contextlib.contextmanager
@@ -38,8 +51,44 @@ def serial() -> Iterator[None]:
 def in_slices(work: Callable[[slice], Any], size: int, grain: int) -> list[Any]:
     """Call ``work`` on consecutive slices of ``range(size)``, ``grain`` long."""
     slices = [slice(i, min(i + grain, size)) for i in range(0, size, grain)]
-    threads = min(thread_count(), len(slices))
-    if threads <= 1:
-        return [work(part) for part in slices]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, slices))
+    return on_threads(work, slices, thread_count() if len(slices) > 1 else 1)
+
+
+def on_threads(
+    work: Callable[[Any], Any], items: Sequence[Any], threads: int
+) -> list[Any]:
+    """Return ``work`` of each item, computed by this thread and some helpers.
+
+    An executor would refuse the work once the main thread has ended.
+    """
+    results: list[Any] = [None] * len(items)
+    pending = collections.deque(enumerate(items))
+    failures: list[BaseException] = []
+
+    def drain() -> None:
+        while not failures:
+            try:
+                index, item = pending.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = work(item)
+            except BaseException as error:
+                failures.append(error)
+
+    helpers = []
+    try:
+        # Some versions of Python start no thread after the main one has ended.
+        with contextlib.suppress(RuntimeError):
+            for _ in range(min(threads, len(items)) - 1):
+                helper = threading.Thread(target=drain)
+                helper.start()
+                helpers.append(helper)
+        drain()
+    finally:
+        pending.clear()
+        for helper in helpers:
+            helper.join()
+    if failures:
+        raise failures[0]
+    return results

@@ -15,6 +15,7 @@ LAYERS = [
     "_progress",
     "_memory",
     "_threads",
+    "_blas",
     "_compiled",
     "_geometry",
     "_data",

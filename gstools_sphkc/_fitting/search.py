@@ -1,11 +1,13 @@
 """The search for the most likely parameters, from a start of its own."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
 import gstools as gs
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._data.drift import DriftBasis
 from .._geometry.pairs import mean_neighbours
 from .._linalg.choice import prefers_sparse, sparse_cost
@@ -40,7 +42,10 @@ _IN_A_SUBSET = Effort(tolerance=2.5, steps=20)
 def search(problem: Problem, method: Method = "auto") -> Estimate:
     """Explore with a cheap likelihood, and finish with the one that is due."""
     strategy = _search_ovals if problem.parameters.has_ovals else _search_circles
-    return problem.estimate(*strategy(problem, method))
+    # Hundreds of factors of moderate size gain little from threads, and risk much.
+    is_large = method == "exact" and len(problem.sample.points) > 2 * EXACT_LIMIT
+    with contextlib.nullcontext() if is_large else one_blas_thread():
+        return problem.estimate(*strategy(problem, method))
 
 
 def refine(problem: Problem, starts: list[gs.CovModel]) -> Estimate:

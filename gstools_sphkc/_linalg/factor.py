@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
+from .._blas import blas_threads_for
 from .._types import Floats, Indices
 
 
@@ -37,7 +38,8 @@ class Factor(ABC):
 def cholesky(matrix: Floats) -> Floats:
     """Overwrite the lower triangle of a Fortran-ordered matrix with its factor."""
     diagonal = matrix.diagonal().copy()
-    lower, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    with blas_threads_for(len(matrix) ** 3 / 3):
+        lower, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
     # A pivot that is all rounding error is as bad as a negative one.
     if info or not np.all(lower.diagonal() ** 2 > 1e-14 * diagonal):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -51,9 +53,10 @@ def product(left: Floats | sparse.csr_array, right: Floats) -> Floats:
     """
     if not isinstance(left, np.ndarray) or 0 in left.shape + right.shape:
         return left @ right
-    if left.flags.c_contiguous:
-        return blas.dgemm(1.0, left.T, right, trans_a=True)
-    return blas.dgemm(1.0, left, right)
+    with blas_threads_for(2 * left.size * right.shape[1]):
+        if left.flags.c_contiguous:
+            return blas.dgemm(1.0, left.T, right, trans_a=True)
+        return blas.dgemm(1.0, left, right)
 
 
 class DenseFactor(Factor):
@@ -65,16 +68,22 @@ class DenseFactor(Factor):
         self.log_det = 2 * float(np.log(self._lower.diagonal()).sum())
 
     def solve(self, right: Floats) -> Floats:
-        return lapack.dpotrs(self._lower, right, lower=True)[0] if right.size else right
+        with blas_threads_for(2 * self.size * right.size):
+            return (
+                lapack.dpotrs(self._lower, right, lower=True)[0] if right.size else right
+            )
 
     def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
-        whitened = blas.dtrsm(1.0, self._lower, rows.T, lower=True)
+        with blas_threads_for(self.size * rows.size):
+            whitened = blas.dtrsm(1.0, self._lower, rows.T, lower=True)
         return np.einsum("ij,ij->j", whitened, whitened)
 
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
-        return lapack.dpotri(self._lower, lower=True)[0][cols, rows]
+        with blas_threads_for(self.size**3 * 2 / 3):
+            return lapack.dpotri(self._lower, lower=True)[0][cols, rows]
 
     def inverse_diagonal(self) -> Floats:
-        inverse = lapack.dtrtri(self._lower, lower=True)[0]
+        with blas_threads_for(self.size**3 / 3):
+            inverse = lapack.dtrtri(self._lower, lower=True)[0]
         return np.einsum("ij,ij->j", inverse, inverse)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
+from .._blas import blas_threads_for, one_blas_thread
 from .._compiled import compiled
 from .._geometry.pairs import Pairs
 from .._progress import progress_bar
@@ -61,8 +62,11 @@ class SparseFactor(Factor):
                 cholesky(head)
                 tail = updates[front]
                 if rest:
-                    blas.dtrsm(1.0, head, side, side=1, lower=1, trans_a=1, overwrite_b=1)
-                    blas.dsyrk(-1.0, side, c=tail, lower=1, overwrite_c=1)
+                    with blas_threads_for(work[index]):
+                        blas.dtrsm(
+                            1.0, head, side, side=1, lower=1, trans_a=1, overwrite_b=1
+                        )
+                        blas.dsyrk(-1.0, side, c=tail, lower=1, overwrite_c=1)
                 for update, at in inherited:
                     _extend_add(tail.T, update, at, own, own)
                 self.log_det += 2 * float(np.log(head.diagonal()).sum())
@@ -72,6 +76,7 @@ class SparseFactor(Factor):
         """Sort entries by the front that holds them: the one that comes first."""
         return _bucket(rows, cols, self._owner[self._tree.rank], len(self._tree.fronts))
 
+    @one_blas_thread()
     def solve(self, right: Floats) -> Floats:
         x = np.array(right[self._tree.order], dtype=float)
         steps = list(zip(self._tree.fronts, self._blocks, strict=True)) if x.size else []
@@ -110,11 +115,16 @@ class SparseFactor(Factor):
 
             head, side = self._blocks[index]
             own, rest = block[: front.size].T, block[front.size :].T
-            own = blas.dtrsm(1.0, head, own, side=1, lower=1, trans_a=1, overwrite_b=1)
+            with blas_threads_for(2 * front.size * block.size):
+                own = blas.dtrsm(
+                    1.0, head, own, side=1, lower=1, trans_a=1, overwrite_b=1
+                )
+                if rest.size:
+                    rest = blas.dgemm(
+                        -1.0, own, side, 1.0, rest, trans_b=1, overwrite_c=1
+                    )
+                    pending[front] = active, rest.T
             total[active] += np.einsum("ij,ij->i", own, own)
-            if rest.size:
-                rest = blas.dgemm(-1.0, own, side, 1.0, rest, trans_b=1, overwrite_c=1)
-                pending[front] = active, rest.T
         return total
 
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
@@ -125,12 +135,13 @@ class SparseFactor(Factor):
         known: dict[Front, Floats] = {}
         for index, front in reversed(list(enumerate(self._tree.fronts))):
             head, side = self._blocks[index]
-            z11, z21 = lapack.dpotri(head, lower=1)[0], side
             z22 = known.pop(front, np.empty((0, 0), order="F"))
-            if side.size:
-                m = blas.dtrsm(1.0, head, side, side=1, lower=1)
-                z21 = blas.dsymm(-1.0, z22, m, lower=1)
-                z11 = blas.dgemm(-1.0, m, z21, 1.0, z11, trans_a=1, overwrite_c=1)
+            with blas_threads_for(front.size * (front.size + len(z22)) ** 2):
+                z11, z21 = lapack.dpotri(head, lower=1)[0], side
+                if side.size:
+                    m = blas.dtrsm(1.0, head, side, side=1, lower=1)
+                    z21 = blas.dsymm(-1.0, z22, m, lower=1)
+                    z11 = blas.dgemm(-1.0, m, z21, 1.0, z11, trans_a=1, overwrite_c=1)
             mine = entries[starts[index] : starts[index + 1]]
             out[mine] = _pick(
                 z11.T,

@@ -23,9 +23,9 @@ def refuse_distances(*args: Any, **kwargs: Any) -> NoReturn:
 
 def _refuse_arithmetic(*args: Any, **kwargs: Any) -> NoReturn:
     raise ValueError(
-        "a parameter of this VaryingKernelSphere depends on the places themselves, and "
-        "this routine needs a number; in place of gs.CondSRF use the kriging object's "
-        "simulate, and in place of gs.krige use SparseKrige"
+        "a parameter of this VaryingKernelSphere depends on the places themselves, not "
+        "only on their distance, and this routine needs a number; in place of gs.CondSRF "
+        "use the kriging object's simulate, and in place of gs.krige use SparseKrige"
     )
 
 

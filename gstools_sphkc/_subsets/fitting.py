@@ -1,6 +1,6 @@
 """Fitting all the subsets, and standing in for those that cannot be fitted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import gstools as gs
@@ -17,7 +17,7 @@ from .._types import Floats, Indices
 from .._warnings import warn
 from . import local
 from .cover import Cover
-from .workers import run_all
+from .workers import Task, run_all
 
 #: Up to so many subsets get a full search. The others start from their results.
 _PILOTS = 8
@@ -43,28 +43,32 @@ def fit_subsets(
             for name, value in parameter_values(estimate.model).items()
         }
 
-    def fits(caps: Any, starts: list[gs.CovModel]) -> Iterator[Estimate | str]:
-        def task(cap: int) -> tuple[Any, ...]:
+    def fits(
+        caps: Iterable[int],
+        starts: list[gs.CovModel],
+        receive: Callable[[int, Any], object],
+    ) -> None:
+        def task(cap: int) -> Task:
             subset = data.take(members[cap])
             distance = np.linalg.norm(subset.points - cover.centres[cap], axis=1)
             return model, fixed, subset, distance < cover.radii[cap], starts
 
-        return run_all(
-            local.fit,
-            map(task, caps),
-            n_jobs,
-            _SEARCH_SECONDS + _FIT_SECONDS * len(cover),
-        )
+        seconds = _SEARCH_SECONDS + _FIT_SECONDS * len(cover)
+        run_all(local.fit, map(task, caps), receive, n_jobs, seconds)
+
+    found: list[Estimate | str] = []
+    results: list[dict[str, float] | str] = []
+
+    def keep(cap: int, fit: Estimate | str) -> None:
+        results.append(fit if isinstance(fit, str) else parameter_values(fit.model))
+        advance(1)
 
     with progress_bar("fitting subsets", len(cover), progress) as advance:
         by_size = np.argsort(cover.radii, kind="stable")
         count = min(_PILOTS, 2 + len(cover) // 8)
         pilots = by_size[((np.arange(count) + 0.5) / count * len(cover)).astype(int)]
-        starts = [fit.model for fit in fits(pilots, []) if isinstance(fit, Estimate)]
-        results: list[dict[str, float] | str] = []
-        for fit in fits(range(len(cover)), starts):
-            results.append(fit if isinstance(fit, str) else parameter_values(fit.model))
-            advance(1)
+        fits(pilots, [], lambda _, fit: found.append(fit))
+        fits(range(len(cover)), [f.model for f in found if isinstance(f, Estimate)], keep)
 
     fitted = [result for result in results if isinstance(result, dict)]
     causes = [result for result in results if isinstance(result, str)]

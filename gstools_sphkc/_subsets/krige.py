@@ -1,8 +1,7 @@
 """Kriging by local models that are fitted in overlapping subsets."""
 
 import copy
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import gstools as gs
@@ -27,6 +26,7 @@ from .._types import (
     Indices,
     Normalizing,
     Offset,
+    PathLike,
     Positions,
 )
 from . import local, storage
@@ -163,8 +163,8 @@ class SubsetKrige(SphereKrige):
         arguments: Callable[[int, Indices], tuple[Any, ...]],
         advance: Advance = lambda amount: None,
         cost: float = 1.0,
-    ) -> Iterator[tuple[Indices, Floats, Any]]:
-        """Yield the points in each cap, its weights there, and its result for them."""
+    ) -> list[tuple[Indices, Floats, Any]]:
+        """Return the points in each cap, its weights there, and its result for them."""
         data, shares = self._data.sample, list(self._fits.cover.shares(points))
 
         def task(cap: int, ids: Indices) -> tuple[Any, ...]:
@@ -175,10 +175,14 @@ class SubsetKrige(SphereKrige):
             )
 
         seconds = cost * (_CAP_SECONDS * len(shares) + _TARGET_SECONDS * len(points))
-        results = run_all(function, (task(*s[:2]) for s in shares), self.n_jobs, seconds)
-        for (_, ids, weights), result in zip(shares, results, strict=True):
-            yield ids, weights, result
-            advance(weights.sum())
+        parts = []
+
+        def receive(index: int, result: Any) -> None:
+            parts.append((*shares[index][1:], result))
+            advance(shares[index][2].sum())
+
+        run_all(function, (task(*s[:2]) for s in shares), receive, self.n_jobs, seconds)
+        return parts
 
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
@@ -264,7 +268,7 @@ class SubsetKrige(SphereKrige):
         counts = np.diff(self._fits.cover.bumps(self._rows.points).indptr)
         return varying_model(model, self._fits.cover, counts, self._fits.parameters)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the data and the fits to a file, atomically and with no pickle.
 
         Functions and classes of your own are not written; pass them to `load` again.
@@ -289,7 +293,7 @@ class SubsetKrige(SphereKrige):
     @classmethod
     def load(
         cls,
-        path: str | os.PathLike[str],
+        path: PathLike,
         *,
         n_jobs: int | None = None,
         progress: bool = True,

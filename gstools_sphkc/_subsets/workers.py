@@ -1,74 +1,123 @@
-"""Running many small tasks through joblib, with results that do not depend on how."""
+"""Running many small tasks, with results that do not depend on where they ran."""
 
-import contextlib
-import functools
 import itertools
+import multiprocessing
+import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
-import joblib
-from joblib.parallel import LokyBackend, get_active_backend
-from threadpoolctl import ThreadpoolController
+from .._blas import one_blas_thread
+from .._threads import in_joblib_worker, on_threads, serial, thread_count
 
-from .._threads import serial
+#: Seconds of work that outlast the start of worker processes.
+_WORTH_PROCESSES = 4.0
+#: Tasks that travel together, and the batches a worker has in hand at most.
+_BATCH, _AHEAD = 4, 16
 
-_lock, _holders = threading.Lock(), 0
-_limit: Any = None
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: no oversubscription, and the same rounding.
-
-    BLAS has one limit for the whole process, so the last thread to leave lifts it.
-    """
-    global _holders, _limit
-    with _lock:
-        if not _holders:
-            _limit = _controller().limit(limits=1, user_api="blas")
-        _holders += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.restore_original_limits()
+Task = tuple[Any, ...]
+#: Yields the results of a function on each of many batches, in order.
+Runner = Callable[[Callable[..., Any], Iterator[list[Task]]], Iterable[list[Any]]]
 
 
 def run_all(
     function: Callable[..., Any],
-    tasks: Iterable[tuple[Any, ...]],
+    tasks: Iterable[Task],
+    receive: Callable[[int, Any], object],
     n_jobs: int | None,
     seconds: float,
-) -> Iterator[Any]:
-    """Yield ``function(*task)`` in order. Tasks are made and sent only as they are due.
+) -> None:
+    """Pass each index and ``function(*task)`` to ``receive``, in order.
 
-    ``seconds`` is a rough cost of them all. With ``n_jobs=None``, processes are started
-    only for work that outlasts their start-up, unless joblib has been configured.
+    Tasks are made only as they are due, and ``seconds`` is a rough cost of them all.
     """
-    if n_jobs is None:
-        backend, configured = get_active_backend()
-        if configured is None and not (type(backend) is LokyBackend and seconds < 4):
-            n_jobs = -1
     tasks = iter(tasks)
-    batches = iter(lambda: list(itertools.islice(tasks, 4)), [])
-    # Small batches must not be gathered up again, or a lost worker takes much with it.
-    parallel = joblib.Parallel(
-        n_jobs, return_as="generator", batch_size=1, max_nbytes=None
-    )
+    if (first := next(tasks, None)) is None:
+        return
+    runner = _runner(first, n_jobs, seconds)
+    batches = _grouped(itertools.chain([first], tasks), _BATCH)
     # Workers that are threads of this process may not be allowed to set the limit.
-    with _one_blas_thread():
-        for results in parallel(joblib.delayed(_run_batch)(function, b) for b in batches):
-            yield from results
+    with one_blas_thread():
+        results = runner(partial(_run_batch, function), batches)
+        for index, result in enumerate(itertools.chain.from_iterable(results)):
+            receive(index, result)
 
 
-def _run_batch(function: Callable[..., Any], batch: list[tuple[Any, ...]]) -> list[Any]:
-    with _one_blas_thread(), serial():
+def _runner(example: Task, n_jobs: int | None, seconds: float) -> Runner:
+    """Follow joblib's conventions, but use our own threads where processes cannot be."""
+    # Processes are shut down with the main thread, which this one may outlive.
+    if not threading.main_thread().is_alive():
+        return partial(_by_threads, thread_count() if (n_jobs or -1) < 0 else n_jobs)
+    import joblib
+    from joblib.parallel import LokyBackend, get_active_backend
+
+    backend, configured = get_active_backend()
+    is_local = type(backend) is LokyBackend
+    if n_jobs is None and configured is None:
+        if in_joblib_worker() or multiprocessing.current_process().daemon:
+            n_jobs = 1
+        elif is_local:
+            n_jobs = (
+                min(thread_count(), joblib.cpu_count())
+                if seconds > _WORTH_PROCESSES
+                else 1
+            )
+        else:
+            n_jobs = -1
+    count = joblib.effective_n_jobs(n_jobs) if is_local else None
+    thread = threading.current_thread()
+    may_outlive = is_local and not (thread.daemon or thread is threading.main_thread())
+    if count == 1 or n_jobs == 1:
+        return partial(_by_threads, 1)
+    if may_outlive or not _can_travel(example, backend):
+        return partial(_by_threads, count or thread_count())
+    return partial(_by_joblib, n_jobs)
+
+
+def _can_travel(task: Task, backend: Any) -> bool:
+    """Tell whether a task survives pickling. A model class from a script does not."""
+    import joblib
+
+    if getattr(backend, "supports_sharedmem", False):
+        return True
+    by_name = isinstance(backend, joblib.parallel.MultiprocessingBackend)
+    try:
+        pickle.loads(
+            pickle.dumps(task if by_name else joblib.wrap_non_picklable_objects(task))
+        )
+    except Exception:
+        return False
+    return True
+
+
+def _by_threads(
+    count: Any, work: Callable[..., Any], batches: Iterator[list[Task]]
+) -> Iterator[list[Any]]:
+    for some in _grouped(batches, _AHEAD * count if count > 1 else 1):
+        yield from on_threads(work, some, count)
+
+
+def _by_joblib(
+    n_jobs: int | None, work: Callable[..., Any], batches: Iterator[list[Task]]
+) -> Iterator[list[Any]]:
+    import joblib
+
+    # Small batches must not be gathered up again, or a lost worker takes much with it.
+    options = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
+    calls = map(joblib.delayed(work), batches)
+    if joblib.parallel.get_active_backend()[0].supports_return_generator:
+        yield from joblib.Parallel(**options, return_as="generator")(calls)
+        return
+    with joblib.Parallel(**options) as parallel:
+        for some in _grouped(calls, _AHEAD * joblib.effective_n_jobs(n_jobs)):
+            yield from parallel(some)
+
+
+def _grouped(items: Iterator[Any], size: int) -> Iterator[list[Any]]:
+    return iter(lambda: list(itertools.islice(items, size)), [])
+
+
+def _run_batch(function: Callable[..., Any], batch: list[Task]) -> list[Any]:
+    with one_blas_thread(), serial():
         return [function(*task) for task in batch]

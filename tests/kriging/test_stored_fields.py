@@ -21,7 +21,7 @@ def test_new_data_keep_the_stored_fields(kind):
     np.testing.assert_array_equal(krige[list(maps)], list(maps.values()))
 
 
-@pytest.mark.parametrize("store", [True, False, ["mean", "spread"]])
+@pytest.mark.parametrize("store", [True, False, ["map", "spread"]])
 @pytest.mark.parametrize(
     "change",
     [

@@ -1,11 +1,16 @@
+import subprocess
+import sys
 import threading
 
+import gstools as gs
 import joblib
 import numpy as np
+import pytest
 from distributed import Client, LocalCluster
-from subset_cases import TARGETS, fitted
+from subset_cases import POS, TARGETS, VALUES, fitted
 from threadpoolctl import threadpool_info
 
+import gstools_sphkc as sk
 from gstools_sphkc import _threads
 from gstools_sphkc._subsets import local, workers
 
@@ -35,7 +40,6 @@ def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
         fitted()
     assert seen == {(100, 1, 1)}
     assert threadpool_info() == before
-    assert not workers._holders
 
 
 def test_a_dask_cluster_survives_losing_a_worker(krige):
@@ -72,3 +76,58 @@ def test_a_dask_cluster_survives_losing_a_worker(krige):
         assert lost
         assert victim not in client.nthreads()
     assert np.array_equal(result, krige(TARGETS))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_multiprocessing_back_end(krige, n_jobs):
+    with joblib.parallel_config("multiprocessing"):
+        assert np.array_equal(fitted(n_jobs=n_jobs)(TARGETS), krige(TARGETS))
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_a_model_class_that_cannot_be_pickled(backend):
+    class Mine(gs.CovModel):
+        def cor(self, h):
+            return np.exp(-h)
+
+    def predicted(n_jobs):
+        options = {"subset_size": 100, "n_jobs": n_jobs}
+        return sk.SubsetKrige(Mine(latlon=True), POS, VALUES, **options)(TARGETS)
+
+    with joblib.parallel_config(backend):
+        assert np.array_equal(predicted(2), predicted(1))
+
+
+def test_a_joblib_worker_takes_one_core(monkeypatch):
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+
+    def inner():
+        seen = {threading.get_ident()}
+        workers.run_all(
+            threading.get_ident, [()] * 999, lambda _, i: seen.add(i), None, 1e9
+        )
+        return len(seen), _threads.thread_count()
+
+    assert joblib.Parallel(2, "threading")([joblib.delayed(inner)()] * 2) == [(1, 1)] * 2
+
+
+def test_work_in_a_thread_that_outlives_the_main_one():
+    code = """
+import threading
+import numpy as np
+import gstools_sphkc as sk
+
+def work():
+    threading.main_thread().join()
+    pos = np.random.default_rng(0).uniform(-60, 60, (2, 600))
+    values, model = np.sin(pos[0] / 9), sk.StepKernelSphere(nugget=0.1)
+    fixed = dict(mu=1, nu=1, nugget=0.01)
+    for krige in (sk.SparseKrige(model, pos, values),
+                  sk.SubsetKrige(model, pos, values, n_jobs=2, **fixed)):
+        print(np.abs(krige(pos)[0] - values).mean() < 0.1)
+
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "True"], done.stderr
