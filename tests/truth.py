@@ -1,5 +1,7 @@
 """Slow, plain computations that the package is tested against."""
 
+import os
+
 import numpy as np
 from scipy.special import eval_legendre
 
@@ -69,6 +71,12 @@ def legendre_series(radii, values, support, distances, terms):
     )
 
 
+def jittered(values):
+    """Add fresh noise of the size in ``TEST_JITTER``, to expose tests of rounding."""
+    size = float(os.environ.get("TEST_JITTER", 0))
+    return values + size * np.random.default_rng().normal(size=np.shape(values))
+
+
 def draw(model, pos, seed=0):
     """An exact Gaussian field with its nugget, from a dense Cholesky factor."""
     if hasattr(model, "cov_matrix"):
@@ -77,9 +85,8 @@ def draw(model, pos, seed=0):
         matrix = covariances(model, pos)
     nugget = model.nugget(*pos) if callable(model.nugget) else model.nugget
     matrix[np.diag_indices_from(matrix)] += nugget + 1e-10
-    return np.linalg.cholesky(matrix) @ np.random.default_rng(seed).normal(
-        size=len(matrix)
-    )
+    noise = np.random.default_rng(seed).normal(size=len(matrix))
+    return jittered(np.linalg.cholesky(matrix) @ noise)
 
 
 def assert_ensemble(fields, mean, covariance):

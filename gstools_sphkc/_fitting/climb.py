@@ -13,6 +13,8 @@ from .objective import Height
 _PATIENCE, _CRAWL = 15, 100
 #: The trust region's half width, in logarithms of parameters: at first, least and most.
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 1.0, 1e-4, 2.0
+#: A step is kept to this many binary digits, and to a multiple of the least unit.
+_DIGITS, _LEAST_UNIT = 10, 2.0**-16
 
 
 class Effort(NamedTuple):
@@ -66,6 +68,9 @@ def climb(
         promised = step @ here.gradient - step @ curvature @ step / 2
         if promised < tolerance * min(4 * radius, 1) or radius < _LEAST_RADIUS:
             return Summit(x, here, bool(promised < _CRAWL * tolerance))
+        step = _rounded(step, low - x, high - x)
+        if not step.any():
+            return Summit(x, here, True)
         there = height_at(x + step)
         gained = -np.inf if there is None else there.value - here.value
         length = np.abs(step).max()
@@ -90,6 +95,19 @@ def climb(
         else:
             correction[:] = 0
     return Summit(x, here, False)
+
+
+def _rounded(step: Floats, least: Floats, most: Floats) -> Floats:
+    """Drop a step's last digits, unless they take it to a bound.
+
+    The rings of a kernel put fine ripples on its likelihood, where each step would
+    magnify the rounding errors of the last until they chose the summit.
+    """
+    unit = 2.0 ** (np.ceil(np.log2(np.abs(step).max()) + 0.1) - _DIGITS)
+    unit = max(unit, _LEAST_UNIT)
+    is_blocked = (step <= least + unit) | (step >= most - unit)
+    inside = np.clip(np.round(step / unit) * unit, least, most)
+    return np.where(is_blocked, np.where(step - least < most - step, least, most), inside)
 
 
 def _definite(preferred: Floats, fallback: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """One likelihood as a function of the free parameters, and how to move about on it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import gstools as gs
 import numpy as np
@@ -17,19 +18,33 @@ from .trial import Trial
 
 #: Log-likelihoods that differ by less than this are taken to differ by rounding.
 TIE = 1e-6
+#: What each e-fold of a compact term's range must gain in log-likelihood. A longer range
+#: and a steeper kernel can make all but the same covariance, and along that ridge the
+#: toll is what decides. It is far below what a test would call a difference.
+_TOLL = 0.5
+#: A range whose logarithm has a smaller standard error is on a peak, and pays no toll.
+_DEFINITE = 0.3
 #: Enough to tell one peak from another.
 _ROUGHLY = Effort(tolerance=0.05, steps=12)
 
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """A likelihood over the points ``x`` of `Parameters`."""
+    """A log-likelihood over the points ``x`` of `Parameters`, less a toll on ranges."""
 
     parameters: Parameters
     likelihood: Likelihood
     #: What stands for a model in the likelihood: its covariance, or a sketch of that.
     view: Callable[[gs.CovModel], Covariance] = covariance_of
     advance: Advance = lambda amount: None
+    #: The indices of the ranges that pay no toll.
+    exempt: tuple[int, ...] = ()
+
+    @cached_property
+    def _tolls(self) -> Floats:
+        tolls = _TOLL * np.array([p.is_support for p in self.parameters.free], float)
+        tolls[list(self.exempt)] = 0.0
+        return tolls
 
     def height(self, x: Floats, derivatives: bool = True) -> Height | None:
         """Return the height at a point, or None if the matrix is not definite there."""
@@ -40,7 +55,11 @@ class Landscape:
             height = terms.height(self.parameters.profiled is not None)
         except np.linalg.LinAlgError:
             return None
-        return height if np.isfinite(height.value + height.information.sum()) else None
+        if not np.isfinite(height.value + height.information.sum()):
+            return None
+        toll = float(self._tolls @ x)
+        gradient = height.gradient - self._tolls[: len(free)]
+        return height._replace(value=height.value - toll, gradient=gradient, toll=toll)
 
     def peaks(self, scan: list[Floats]) -> list[Floats]:
         """Return the local maxima of a scan, best first."""
@@ -68,6 +87,22 @@ class Landscape:
         """Climb on from a summit, which may be another landscape's."""
         summit = self.climb(start.x, effort)
         return highest([summit] if summit else [])
+
+    def without_needless_tolls(self, summit: Summit, effort: Effort) -> Summit:
+        """Move the ranges that the data determine to the likelihood's own maximum."""
+        inside = (self.parameters.low + TIE < summit.x) & (
+            summit.x < self.parameters.high - TIE
+        )
+        # The ridge stands for a parameter that has no effect, such as a vanishing nugget.
+        curvature = summit.height.information[np.ix_(inside, inside)] + 1e-3 * np.eye(
+            inside.sum()
+        )
+        variances = np.full(inside.size, np.inf)
+        variances[inside] = np.linalg.inv(curvature).diagonal()
+        exempt = np.flatnonzero((self._tolls > 0) & (variances < _DEFINITE**2))
+        if _TOLL**2 * variances[exempt].sum() / 2 < effort.tolerance:
+            return summit
+        return replace(self, exempt=tuple(exempt)).finish(summit, effort)
 
 
 def highest(summits: list[Summit]) -> Summit:

@@ -17,6 +17,8 @@ class Height(NamedTuple):
     information: Floats
     #: The best multiple of all variances, or 1 if that is not free.
     scale: float
+    #: What has been taken off the log-likelihood to give the value.
+    toll: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.ovals import MAX_MAJOR_AXIS
+from .._models.adapter import is_compact
 from .._models.terms import components, with_values
 from .._models.varying import VaryingKernelSphere
 from .._types import Choice, Floats
@@ -24,6 +25,8 @@ class Parameter:
     term: int
     low: float
     high: float
+    #: Whether it is the range beyond which its term is zero.
+    is_support: bool = False
 
     def clip(self, value: float) -> float:
         return min(max(value, self.low), self.high)
@@ -92,7 +95,8 @@ class Parameters:
         for label, name, term in [*names, ("nugget", "nugget", -1)]:
             low, high = self._limits(label, name, term, spacing)
             if label not in self.fixed and low < high:
-                self.free.append(Parameter(label, name, term, low, high))
+                is_support = name == "len_scale" and is_compact(components(model)[term])
+                self.free.append(Parameter(label, name, term, low, high, is_support))
         self.count = len(self.free)
 
         labels = [p.label for p in self.free]

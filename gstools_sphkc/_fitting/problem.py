@@ -91,6 +91,10 @@ class Problem:
         ):
             if min(x - low, high - x) < 1e-6:
                 at_bounds[p.label] = "lower" if x - low < high - x else "upper"
-        value = summit.height.value - (self.basis.log_det / 2 if self.restricted else 0)
+        value = (
+            summit.height.value
+            + summit.height.toll
+            - (self.basis.log_det / 2 if self.restricted else 0)
+        )
         count = parameters.count + (0 if self.restricted else self.basis.rank)
         return Estimate(model, value, count, summit.converged, at_bounds, method)

@@ -27,7 +27,7 @@ class FitResult:
     Attributes
     ----------
     log_likelihood : float
-        The maximum, by `method`.
+        That of the fitted model, by `method`.
     aic : float
         Twice the number of fitted parameters less twice `log_likelihood`. Drift
         coefficients count under ML, but not under REML.
@@ -116,7 +116,8 @@ def fit_reml(
 ) -> FitResult:
     """Fit a model in place by restricted maximum likelihood.
 
-    The search finds its own start and keeps to ``model.arg_bounds``. If it fails or is
+    The search finds its own start and keeps to ``model.arg_bounds``. Among compact models
+    that the data cannot tell apart, it takes the shortest range. If it fails or is
     interrupted, the model stays as it was.
 
     Parameters

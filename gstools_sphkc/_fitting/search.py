@@ -75,7 +75,8 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:
             # The approximation blurs the narrow peaks that the fine scan looks for.
             scans = fine_scans(problem.parameters, problem.scales, summit.x)
             summit = highest(landscape.explore([[summit.x], *scans]))
-    return landscape.finish(summit, _TO_THE_TOP), method
+    summit = landscape.finish(summit, _TO_THE_TOP)
+    return landscape.without_needless_tolls(summit, _TO_THE_TOP), method
 
 
 def _search_ovals(problem: Problem, method: Method) -> tuple[Summit, Method]:

@@ -14,7 +14,7 @@ from .._types import Floats
 from .parameters import Parameter
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
-_STEP = 1e-6
+_STEP = 1e-5
 
 
 class Trial:

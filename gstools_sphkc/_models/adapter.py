@@ -36,6 +36,14 @@ def check_model(model: Any) -> None:
         )
 
 
+def is_compact(model: gs.CovModel) -> bool:
+    """Tell whether a model, other than a sum, is zero beyond its ``len_scale``."""
+    return (
+        isinstance(model, StepKernelSphere | VaryingKernelSphere)
+        or type(model) in _COMPACT
+    )
+
+
 def fingerprint(model: gs.CovModel) -> list[Any]:
     """Return a value that differs after any change of the model, however small."""
     extras = ["rescale", "geo_scale", "steps", "kernel"]

@@ -139,3 +139,27 @@ def test_interruption_and_errors_leave_the_model(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         sk.fit_reml(model, *FEW, mu=2)
     assert model == TRUTH
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        sk.StepKernelSphere(nugget=0.1),
+        sk.StepKernelSphere(len_scale=1.5, mu=2, nu=4),
+        gs.Gaussian(latlon=True, len_scale=0.3, nugget=0.05),
+    ],
+)
+def test_a_flat_ridge_gives_one_short_range_in_any_units(truth):
+    pos = np.array(uniform(700))[:, :150] / 2
+    values, found = draw(truth, pos), []
+    for scale, offset, radius in (1, 9, 1), (1e-6, 300, gs.KM_SCALE), (1.8e3, -32, 1):
+        model = sk.StepKernelSphere(geo_scale=radius)
+        fit = sk.fit_reml(model, pos, scale * (values + offset))
+        found.append(np.divide(model.iso_arg_list, [scale**2, radius, scale**2, 1, 1]))
+    np.testing.assert_allclose(found, [found[0]] * 3, rtol=0.01)
+    assert model.len_scale < 2
+    # The data cannot tell it from a far longer range: twice the loss is below χ²₁'s 95%.
+    longer = sk.fit_reml(
+        sk.StepKernelSphere(), pos, scale * (values + offset), len_scale=4
+    )
+    assert 2 * (longer.log_likelihood - fit.log_likelihood) < 3.84

@@ -2,7 +2,7 @@ import gstools as gs
 import numpy as np
 import pytest
 from subset_cases import POS, TARGETS, VALUES, crps, fitted
-from truth import draw, uniform, vectors
+from truth import draw, jittered, uniform, vectors
 
 import gstools_sphkc as sk
 
@@ -53,7 +53,7 @@ def test_local_fits_follow_a_range_that_changes():
     truth = sk.VaryingKernelSphere(
         len_scale=lambda lat, lon: 0.5 * 2 ** (lat / 60), nugget=0.02
     )
-    values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
+    values = jittered(gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos))
     train, test = (pos[:, :2500], values[:2500]), pos[:, 2500:]
     subsets, stationary = (
         sk.SubsetKrige(sk.StepKernelSphere(), *train, mu=1, nu=1),
