@@ -6,6 +6,7 @@ from functools import cached_property
 
 import gstools as gs
 import numpy as np
+from scipy.special import expit
 
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
@@ -57,8 +58,10 @@ class Landscape:
             return None
         if not np.isfinite(height.value + height.information.sum()):
             return None
-        toll = float(self._tolls @ x)
-        gradient = height.gradient - self._tolls[: len(free)]
+        # The toll fades below the data's spacing, or it would reward having no range.
+        excess = 2 * (x - self.parameters.spacings)
+        toll = float(self._tolls @ np.logaddexp(0, excess)) / 2
+        gradient = height.gradient - (self._tolls * expit(excess))[: len(free)]
         return height._replace(value=height.value - toll, gradient=gradient, toll=toll)
 
     def peaks(self, scan: list[Floats]) -> list[Floats]:

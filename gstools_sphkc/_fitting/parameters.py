@@ -67,7 +67,8 @@ class Parameters:
     """The parameters of ``model`` that are not ``fixed``, with bounds for the search.
 
     If every variance is free, their common scale is profiled out: the first is held at
-    ``unit``, and the likelihood supplies the best multiple of them all.
+    ``unit``, and the likelihood supplies the best multiple of them all. ``spacing`` is
+    the least and the typical one of the data, in radians.
     """
 
     def __init__(
@@ -75,7 +76,7 @@ class Parameters:
         model: gs.CovModel,
         fixed: set[str],
         unit: float,
-        spacing: float,
+        spacing: tuple[float, float],
         has_errors: bool,
     ) -> None:
         self.model, self.unit = model, unit
@@ -93,7 +94,7 @@ class Parameters:
         self.free: list[Parameter] = []
         self.variances = [label for label, name, _ in names if name == "var"] + ["nugget"]
         for label, name, term in [*names, ("nugget", "nugget", -1)]:
-            low, high = self._limits(label, name, term, spacing)
+            low, high = self._limits(label, name, term, spacing[0])
             if label not in self.fixed and low < high:
                 is_support = name == "len_scale" and is_compact(components(model)[term])
                 self.free.append(Parameter(label, name, term, low, high, is_support))
@@ -114,6 +115,12 @@ class Parameters:
             self.free = [p for p in self.free if p is not self.profiled]
         self.low = np.array([p.encode(p.low) for p in self.free])
         self.high = np.array([p.encode(p.high) for p in self.free])
+        #: For each range, where it spans the typical spacing.
+        self.spacings = np.zeros(len(self.free))
+        for k, p in enumerate(self.free):
+            if p.is_support:
+                part = components(model)[p.term]
+                self.spacings[k] = np.log(spacing[1] * part.geo_scale * part.rescale)
 
     def _limits(
         self, label: str, name: str, term: int, spacing: float

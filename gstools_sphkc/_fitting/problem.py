@@ -66,7 +66,11 @@ class Problem:
             )
         self.scales = Scales(places)
         self.parameters = Parameters(
-            model, fixed, spread, self.scales.least, data.errors is not None
+            model,
+            fixed,
+            spread,
+            (self.scales.least, self.scales.ranges[0]),
+            data.errors is not None,
         )
 
     def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:

@@ -15,12 +15,15 @@ from gstools_sphkc import _threads
 from gstools_sphkc._subsets import local, workers
 
 
+def assert_same(found, expected):
+    # Some builds of BLAS round according to where in memory an array starts.
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
 def test_processes_give_the_serial_result(krige):
     parallel = fitted(n_jobs=2)
-    assert np.array_equal(parallel(TARGETS), krige(TARGETS))
-    assert np.array_equal(
-        parallel.simulate(TARGETS, seed=1), krige.simulate(TARGETS, seed=1)
-    )
+    assert_same(parallel(TARGETS), krige(TARGETS))
+    assert_same(parallel.simulate(TARGETS, seed=1), krige.simulate(TARGETS, seed=1))
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
@@ -54,7 +57,7 @@ def test_a_dask_cluster_survives_losing_a_worker(krige):
         Client(cluster) as client,
         joblib.parallel_config("dask"),
     ):
-        assert np.array_equal(fitted()(TARGETS), krige(TARGETS))
+        assert_same(fitted()(TARGETS), krige(TARGETS))
         victim, done, lost = next(iter(client.nthreads())), threading.Event(), []
 
         def shut_down_when_busy():
@@ -75,14 +78,14 @@ def test_a_dask_cluster_survives_losing_a_worker(krige):
             watcher.join()
         assert lost
         assert victim not in client.nthreads()
-    assert np.array_equal(result, krige(TARGETS))
+    assert_same(result, krige(TARGETS))
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_multiprocessing_back_end(krige, n_jobs):
     with joblib.parallel_config("multiprocessing"):
-        assert np.array_equal(fitted(n_jobs=n_jobs)(TARGETS), krige(TARGETS))
+        assert_same(fitted(n_jobs=n_jobs)(TARGETS), krige(TARGETS))
 
 
 @pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
@@ -96,7 +99,7 @@ def test_a_model_class_that_cannot_be_pickled(backend):
         return sk.SubsetKrige(Mine(latlon=True), POS, VALUES, **options)(TARGETS)
 
     with joblib.parallel_config(backend):
-        assert np.array_equal(predicted(2), predicted(1))
+        assert_same(predicted(2), predicted(1))
 
 
 def test_a_joblib_worker_takes_one_core(monkeypatch):
