@@ -51,7 +51,9 @@ def search(problem: Problem, method: Method = "auto") -> Estimate:
 def refine(problem: Problem, starts: list[gs.CovModel]) -> Estimate:
     """Fit only until gains are below sampling error: from the best start, if any."""
     method: Method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
-    landscape = problem.landscape(method)
+    # A subset's matrix is dense at any range, and these climbs stop short of any ridge.
+    every = tuple(range(len(problem.parameters.free)))
+    landscape = replace(problem.landscape(method), exempt=every)
     points = [problem.parameters.position_of(parameter_values(m)) for m in starts]
     for x in landscape.peaks(points)[:1]:
         if summit := landscape.climb(x, _IN_A_SUBSET):
