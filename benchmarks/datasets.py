@@ -9,30 +9,40 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+#: Each data set's file, value and external drifts.
+FILES = {
+    "argo": ("argo2016", "temp100"),
+    "gaps": ("argo2016", "temp100"),
+    "wmo": ("wmo_normals_tavg", "temp_annual"),
+    "modis": ("modis_temperature", "temp"),
+    "daily": ("daily_temperature", "temp_05", "elevation"),
+}
+#: Where whole boxes are held out: their side, and their periods in lat and lon.
+BOXES = {"gaps": (10, 3, 3), "modis": (0.5, 2, 3)}
 
-def load(folder, name):
-    """Return training and test rows of (lat, lon, value)."""
 
-    def read(file):
-        return pd.read_csv(Path(folder) / f"{file}.csv.gz")
+def load(folder, name, shift=0):
+    """Return training and test rows of (lat, lon, value), and then any external drift.
+
+    A ``shift`` gives another split, to choose defaults on.
+    """
+
+    def read(file, *columns):
+        table = pd.read_csv(Path(folder) / f"{file}.csv.gz")
+        table = table.query("valid == 1") if "valid" in table else table
+        return table[["lat", "lon", *columns]]
 
     if name == "co2":
-        truth = read("fields_co2_truth").query("observed == 0")
-        tables = (
-            read("fields_co2_obs")[["lat", "lon", "co2"]],
-            truth[["lat", "lon", "co2_true"]],
-        )
+        truth = read("fields_co2_truth", "co2_true", "observed").query("observed == 0")
+        tables = read("fields_co2_obs", "co2"), truth.drop(columns="observed")
     else:
-        if name == "wmo":
-            rows = read("wmo_normals_tavg").query("valid == 1")[
-                ["lat", "lon", "temp_annual"]
-            ]
-        else:
-            rows = read("argo2016")[["lat", "lon", "temp100"]]
-        test = np.arange(len(rows)) % 10 == 0
-        if name == "gaps":
-            test = (np.floor(rows.lat / 10) % 3 == 0) & (np.floor(rows.lon / 10) % 3 == 0)
-        tables = rows[~test], rows[test]
+        rows = read(*FILES[name])
+        test = np.arange(len(rows)) % 10 == shift
+        if name in BOXES:
+            side, *periods = BOXES[name]
+            boxes = np.floor(rows[["lat", "lon"]] / side) - shift
+            test = (boxes % periods == 0).all(axis=1)
+        tables = rows[~test].dropna(), rows[test].dropna()
     return [np.ascontiguousarray(table.to_numpy(float).T) for table in tables]
 
 
@@ -46,6 +56,9 @@ def gpboost(train, test, with_nugget=True):
             [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
         )
 
+    def design(rows):
+        return np.column_stack([np.ones(rows.shape[1]), *rows[3:]])
+
     start = time.perf_counter()
     model = gpb.GPModel(
         gp_coords=xyz(train),
@@ -53,11 +66,11 @@ def gpboost(train, test, with_nugget=True):
         gp_approx="vecchia",
         num_neighbors=30,
     )
-    model.fit(y=train[2].copy(), X=np.ones((train.shape[1], 1)))
+    model.fit(y=train[2].copy(), X=design(train))
     fitted = time.perf_counter()
     result = model.predict(
         gp_coords_pred=xyz(test),
-        X_pred=np.ones((test.shape[1], 1)),
+        X_pred=design(test),
         predict_var=True,
         predict_response=with_nugget,
     )

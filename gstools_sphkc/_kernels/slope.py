@@ -8,7 +8,7 @@ where S = sin((a + b)/2) and D = sin(|a - b|/2), and dA/dx = 0 elsewhere. This m
 sums the product of the two roots over all pairs of caps.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,17 @@ from .._compiled import compiled
 from .._types import Flags, Floats, Indices
 
 #: Chebyshev nodes a piece. Singularities are kept outside the Bernstein ellipse of
-#: parameter 3.3, which leaves an error near 1e-13.
-TERMS = 20
-NODES = chebyshev.chebpts1(TERMS)
-#: Takes values at the nodes to Chebyshev coefficients.
-INTERPOLATE = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1))
+#: parameter 3.3, which leaves an error near 1e-13; with few terms, near 1e-6.
+TERMS, FEW_TERMS = 20, 8
 
 _EPS = np.finfo(float).eps
+
+
+@cache
+def interpolation(terms: int) -> tuple[Floats, Floats]:
+    """Return Chebyshev nodes, and the matrix that takes values there to a series."""
+    nodes = chebyshev.chebpts1(terms)
+    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1))
 
 
 class CapPairs(NamedTuple):
@@ -63,16 +67,16 @@ def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
 
     # Uneven rings have as many pieces as pairs. To avoid a quartic cost, interpolate
     # the pairs that are smooth over a block of pieces, and recurse on the rest.
-    sums = []
+    sums, (nodes, to_series) = [], interpolation(TERMS)
     for rows in np.array_split(np.arange(len(anchors)), 8):
         x = anchors[rows, None] + offsets[rows]
         middle, half = (x.max() + x.min()) / 2, max(np.ptp(x) / 2, _EPS * x.max())
         is_close = np.abs(pairs.levels - middle) < 4 * half
         close = is_close[pairs.outer] | is_close[pairs.inner]
-        far = _direct_sums(*pairs.subset(~close), np.array([middle]), half * NODES[None])
+        far = _direct_sums(*pairs.subset(~close), np.array([middle]), half * nodes[None])
         z = ((anchors[rows, None] - middle) + offsets[rows]) / half
         near = root_sums(pairs.subset(close), anchors[rows], offsets[rows])
-        sums.append(near + _chebyshev_series(INTERPOLATE @ far[0], z))
+        sums.append(near + _chebyshev_series(to_series @ far[0], z))
     return np.concatenate(sums)
 
 
@@ -109,15 +113,15 @@ def _direct_sums(
 ) -> Floats:
     # The loops run over a whole block of nodes, so that they vectorise. A root is zero
     # where its pair is inactive, and each is taken once for all the pairs that share it.
-    block = 4
+    block = 80
     sums = np.zeros(offsets.size)
-    roots = np.empty((levels.size, block * TERMS))
-    partial = np.zeros(block * TERMS)
+    roots = np.empty((levels.size, block))
+    partial = np.zeros(block)
     is_inner = np.zeros(levels.size, np.bool_)
     is_inner[inner] = True
-    all_bases, all_steps = np.repeat(anchors, TERMS), offsets.ravel()
-    for start in range(0, sums.size, block * TERMS):
-        part = slice(start, start + block * TERMS)
+    all_bases, all_steps = np.repeat(anchors, offsets.shape[1]), offsets.ravel()
+    for start in range(0, sums.size, block):
+        part = slice(start, start + block)
         base, step, total = all_bases[part], all_steps[part], sums[part]
         low, high = (base + step).min(), (base + step).max()
         for level in range(levels.size):

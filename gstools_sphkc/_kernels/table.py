@@ -8,6 +8,7 @@ expanded in v = √|x - anchor|, in which that singularity vanishes.
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,23 +16,12 @@ from numpy.polynomial import chebyshev
 from .._compiled import compiled, inlined
 from .._threads import in_slices
 from .._types import Floats, Indices
-from .slope import INTERPOLATE, NODES, TERMS, cap_pairs, root_sums
+from .slope import FEW_TERMS, TERMS, cap_pairs, interpolation, root_sums
 from .step import StepKernel, cap_stack
 
 _BLOCK = 256
 _CACHE_TABLES = 64
 _CACHE_BYTES = 2**27
-
-#: Takes a Chebyshev series to its integral, less the last term, which is negligible.
-_INTEGRATE = chebyshev.chebint(np.eye(TERMS))[:TERMS]
-#: The coefficients decay faster than the Chebyshev polynomials' own grow, so the
-#: monomial form is as accurate, and it is quicker to evaluate.
-_TO_MONOMIALS = np.array(
-    [
-        np.pad(chebyshev.cheb2poly(np.eye(n)[-1]), (0, TERMS - n))
-        for n in range(1, TERMS + 1)
-    ]
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +53,18 @@ class Table:
         return out.reshape(np.shape(chords))
 
 
-_cache: OrderedDict[tuple[StepKernel, float], Table] = OrderedDict()
+_cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
 _cache_lock = threading.Lock()
 
 
-def correlation_table(kernel: StepKernel, support: float) -> Table:
+def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:
     """Return the table for a range in radians, from a least-recently-used cache."""
-    key = kernel, support
+    key = kernel, support, terms
     with _cache_lock:
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key]
-    table = build_table(kernel, support)
+    table = build_table(kernel, support, terms)
     with _cache_lock:
         _cache[key] = table
         size = sum(kept.pieces.nbytes for kept in _cache.values())
@@ -83,38 +73,85 @@ def correlation_table(kernel: StepKernel, support: float) -> Table:
     return table
 
 
-def build_table(kernel: StepKernel, support: float) -> Table:
+def build_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:
     """Integrate the correlation's derivative piece by piece, from C(0) = 1."""
     support = max(support, 1e-60)  # Smaller areas would underflow.
     pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
     breaks = np.unique(np.append(pairs.levels, [0.0, 1.0] if support > np.pi else 0.0))
-    anchors, sides, v_start, v_end = _graded_pieces(breaks).T.copy()
-
-    middle, half = (v_end + v_start) / 2, (v_end - v_start) / 2
-    v = middle[:, None] + half[:, None] * NODES
-    offsets = sides[:, None] * v**2
-    x = anchors[:, None] + offsets
-    poles = x * ((1 - anchors)[:, None] - offsets) * (1 + x)
-    dx_dz = 2 * (sides * half)[:, None] * v
-    slopes = -4 * root_sums(pairs, anchors, offsets) / poles * dx_dz
-
-    series = slopes @ (_INTEGRATE @ INTERPOLATE).T
-    at_start, at_end = series @ (-1.0) ** np.arange(TERMS), series.sum(axis=1)
-    series[:, 0] += 1 + np.cumsum(at_end - at_start) - at_end
-
-    ends = np.maximum.accumulate(anchors + sides * v_end**2)
-    ends[-1] = breaks[-1]
-    pieces = np.column_stack(
-        [ends, anchors, 1 / half, middle / half, series @ _TO_MONOMIALS]
-    )
-    count = min(16 * len(ends), 2**18)
-    buckets = np.searchsorted(ends[:-1], np.arange(count + 1) * (ends[-1] / count))
+    layout, nodes = _graded_pieces(breaks), interpolation(terms)[0]
+    sums = root_sums(pairs, *_nodes_in(layout, nodes))
+    pieces = _integrated(layout, nodes, sums, *_operators(terms))
+    pieces[-1, 0] = breaks[-1]
     # The margin absorbs the rounding of a chord that was computed from the range. Next
     # to the antipode, a few roundings of the chord are too much of an arc to give up.
     margin = 1e-15 if support < 3.14 else 0.0
     cutoff = np.inf if support > np.pi else breaks[-1] * (1 - margin)
     floor = 0.0 if kernel.values.min() >= 0 else -1.0
-    return Table(pieces, buckets.astype(np.int32), float(cutoff), floor)
+    return Table(pieces, _buckets(pieces), float(cutoff), floor)
+
+
+@cache
+def _operators(terms: int) -> tuple[Floats, Floats]:
+    """Return the matrices from slopes to their integral's series, and on to powers.
+
+    The integral's last term is negligible. The coefficients decay faster than those of
+    the Chebyshev polynomials grow, so powers are as accurate, and quicker to evaluate.
+    """
+    integrate = chebyshev.chebint(np.eye(terms))[:terms] @ interpolation(terms)[1]
+    powers = [chebyshev.cheb2poly(unit) for unit in np.eye(terms)]
+    return integrate.T.copy(), np.array([np.pad(p, (0, terms - p.size)) for p in powers])
+
+
+@compiled
+def _nodes_in(layout: Floats, nodes: Floats) -> tuple[Floats, Floats]:
+    """Return each piece's anchor, and its nodes' offsets from that in x."""
+    offsets = np.empty((len(layout), nodes.size))
+    for p in range(len(layout)):
+        side, start, end = layout[p, 1], layout[p, 2], layout[p, 3]
+        for k in range(nodes.size):
+            offsets[p, k] = side * ((end + start) / 2 + (end - start) / 2 * nodes[k]) ** 2
+    return layout[:, 0].copy(), offsets
+
+
+@compiled
+def _integrated(
+    layout: Floats, nodes: Floats, sums: Floats, to_series: Floats, to_powers: Floats
+) -> Floats:
+    """Return the rows of `Table.pieces`, given the sums of roots at the nodes."""
+    terms = nodes.size
+    pieces, series = np.zeros((len(layout), 4 + terms)), np.empty(terms)
+    fall = reach = 0.0
+    for p in range(len(layout)):
+        anchor, side, start, end = layout[p, 0], layout[p, 1], layout[p, 2], layout[p, 3]
+        middle, half = (end + start) / 2, (end - start) / 2
+        series[:] = 0.0
+        for k in range(terms):
+            v = middle + half * nodes[k]
+            x, dx_dz = anchor + side * v**2, 2 * side * half * v
+            poles = x * ((1 - anchor) - side * v**2) * (1 + x)
+            slope = -4 * sums[p, k] / poles * dx_dz
+            for j in range(terms):
+                series[j] += slope * to_series[k, j]
+        odd = series[1::2].sum()
+        series[0] = (1 + fall) + odd - series[2::2].sum()
+        fall += 2 * odd
+        pieces[p, 0] = reach = max(reach, anchor + side * end**2)
+        pieces[p, 1], pieces[p, 2], pieces[p, 3] = anchor, 1 / half, middle / half
+        for k in range(terms - 1, -1, -1):
+            for j in range(k + 1):
+                pieces[p, 4 + j] += series[k] * to_powers[k, j]
+    return pieces
+
+
+@compiled
+def _buckets(pieces: Floats) -> Indices:
+    count, p = min(16 * len(pieces), 2**18), 0
+    buckets, width = np.empty(count + 1, np.int32), pieces[-1, 0] / count
+    for i in range(count + 1):
+        while p + 1 < len(pieces) and pieces[p, 0] < i * width:
+            p += 1
+        buckets[i] = p
+    return buckets
 
 
 @compiled
@@ -170,8 +207,13 @@ def _evaluate(
             rows[i], zs[i] = p, xs[i] - pieces[p, 1]
         for i in range(block.size):
             zs[i] = np.sqrt(abs(zs[i]))
-        for i in range(block.size):
-            result[i] = _polynomial(pieces, rows[i], zs[i])
+        # With a constant number of terms, the compiler unrolls the polynomial.
+        if pieces.shape[1] == 4 + TERMS:
+            for i in range(block.size):
+                result[i] = _polynomial(pieces, rows[i], zs[i], TERMS)
+        else:
+            for i in range(block.size):
+                result[i] = _polynomial(pieces, rows[i], zs[i], FEW_TERMS)
         for i in range(block.size):
             value = min(max(result[i], floor), 1.0) if xs[i] < cutoff else 0.0
             value = 1.0 if xs[i] == 0 else value
@@ -179,14 +221,14 @@ def _evaluate(
 
 
 @inlined
-def _polynomial(pieces: Floats, p: int, v: float) -> float:
+def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
     """Evaluate a piece by four Horner schemes in z⁴, which run side by side."""
     z = v * pieces[p, 2] - pieces[p, 3]
     z2 = z * z
     z4 = z2 * z2
-    a, b = pieces[p, TERMS], pieces[p, TERMS + 1]
-    c, d = pieces[p, TERMS + 2], pieces[p, TERMS + 3]
-    for k in range(TERMS - 4, 0, -4):
+    a, b = pieces[p, terms], pieces[p, terms + 1]
+    c, d = pieces[p, terms + 2], pieces[p, terms + 3]
+    for k in range(terms - 4, 0, -4):
         a, b = a * z4 + pieces[p, k], b * z4 + pieces[p, k + 1]
         c, d = c * z4 + pieces[p, k + 2], d * z4 + pieces[p, k + 3]
     return (a + b * z) + (c + d * z) * z2

@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 
 from .._blas import blas_threads_for
 from .._types import Floats, Indices
+from .routines import inverse_from_factor, triangle_inverse, whitened_rows
 
 
 class Factor(ABC):
@@ -76,14 +77,14 @@ class DenseFactor(Factor):
     def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
         with blas_threads_for(self.size * rows.size):
-            whitened = blas.dtrsm(1.0, self._lower, rows.T, lower=True)
-        return np.einsum("ij,ij->j", whitened, whitened)
+            whitened = whitened_rows(self._lower, rows)
+        return np.einsum("ij,ij->i", whitened, whitened)
 
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
         with blas_threads_for(self.size**3 * 2 / 3):
-            return lapack.dpotri(self._lower, lower=True)[0][cols, rows]
+            return inverse_from_factor(self._lower)[cols, rows]
 
     def inverse_diagonal(self) -> Floats:
         with blas_threads_for(self.size**3 / 3):
-            inverse = lapack.dtrtri(self._lower, lower=True)[0]
+            inverse = triangle_inverse(self._lower)
         return np.einsum("ij,ij->j", inverse, inverse)

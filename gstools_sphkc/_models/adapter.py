@@ -7,6 +7,8 @@ import numpy as np
 
 from .._geometry.pairs import Pairs
 from .._geometry.sphere import arc
+from .._kernels.slope import FEW_TERMS
+from .._kernels.table import correlation_table
 from .._types import Floats
 from .covariance import Covariance, Isotropic
 from .stationary import StepKernelSphere
@@ -60,10 +62,24 @@ def covariance_of(model: gs.CovModel) -> Covariance:
     if isinstance(model, VaryingKernelSphere):
         return model._covariance
     if isinstance(model, StepKernelSphere):
-        return Isotropic(model, model._shape[1])
+        return _Tabulated(model, model._shape[1])
     if type(model) in _COMPACT:
         return Isotropic(model, float(arc(model.len_rescaled / model.geo_scale)))
     return Isotropic(model, np.pi)
+
+
+class _Tabulated(Isotropic):
+    """A `StepKernelSphere`, whose sketch is a table of fewer terms."""
+
+    def sketch(self) -> Covariance:
+        return _Sketched(self.model, self.support)
+
+
+class _Sketched(Isotropic):
+    def at(self, pairs: Pairs) -> Floats:
+        kernel, support = self.model._shape
+        table = correlation_table(kernel, support, FEW_TERMS)
+        return table(pairs.chords, var=self.model.var)
 
 
 class _Sum(Covariance):

@@ -1,0 +1,62 @@
+"""The few LAPACK and BLAS routines that must let other threads run meanwhile.
+
+SciPy's wrappers of them hold the interpreter's lock. Its Cython interface exports the
+same routines, and ctypes lets go of the lock. All matrices are in Fortran order.
+"""
+
+import ctypes
+import sys
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from .._types import Floats
+
+
+def inverse_from_factor(lower: Floats) -> Floats:
+    """Return the lower triangle of (LLᵀ)⁻¹."""
+    return _in_a_copy("dpotri", lower, b"L")
+
+
+def triangle_inverse(lower: Floats) -> Floats:
+    """Return L⁻¹."""
+    return _in_a_copy("dtrtri", lower, b"L", b"N")
+
+
+def whitened_rows(lower: Floats, rows: Floats) -> Floats:
+    """Return L⁻¹c for each row c, as a row."""
+    result, size = np.array(rows, dtype=float, order="C"), len(lower)
+    if result.size:
+        options = b"L", b"L", b"N", b"N", size, len(result), 1.0
+        _call("blas", "dtrsm", *options, np.asfortranarray(lower), size, result.T, size)
+    return result
+
+
+def _in_a_copy(name: str, lower: Floats, *options: bytes) -> Floats:
+    # The last argument would report a zero on the diagonal, which a factor cannot have.
+    result = np.array(lower, dtype=float, order="F")
+    _call("lapack", name, *options, len(result), result, len(result), 0)
+    return result
+
+
+def _call(library: str, name: str, *arguments: Any) -> None:
+    _routine(library, name, len(arguments))(*map(_pointer, arguments))
+
+
+@cache
+def _routine(library: str, name: str, count: int) -> Any:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(address)
+
+
+def _pointer(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        return argument.ctypes.data
+    if isinstance(argument, bytes):
+        return argument
+    # On a little-endian machine, a wide integer also serves where a narrow one is read.
+    whole = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int
+    kind = whole if isinstance(argument, int) else ctypes.c_double
+    return ctypes.byref(kind(argument))
