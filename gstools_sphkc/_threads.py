@@ -50,8 +50,10 @@ def serial() -> Iterator[None]:
 
 def in_slices(work: Callable[[slice], Any], size: int, grain: int) -> list[Any]:
     """Call ``work`` on consecutive slices of ``range(size)``, ``grain`` long."""
+    if 0 < size <= grain:
+        return [work(slice(0, size))]
     slices = [slice(i, min(i + grain, size)) for i in range(0, size, grain)]
-    return on_threads(work, slices, thread_count() if len(slices) > 1 else 1)
+    return on_threads(work, slices, thread_count())
 
 
 def on_threads(

@@ -48,6 +48,11 @@ class Pairs:
         return sparse.csr_array(matrix)
 
 
+def all_pairs(points: Floats) -> Pairs:
+    """Return every pair of points, row by row of their matrix."""
+    return Pairs(points, points, *_upper_indices(len(points)))
+
+
 def close_pairs(
     left: Floats, right: Floats, left_radii: Floats, right_radii: Floats
 ) -> Pairs:
@@ -103,3 +108,28 @@ def _chords(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats
             total += (left[rows[k], axis] - right[cols[k], axis]) ** 2
         out[k] = np.sqrt(total)
     return out
+
+
+@compiled
+def _upper_indices(size: int) -> tuple[Indices, Indices]:
+    rows, cols = np.empty((2, size * (size - 1) // 2), np.int32)
+    start = 0
+    for i in range(size):
+        for j in range(i + 1, size):
+            rows[start], cols[start] = i, j
+            start += 1
+    return rows, cols
+
+
+@compiled
+def upper_triangle(entries: Floats, diagonal: Floats) -> Floats:
+    """Arrange one entry for each of `all_pairs`."""
+    size = diagonal.size
+    matrix, start = np.zeros((size, size)), 0
+    for i in range(size):
+        matrix[i, i] = diagonal[i]
+        row, source = matrix[i, i + 1 :], entries[start:]
+        for j in range(row.size):
+            row[j] = source[j]
+        start += row.size
+    return matrix

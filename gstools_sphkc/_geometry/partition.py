@@ -42,6 +42,8 @@ def place_labels(points: Floats) -> tuple[Indices, Indices]:
     distinct = points[order[is_new]]
     tree = KDTree(distinct, balanced_tree=False)
     i, j = tree.query_pairs(SAME_PLACE, output_type="ndarray").T
+    if len(distinct) == len(points) and not i.size:
+        return np.arange(len(points)), np.arange(len(points))
     graph = sparse.coo_array((np.ones(i.size), (i, j)), shape=(len(distinct),) * 2)
     group = np.empty_like(order)
     group[order] = connected_components(graph, directed=False)[1][np.cumsum(is_new) - 1]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import linalg
 
 from .._compiled import compiled
 from .._types import Flags, Floats, Indices
@@ -28,7 +29,7 @@ _EPS = np.finfo(float).eps
 def interpolation(terms: int) -> tuple[Floats, Floats]:
     """Return Chebyshev nodes, and the matrix that takes values there to a series."""
     nodes = chebyshev.chebpts1(terms)
-    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1))
+    return nodes, linalg.inv(chebyshev.chebvander(nodes, terms - 1))
 
 
 class CapPairs(NamedTuple):
@@ -50,10 +51,20 @@ class CapPairs(NamedTuple):
 def cap_pairs(radii: Floats, weights: Floats, support: float) -> CapPairs:
     """Pair up caps whose radii are fractions of ``support / 2``."""
     spans, i, j, outer, inner = _pairing(radii.tobytes())
-    # Past a range of π the levels fold back, and can land on one another.
-    levels, index = _merged(np.sin(spans * (support / 4)), 2 * _EPS * support)
-    products = weights[i] * weights[j] * np.where(i == j, 1, 2)
-    return CapPairs(levels[index], outer, inner, products)
+    levels = np.sin(spans * (support / 4))
+    if support > np.pi / 2:
+        # Near a range of π the levels crowd, and past it they fold back on one another.
+        distinct, index = _merged(levels, 2 * _EPS * support)
+        levels = distinct[index]
+    return CapPairs(levels, outer, inner, _products(weights, i, j))
+
+
+@compiled
+def _products(weights: Floats, i: Indices, j: Indices) -> Floats:
+    out = np.empty(i.size)
+    for k in range(i.size):
+        out[k] = weights[i[k]] * weights[j[k]] * (1 if i[k] == j[k] else 2)
+    return out
 
 
 def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:

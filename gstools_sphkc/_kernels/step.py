@@ -121,7 +121,10 @@ def family_values(mu: ArrayLike, nu: ArrayLike, steps: int) -> Floats:
 @lru_cache(maxsize=64)
 def family_kernel(mu: float, nu: float, steps: int) -> StepKernel:
     """Return the paper's (mu, nu) kernel."""
-    return StepKernel(np.arange(1, steps + 1), family_values(mu, nu, steps))
+    # A fit makes thousands of these, and they need no checks.
+    kernel, radii = object.__new__(StepKernel), np.arange(1, steps + 1) / steps
+    kernel._key = radii.tobytes(), family_values(mu, nu, steps).tobytes()
+    return kernel
 
 
 def stack_weights(values: Floats, areas: Floats) -> Floats:
@@ -130,8 +133,10 @@ def stack_weights(values: Floats, areas: Floats) -> Floats:
     ``areas`` are those of the whole caps. Rings run along the last axis.
     """
     values = values / np.abs(values).max(axis=-1, keepdims=True)
-    energy = np.sum(values**2 * np.diff(areas, prepend=0), axis=-1, keepdims=True)
-    return -np.diff(values, append=0) / np.sqrt(energy)
+    rings, heights = areas.copy(), values.copy()
+    rings[..., 1:] -= areas[..., :-1]
+    heights[..., :-1] -= values[..., 1:]
+    return heights / np.sqrt((values**2 * rings).sum(axis=-1, keepdims=True))
 
 
 def cap_stack(kernel: StepKernel, support: float) -> tuple[Floats, Floats]:

@@ -54,11 +54,12 @@ class Table:
 
 
 _cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
-_cache_lock = threading.Lock()
+_cache_lock, _cache_bytes = threading.Lock(), 0
 
 
 def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:
     """Return the table for a range in radians, from a least-recently-used cache."""
+    global _cache_bytes
     key = kernel, support, terms
     with _cache_lock:
         if key in _cache:
@@ -66,10 +67,12 @@ def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) ->
             return _cache[key]
     table = build_table(kernel, support, terms)
     with _cache_lock:
-        _cache[key] = table
-        size = sum(kept.pieces.nbytes for kept in _cache.values())
-        while len(_cache) > 1 and (len(_cache) > _CACHE_TABLES or size > _CACHE_BYTES):
-            size -= _cache.popitem(last=False)[1].pieces.nbytes
+        if _cache.setdefault(key, table) is table:
+            _cache_bytes += table.pieces.nbytes
+        while len(_cache) > 1 and (
+            len(_cache) > _CACHE_TABLES or _cache_bytes > _CACHE_BYTES
+        ):
+            _cache_bytes -= _cache.popitem(last=False)[1].pieces.nbytes
     return table
 
 
@@ -77,7 +80,7 @@ def build_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table
     """Integrate the correlation's derivative piece by piece, from C(0) = 1."""
     support = max(support, 1e-60)  # Smaller areas would underflow.
     pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
-    breaks = np.unique(np.append(pairs.levels, [0.0, 1.0] if support > np.pi else 0.0))
+    breaks = np.unique(np.append(pairs.levels, 1.0) if support > np.pi else pairs.levels)
     layout, nodes = _graded_pieces(breaks), interpolation(terms)[0]
     sums = root_sums(pairs, *_nodes_in(layout, nodes))
     pieces = _integrated(layout, nodes, sums, *_operators(terms))

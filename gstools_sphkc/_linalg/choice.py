@@ -5,7 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
-from .._geometry.pairs import Pairs, close_pairs, mean_neighbours
+from .._geometry.pairs import (
+    Pairs,
+    all_pairs,
+    close_pairs,
+    mean_neighbours,
+    upper_triangle,
+)
 from .._memory import installed_memory, require_memory
 from .._types import Floats
 from .dissection import Dissection
@@ -15,6 +21,8 @@ from .multifrontal import SparseFactor
 _REMEDY = "shorten the range, thin the data, or use SubsetKrige"
 #: Bytes a pair while the pairs are found, measured and ordered.
 _PAIR_BYTES = 48
+#: A matrix of up to so many rows is dense at any range.
+_SMALL = 400
 
 
 class Entries(Protocol):
@@ -28,7 +36,7 @@ class Entries(Protocol):
 def prefers_sparse(points: Floats, radii: Floats) -> bool:
     """Decide by the share of pairs within range; past a fifth, the factor fills in."""
     count = len(points)
-    return count > 400 and mean_neighbours(points, points, radii) < count / 5
+    return count > _SMALL and mean_neighbours(points, points, radii) < count / 5
 
 
 def sparse_cost(points: Floats, radii: Floats) -> tuple[float, float]:
@@ -70,6 +78,8 @@ def factorise(
 
 def _dense(entries: Entries, points: Floats, diagonal: Floats) -> Floats:
     """Fill the upper triangle in strips, so that no temporary is as large as it."""
+    if len(points) <= _SMALL:
+        return upper_triangle(entries.at(all_pairs(points)), diagonal)
     matrix = np.zeros((len(points), len(points)))
     height = max(2**21 // len(points), 1)
     for start in range(0, len(points), height):

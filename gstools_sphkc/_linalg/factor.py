@@ -4,11 +4,18 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from .._blas import blas_threads_for
+from .._compiled import compiled
 from .._types import Floats, Indices
-from .routines import inverse_from_factor, triangle_inverse, whitened_rows
+from .routines import (
+    factorise_in_place,
+    inverse_from_factor,
+    solved,
+    triangle_inverse,
+    whitened_rows,
+)
 
 
 class Factor(ABC):
@@ -38,13 +45,20 @@ class Factor(ABC):
 
 def cholesky(matrix: Floats) -> Floats:
     """Overwrite the lower triangle of a Fortran-ordered matrix with its factor."""
-    diagonal = matrix.diagonal().copy()
+    lower, diagonal = np.asfortranarray(matrix, float), matrix.diagonal().copy()
     with blas_threads_for(len(matrix) ** 3 / 3):
-        lower, info = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+        is_definite = factorise_in_place(lower)
     # A pivot that is all rounding error is as bad as a negative one.
-    if info or not np.all(lower.diagonal() ** 2 > 1e-14 * diagonal):
+    if not (is_definite and (lower.diagonal() ** 2 > 1e-14 * diagonal).all()):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
+    _clear_above(lower.T)
     return lower
+
+
+@compiled
+def _clear_above(columns: Floats) -> None:
+    for j in range(len(columns)):
+        columns[j, :j] = 0.0
 
 
 def product(left: Floats | sparse.csr_array, right: Floats) -> Floats:
@@ -70,9 +84,7 @@ class DenseFactor(Factor):
 
     def solve(self, right: Floats) -> Floats:
         with blas_threads_for(2 * self.size * right.size):
-            return (
-                lapack.dpotrs(self._lower, right, lower=True)[0] if right.size else right
-            )
+            return solved(self._lower, right)
 
     def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
@@ -80,9 +92,13 @@ class DenseFactor(Factor):
             whitened = whitened_rows(self._lower, rows)
         return np.einsum("ij,ij->i", whitened, whitened)
 
-    def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
+    def inverse(self) -> Floats:
+        """Return the upper triangle of K⁻¹."""
         with blas_threads_for(self.size**3 * 2 / 3):
-            return inverse_from_factor(self._lower)[cols, rows]
+            return inverse_from_factor(self._lower).T
+
+    def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
+        return self.inverse()[rows, cols]
 
     def inverse_diagonal(self) -> Floats:
         with blas_threads_for(self.size**3 / 3):

@@ -15,6 +15,23 @@ from numba.extending import get_cython_function_address
 from .._types import Floats
 
 
+def factorise_in_place(matrix: Floats) -> bool:
+    """Overwrite a lower triangle with its Cholesky factor L, if it has one."""
+    failed = np.zeros(1, np.int64)
+    _call("lapack", "dpotrf", b"L", len(matrix), matrix, max(len(matrix), 1), failed)
+    return not failed[0]
+
+
+def solved(lower: Floats, right: Floats) -> Floats:
+    """Return (LLᵀ)⁻¹B."""
+    result, size = np.array(right, dtype=float, order="F"), len(lower)
+    if result.size:
+        _call(
+            "lapack", "dpotrs", b"L", size, result.shape[1], lower, size, result, size, 0
+        )
+    return result
+
+
 def inverse_from_factor(lower: Floats) -> Floats:
     """Return the lower triangle of (LLᵀ)⁻¹."""
     return _in_a_copy("dpotri", lower, b"L")
@@ -30,7 +47,7 @@ def whitened_rows(lower: Floats, rows: Floats) -> Floats:
     result, size = np.array(rows, dtype=float, order="C"), len(lower)
     if result.size:
         options = b"L", b"L", b"N", b"N", size, len(result), 1.0
-        _call("blas", "dtrsm", *options, np.asfortranarray(lower), size, result.T, size)
+        _call("blas", "dtrsm", *options, lower, size, result.T, size)
     return result
 
 
@@ -53,6 +70,8 @@ def _routine(library: str, name: str, count: int) -> Any:
 
 def _pointer(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
+        if not argument.flags.f_contiguous:
+            raise ValueError("LAPACK takes matrices in Fortran order")
         return argument.ctypes.data
     if isinstance(argument, bytes):
         return argument

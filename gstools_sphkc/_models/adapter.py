@@ -58,7 +58,7 @@ def fingerprint(model: gs.CovModel) -> list[Any]:
 def covariance_of(model: gs.CovModel) -> Covariance:
     """Return a view of the model, which must not change while the view is used."""
     if isinstance(model, gs.SumModel):
-        return _Sum([covariance_of(part) for part in model.models], model.nugget)
+        return Sum([covariance_of(part) for part in model.models], model.nugget)
     if isinstance(model, VaryingKernelSphere):
         return model._covariance
     if isinstance(model, StepKernelSphere):
@@ -66,6 +66,13 @@ def covariance_of(model: gs.CovModel) -> Covariance:
     if type(model) in _COMPACT:
         return Isotropic(model, float(arc(model.len_rescaled / model.geo_scale)))
     return Isotropic(model, np.pi)
+
+
+def with_background(model: gs.CovModel, background: gs.CovModel | None) -> Covariance:
+    """Return the covariance of a stationary model and, if there is one, another term."""
+    if background is None:
+        return covariance_of(model)
+    return Sum([covariance_of(model), covariance_of(background)], model.nugget)
 
 
 class _Tabulated(Isotropic):
@@ -82,8 +89,11 @@ class _Sketched(Isotropic):
         return table(pairs.chords, var=self.model.var)
 
 
-class _Sum(Covariance):
-    """GSTools' own sum weighs its terms equally once their variance is below 1e-8."""
+class Sum(Covariance):
+    """Independent terms, and one nugget.
+
+    GSTools' own sum weighs its terms equally once their variance is below 1e-8.
+    """
 
     def __init__(self, parts: list[Covariance], nugget: float) -> None:
         self._parts, self._nugget = parts, nugget
@@ -100,7 +110,13 @@ class _Sum(Covariance):
         )
 
     def at(self, pairs: Pairs) -> Floats:
-        return sum((part.at(pairs) for part in self._parts), np.zeros(pairs.rows.size))
+        total = np.zeros(pairs.rows.size)
+        for part in self._parts:
+            total += part.at(pairs)
+        return total
+
+    def sketch(self) -> Covariance:
+        return Sum([part.sketch() for part in self._parts], self._nugget)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
         total = np.zeros((len(left), len(right)))

@@ -406,7 +406,10 @@ def _require_isotropy(name: str, value: Any) -> None:
     if (
         (name == "anis" and (callable(value) or np.any(np.not_equal(value, 1))))
         or (name == "angles" and (callable(value) or np.any(value)))
-        or (name == "len_scale" and (callable(value) or np.ptp(value) > 0))
+        or (
+            name == "len_scale"
+            and (callable(value) or (np.ndim(value) and np.ptp(value) > 0))
+        )
     ):
         raise ValueError(
             f"StepKernelSphere is isotropic and stationary, so it cannot take "

@@ -6,6 +6,7 @@ from truth import awkward, double_sum, family, legendre_series
 
 import gstools_sphkc as sk
 from gstools_sphkc._kernels import table
+from gstools_sphkc._kernels.slope import FEW_TERMS
 
 rng = np.random.default_rng(0)
 FAMILY = [(1, 1, 1), (2, 0.125, 3), (0.05, 50, 16), (0.05, 0.125, 64), (10, 0.125, 64)]
@@ -116,3 +117,12 @@ def test_threads_and_odd_distances():
     assert np.array_equal(model.correlation(chords)[-1], model.correlation(chords[-1]))
     odd = model.correlation([np.nan, np.inf, -0.3])
     np.testing.assert_array_equal(odd, [np.nan, 0, model.correlation(0.3)])
+
+
+@pytest.mark.parametrize("support", [0.01, 1, 3, 5])
+@pytest.mark.parametrize("shape", [(1, 1), (0.05, 0.125), (10, 0.125), (0.3, 20)])
+def test_the_light_table_is_close_enough_to_search_with(shape, support):
+    model = sk.StepKernelSphere(len_scale=support, mu=shape[0], nu=shape[1])
+    chords = 2 * np.sin(np.linspace(0, min(support, np.pi), 999) / 2)
+    light = table.correlation_table(*model._shape, FEW_TERMS)
+    np.testing.assert_allclose(light(chords), model.correlation(chords), atol=1e-6)
