@@ -18,10 +18,14 @@ _DIGITS, _LEAST_UNIT = 10, 2.0**-16
 
 
 class Effort(NamedTuple):
-    """A climb ends when a step can gain less than ``tolerance``, or after ``steps``."""
+    """A climb ends when a step can gain less than ``tolerance``, or after ``steps``.
+
+    A step that promises less than ``last`` is checked without derivatives, and ends it.
+    """
 
     tolerance: float
     steps: int
+    last: float = 0.0
 
 
 class Summit(NamedTuple):
@@ -33,7 +37,7 @@ class Summit(NamedTuple):
 
 
 def climb(
-    height_at: Callable[[Floats], Height | None],
+    height_at: Callable[[Floats, bool], Height | None],
     x: Floats,
     low: Floats,
     high: Floats,
@@ -44,10 +48,10 @@ def climb(
     The region is a box. A penalty on the step's length would instead freeze a variance
     that has fallen near zero, where the gradient in its logarithm is tiny.
     """
-    here = height_at(x)
+    here = height_at(x, True)
     if here is None:
         return None
-    tolerance, steps = effort
+    tolerance, steps, last = effort
     radius, correction = _FIRST_RADIUS, np.zeros((x.size, x.size))
     values = []
     for _ in range(steps):
@@ -71,8 +75,15 @@ def climb(
         step = _rounded(step, low - x, high - x)
         if not step.any():
             return Summit(x, here, True)
-        there = height_at(x + step)
+        is_last = promised < last
+        there = height_at(x + step, not is_last)
         gained = -np.inf if there is None else there.value - here.value
+        if is_last:
+            return (
+                Summit(x + step, there, True)
+                if there and gained > 0
+                else Summit(x, here, True)
+            )
         length = np.abs(step).max()
         if gained < promised / 4:
             radius = length / (2 if gained > 0 else 3)

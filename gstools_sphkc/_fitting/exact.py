@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._compiled import compiled
+from .._compiled import compiled, vectorised
 from .._data.sample import Sample
-from .._geometry.pairs import Pairs
+from .._geometry.pairs import Pairs, all_pairs, upper_triangle
 from .._linalg.choice import prefers_sparse, sparse_cost
 from .._linalg.dissection import Dissection
 from .._linalg.factor import DenseFactor, Factor
 from .._linalg.multifrontal import SparseFactor
 from .._memory import require_memory
+from .._models.covariance import Covariance
 from .._types import Floats, Indices
 from .objective import Terms
 from .trial import Trial
@@ -21,20 +22,25 @@ from .trial import Trial
 class ExactLikelihood:
     """All follows from Py and P's entries, where P = K⁻¹ - K⁻¹X(XᵀK⁻¹X)⁻¹XᵀK⁻¹."""
 
-    def __init__(self, sample: Sample, restricted: bool) -> None:
+    def __init__(
+        self, sample: Sample, restricted: bool, background: Covariance | None = None
+    ) -> None:
         self._sample, self._restricted = sample, restricted
+        self._background = background
 
     @cached_property
     def _all_pairs(self) -> Pairs:
-        points = self._sample.points
-        rows, cols = np.array(np.triu_indices(len(points), 1), np.int32)
-        return Pairs(points, points, rows, cols)
+        return all_pairs(self._sample.points)
+
+    @cached_property
+    def _fixed_entries(self) -> Floats | float:
+        return self._background.at(self._all_pairs) if self._background else 0.0
 
     def _factorised(self, trial: Trial, diagonal: Floats) -> tuple[Factor, Pairs, Floats]:
         points = self._sample.points
         count, radii = len(points), trial.covariance.radii(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
-        if prefers_sparse(points, radii):
+        if not self._background and prefers_sparse(points, radii):
             if count > 20_000:
                 require_memory(2 * sparse_cost(points, radii)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
@@ -46,7 +52,10 @@ class ExactLikelihood:
             )
         require_memory(count**2 * (40.0 + 4 * trial.size), task, remedy)
         entries = trial.at(self._all_pairs)
-        return DenseFactor(_upper(entries[0], diagonal)), self._all_pairs, entries
+        if self._background:
+            entries[0] += self._fixed_entries
+            diagonal += self._background.variance(points)
+        return DenseFactor(upper_triangle(entries[0], diagonal)), self._all_pairs, entries
 
     def __call__(self, trial: Trial) -> Terms:
         points, values, design, errors = self._sample
@@ -70,33 +79,25 @@ class ExactLikelihood:
             quadratic = np.array([np.sum(values * weights)])
             return Terms(count, log_det, quadratic, np.zeros((1, 1)), quadratic[None] / 2)
 
-        every = np.arange(len(values), dtype=np.int32)
-        inverse = factor.inverse_at(
-            np.append(every, pairs.rows), np.append(every, pairs.cols)
-        )
         g_in_trace = np.ascontiguousarray(g if self._restricted else g[:, :0])
-        traces, moved = _contract(
-            diagonals, entries, pairs.rows, pairs.cols, inverse, g_in_trace, weights
-        )
+        if isinstance(factor, DenseFactor):
+            traces, moved = _contract_dense(
+                diagonals, entries, factor.inverse(), g_in_trace, weights
+            )
+        else:
+            every = np.arange(len(values), dtype=np.int32)
+            inverse = factor.inverse_at(
+                np.append(every, pairs.rows), np.append(every, pairs.cols)
+            )
+            traces, moved = _contract(
+                diagonals, entries, pairs.rows, pairs.cols, inverse, g_in_trace, weights
+            )
         log_det[1:] = traces[1:]
         quadratic = -np.einsum("i,ik->k", weights, moved)
         quadratic[0] *= -1
         # The mean of the observed and the expected information needs no traces.
         information = np.einsum("ij,ik->jk", moved, times_p(moved)) / 2
         return Terms(count, log_det, quadratic, 0 * information, information)
-
-
-@compiled
-def _upper(entries: Floats, diagonal: Floats) -> Floats:
-    size = diagonal.size
-    matrix, start = np.zeros((size, size)), 0
-    for i in range(size):
-        matrix[i, i] = diagonal[i]
-        row, source = matrix[i, i + 1 :], entries[start:]
-        for j in range(row.size):
-            row[j] = source[j]
-        start += row.size
-    return matrix
 
 
 @compiled
@@ -124,3 +125,31 @@ def _contract(
             moved[i, k] += a * weights[j]
             moved[j, k] += a * weights[i]
     return traces, moved
+
+
+@vectorised
+def _contract_dense(
+    diagonals: Floats, entries: Floats, inverse: Floats, g: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Do the same for all pairs, whose rows lie end to end; ``inverse`` is upper."""
+    count, size = diagonals.shape
+    traces, moved, g = np.zeros(count), np.zeros((count, size)), g.T.copy()
+    start = 0
+    for i in range(size):
+        p = inverse[i, i:].copy()
+        for c in range(len(g)):
+            share, own = g[c, i:], g[c, i]
+            for j in range(p.size):
+                p[j] -= own * share[j]
+        beside, later, weight = p[1:], weights[i + 1 :], weights[i]
+        for k in range(count):
+            row, out = entries[k, start : start + later.size], moved[k, i + 1 :]
+            trace = total = 0.0
+            for j in range(row.size):
+                trace += beside[j] * row[j]
+                total += later[j] * row[j]
+                out[j] += weight * row[j]
+            traces[k] += 2 * trace + p[0] * diagonals[k, i]
+            moved[k, i] += total + weight * diagonals[k, i]
+        start += later.size
+    return traces, moved.T.copy()

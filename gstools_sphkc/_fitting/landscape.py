@@ -64,6 +64,10 @@ class Landscape:
         gradient = height.gradient - (self._tolls * expit(excess))[: len(free)]
         return height._replace(value=height.value - toll, gradient=gradient, toll=toll)
 
+    def sketched(self) -> "Landscape":
+        """Return the same with a cheap likeness in place of each model."""
+        return replace(self, view=lambda model: covariance_of(model).sketch())
+
     def peaks(self, scan: list[Floats]) -> list[Floats]:
         """Return the local maxima of a scan, best first."""
         scan = list({x.tobytes(): x for x in scan}.values())
@@ -75,6 +79,24 @@ class Landscape:
         values[1:-1] -= TIE * np.arange(len(scan))
         is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
         return [scan[i] for i in np.argsort(-values[1:-1]) if is_peak[i]]
+
+    def best_rescaled(self, points: list[Floats], lead: float = 0.0) -> Floats | None:
+        """Return the point that fits best once its variances are scaled to the data.
+
+        The first starts with a ``lead`` in log-likelihood.
+        """
+        p, best, top = self.parameters, None, -np.inf
+        is_variance = np.array([q.label in p.variances for q in p.free], float)
+        for x in points:
+            if height := self.height(x, False):
+                value, misfit = height.value, max(height.misfit, 1e-300)
+                if p.is_scalable and not p.profiled:
+                    value += height.size * (misfit - 1 - np.log(misfit)) / 2
+                    x = np.clip(x + np.log(misfit) * is_variance, p.low, p.high)
+                if value + lead > top + TIE:
+                    best, top = x, value + lead
+            lead = 0.0
+        return best
 
     def climb(self, x: Floats, effort: Effort) -> Summit | None:
         """Climb from a point; None if it has no height."""

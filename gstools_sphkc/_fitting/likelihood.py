@@ -64,10 +64,10 @@ def log_likelihood(
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
     data = Dataset.of(locals())
-    points, values, design, errors = data.sample
+    points, values, _, errors = data.sample
     covariance = covariance_of(model)
     if method == "exact":
-        system = KrigingSystem(covariance, points, design, errors)
+        system = KrigingSystem(covariance, data.sample)
         system.warn_of_doubts()
         return system.log_likelihood(values, restricted) + data.log_jacobian
 

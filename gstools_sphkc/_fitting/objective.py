@@ -19,6 +19,9 @@ class Height(NamedTuple):
     scale: float
     #: What has been taken off the log-likelihood to give the value.
     toll: float = 0.0
+    #: The mean square of the whitened residuals, before any scaling, and their number.
+    misfit: float = 1.0
+    size: int = 0
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,14 @@ class Terms:
         information = full[1:, 1:]
         if profile_scale:
             information = information - np.outer(full[0, 1:], full[0, 1:]) / full[0, 0]
-        return Height(float(value), total[1:], information, float(scale))
+        return Height(
+            float(value),
+            total[1:],
+            information,
+            float(scale),
+            misfit=float(self.quadratic[0] / self.count),
+            size=self.count,
+        )
 
 
 class Likelihood(Protocol):

@@ -63,6 +63,12 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
     return fixed
 
 
+def scalable_variances(model: gs.CovModel, fixed: set[str]) -> list[str]:
+    """Return the free variances if all may be multiplied by one number; else none."""
+    p = Parameters(model, fixed, 1.0, (1e-6, 1e-6), has_errors=False)
+    return [k for k in p.variances if k not in fixed] if p.is_scalable else []
+
+
 class Parameters:
     """The parameters of ``model`` that are not ``fixed``, with bounds for the search.
 
@@ -78,6 +84,7 @@ class Parameters:
         unit: float,
         spacing: tuple[float, float],
         has_errors: bool,
+        has_background: bool = False,
     ) -> None:
         self.model, self.unit = model, unit
         self.fixed = fixed | {"nugget"} if has_errors else fixed
@@ -104,11 +111,13 @@ class Parameters:
         scalable = [
             tuple(model.arg_bounds[label][:2]) == (0, np.inf)
             if label in labels
-            else getattr(model, label) == 0
+            else getattr(model, label) == 0 or (has_errors and label == "nugget")
             for label in self.variances
         ]
+        #: Whether all variances can be multiplied by one number.
+        self.is_scalable = all(scalable)
         self.profiled = None
-        if all(scalable) and not has_errors:
+        if self.is_scalable and not (has_errors or has_background):
             self.profiled = next(
                 (p for p in self.free if p.label in self.variances), None
             )

@@ -8,6 +8,7 @@ import numpy as np
 from .._data.sample import Sample, prepared
 from .._geometry.partition import place_labels
 from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
 from .._progress import Advance
 from .._types import Floats, Method
 from .climb import Summit
@@ -28,10 +29,15 @@ class Estimate(NamedTuple):
     #: The names of the parameters that ended on a bound, each with "lower" or "upper".
     at_bounds: dict[str, str]
     method: str
+    #: The mean square of the whitened residuals, which is 1 if the variances are free.
+    misfit: float
 
 
 class Problem:
-    """The fit of one model to one sample. The model itself is never changed."""
+    """The fit of one model to one sample. The model itself is never changed.
+
+    A ``background`` is a further term of the covariance, which is not fitted.
+    """
 
     def __init__(
         self,
@@ -40,6 +46,7 @@ class Problem:
         data: Sample,
         restricted: bool = True,
         advance: Advance = lambda amount: None,
+        background: Covariance | None = None,
     ) -> None:
         noise = data.errors
         if noise is None:
@@ -49,6 +56,7 @@ class Problem:
             )
         self.sample, self.basis = prepared(data, noise, float(np.var(data.values)))
         self.restricted, self._advance = restricted, advance
+        self._background = background
 
         places = self.sample.points[place_labels(self.sample.points)[0]]
         needed = self.basis.size + 3
@@ -71,12 +79,13 @@ class Problem:
             spread,
             (self.scales.least, self.scales.ranges[0]),
             data.errors is not None,
+            background is not None,
         )
 
     def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:
         """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
         kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
-        likelihood = kind(sample or self.sample, self.restricted)
+        likelihood = kind(sample or self.sample, self.restricted, self._background)
         return Landscape(self.parameters, likelihood, advance=self._advance)
 
     def radii(self, summit: Summit) -> Floats:
@@ -101,4 +110,12 @@ class Problem:
             - (self.basis.log_det / 2 if self.restricted else 0)
         )
         count = parameters.count + (0 if self.restricted else self.basis.rank)
-        return Estimate(model, value, count, summit.converged, at_bounds, method)
+        return Estimate(
+            model,
+            value,
+            count,
+            summit.converged,
+            at_bounds,
+            method,
+            summit.height.misfit / summit.height.scale,
+        )

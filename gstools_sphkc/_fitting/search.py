@@ -2,17 +2,13 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import replace
 
-import gstools as gs
 import numpy as np
 
 from .._blas import one_blas_thread
 from .._data.drift import DriftBasis
 from .._geometry.pairs import mean_neighbours
 from .._linalg.choice import prefers_sparse, sparse_cost
-from .._models.adapter import covariance_of
-from .._models.terms import parameter_values
 from .._types import Method
 from .climb import Effort, Summit
 from .landscape import TIE, Landscape, highest
@@ -35,8 +31,6 @@ _TO_THE_TOP = Effort(tolerance=1e-4, steps=100)
 _SKETCHED = Effort(tolerance=0.01, steps=100)
 #: A step with true ovals is dear, and this gain is well below sampling error.
 _WITH_OVALS = Effort(tolerance=0.25, steps=100)
-#: Among many subsets, a gain that is below sampling error is not worth its time.
-_IN_A_SUBSET = Effort(tolerance=2.5, steps=20)
 
 
 def search(problem: Problem, method: Method = "auto") -> Estimate:
@@ -46,19 +40,6 @@ def search(problem: Problem, method: Method = "auto") -> Estimate:
     is_large = method == "exact" and len(problem.sample.points) > 2 * EXACT_LIMIT
     with contextlib.nullcontext() if is_large else one_blas_thread():
         return problem.estimate(*strategy(problem, method))
-
-
-def refine(problem: Problem, starts: list[gs.CovModel]) -> Estimate:
-    """Fit only until gains are below sampling error: from the best start, if any."""
-    method: Method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
-    # A subset's matrix is dense at any range, and these climbs stop short of any ridge.
-    every = tuple(range(len(problem.parameters.free)))
-    landscape = replace(problem.landscape(method), exempt=every)
-    points = [problem.parameters.position_of(parameter_values(m)) for m in starts]
-    for x in landscape.peaks(points)[:1]:
-        if summit := landscape.climb(x, _IN_A_SUBSET):
-            return problem.estimate(summit, method)
-    return problem.estimate(highest(_survey(problem, landscape)), method)
 
 
 def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:
@@ -84,7 +65,7 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:
 def _search_ovals(problem: Problem, method: Method) -> tuple[Summit, Method]:
     """Explore a sketch of the ovals, unless that is nowhere positive definite."""
     landscape = problem.landscape("vecchia")
-    sketch = replace(landscape, view=lambda model: covariance_of(model).sketch())
+    sketch = landscape.sketched()
     sketched = _survey(problem, sketch, _turned)
     summit = highest(sketched or _survey(problem, landscape, _turned))
     if method == "auto":

@@ -1,6 +1,6 @@
 """Rows of trial points along the range, from which the search picks its starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import gstools as gs
 import numpy as np
@@ -13,7 +13,7 @@ from .._types import Floats
 from .parameters import Parameters
 
 #: (mu, nu, nugget over variance) for a spike, a bell and nearly a disc.
-_SHAPES = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)
+SHAPES = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)
 #: A kernel with a rim, which is what makes the likelihood ripple.
 _RIMMED = {"mu": 1.5, "nu": 0.5}
 
@@ -34,7 +34,11 @@ class Scales:
 
 
 def coarse_scans(
-    parameters: Parameters, scales: Scales, model: gs.CovModel
+    parameters: Parameters,
+    scales: Scales,
+    model: gs.CovModel,
+    shapes: Sequence[tuple[float, float, float]] = SHAPES,
+    count: int = 7,
 ) -> Iterator[list[Floats]]:
     """Yield a few ranges for each of a few shapes, with the rest as in ``model``."""
     parts = components(model)
@@ -63,8 +67,8 @@ def coarse_scans(
             x.append(p.encode(value))
         return np.array(x)
 
-    for shape in _SHAPES:
-        yield [point(length, *shape) for length in np.geomspace(*scales.ranges, 7)]
+    for shape in shapes:
+        yield [point(length, *shape) for length in np.geomspace(*scales.ranges, count)]
 
 
 def fine_scans(

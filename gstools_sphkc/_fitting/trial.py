@@ -42,14 +42,15 @@ class Trial:
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariances of pairs in row 0, and their derivatives below."""
         terms = [term.at(pairs) for term in self._terms]
-        out = np.zeros((self.size, pairs.rows.size))
-        out[0] = sum(terms)
+        out = np.empty((self.size, pairs.rows.size))
+        out[0] = sum(terms[1:], terms[0]) if terms else 0.0
         for k, p in enumerate(self._free):
-            if p.name == "var":
-                out[k + 1] = terms[p.term]
-            elif p.name != "nugget":
+            if k in self._moved:
                 moved, step = self._moved[k]
-                out[k + 1] = (moved.at(pairs) - terms[p.term]) / step
+                np.subtract(moved.at(pairs), terms[p.term], out=out[k + 1])
+                out[k + 1] *= 1 / step
+            else:
+                out[k + 1] = terms[p.term] if p.name == "var" else 0.0
         return out
 
     def diagonal(self, points: Floats, errors: Floats | None) -> Floats:

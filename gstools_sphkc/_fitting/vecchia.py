@@ -11,6 +11,7 @@ from .._data.sample import Sample
 from .._geometry.pairs import Pairs
 from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped, tiles
 from .._memory import require_memory
+from .._models.covariance import Covariance
 from .._threads import in_slices, serial
 from .._types import Floats, Indices
 from .objective import Terms
@@ -35,7 +36,10 @@ class _Tile(NamedTuple):
 class Conditionals:
     """The distribution of each datum given its row of ``neighbours``."""
 
-    def __init__(self, sample: Sample, neighbours: Indices) -> None:
+    def __init__(
+        self, sample: Sample, neighbours: Indices, background: Covariance | None = None
+    ) -> None:
+        self._background = background
         count, width = neighbours.shape
         task = f"Vecchia's likelihood of {count:,} data"
         require_memory(count * width**2 * 6.0, task, "thin the data or use SubsetKrige")
@@ -58,12 +62,16 @@ class Conditionals:
         """
         points, _, _, errors = self._sample
         diagonals = trial.diagonal(points, errors)
+        if self._background:
+            diagonals[0] += self._background.variance(points)
         variances = np.empty((len(points), trial.size))
         misses = np.empty((*variances.shape, self._columns.shape[1]))
 
         def work(tile: _Tile) -> None:
             with serial():
                 entries = trial.at(tile.pairs)
+                if self._background:
+                    entries[0] += self._background.at(tile.pairs)
             variances[tile.rows], misses[tile.rows] = _condition(
                 tile.sets,
                 tile.slots,
@@ -83,10 +91,12 @@ class Conditionals:
 class VecchiaLikelihood:
     """A product of small conditionals, in an order that runs from coarse to fine."""
 
-    def __init__(self, sample: Sample, restricted: bool) -> None:
+    def __init__(
+        self, sample: Sample, restricted: bool, background: Covariance | None = None
+    ) -> None:
         sample = sample.take(coarse_to_fine(sample.points))
         self._conditionals = Conditionals(
-            sample, earlier_neighbours(sample.points, NEIGHBOURS)
+            sample, earlier_neighbours(sample.points, NEIGHBOURS), background
         )
         self._restricted = restricted
 

@@ -1,0 +1,62 @@
+"""Fits that stop once their gains are below sampling error, for when there are many."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._models.terms import parameter_values
+from .._types import Method
+from .climb import Effort
+from .landscape import Landscape, highest
+from .problem import Estimate, Problem
+from .search import EXACT_LIMIT
+from .starts import SHAPES, coarse_scans, fine_scans
+
+#: (mu, nu, nugget over variance) for a smooth field under much noise.
+_NOISY = 2.0, 3.0, 3.0
+_FROM_SCRATCH = Effort(tolerance=1.0, steps=12)
+#: Half the parameters' number is what a fit gains by chance, so less is not worth a step.
+_FROM_A_START = Effort(tolerance=2.5, steps=20, last=20.0)
+
+
+def quick_fit(
+    problem: Problem, starts: Sequence[dict[str, float]] = (), lead: float = 0.0
+) -> Estimate:
+    """Climb from the best of some models' parameters, or else from coarse scans.
+
+    The first of the ``starts`` has a ``lead`` in log-likelihood.
+    """
+    (landscape, method), p = _sketched(problem), problem.parameters
+    points = [p.position_of(values) for values in starts]
+    start = points[0] if len(points) == 1 else landscape.best_rescaled(points, lead)
+    if start is not None and (summit := landscape.climb(start, _FROM_A_START)):
+        return problem.estimate(summit, method)
+    noisy, *others = coarse_scans(p, problem.scales, p.model, [_NOISY, *SHAPES], 4)
+    peaks = map(landscape.best_rescaled, [noisy, list(itertools.chain(*others))])
+    climbs = [landscape.climb(x, _FROM_SCRATCH) for x in peaks if x is not None]
+    summits = list(filter(None, climbs))
+    best = highest(summits)
+    # A spike or a short range can stand in for noise, but must earn its place.
+    is_clear = best.height.value > summits[0].height.value + _FROM_A_START.tolerance
+    return problem.estimate(best if is_clear else summits[0], method)
+
+
+def thorough_fit(problem: Problem) -> Estimate:
+    """Fit from scratch, and then look for the narrow peaks that a kernel's rim makes."""
+    estimate, p = quick_fit(problem), problem.parameters
+    landscape, method = _sketched(problem)
+    x = p.position_of(parameter_values(estimate.model))
+    for scan in fine_scans(p, problem.scales, x):
+        start = landscape.best_rescaled(scan)
+        if start is not None and (summit := landscape.climb(start, _FROM_SCRATCH)):
+            other = problem.estimate(summit, method)
+            if other.log_likelihood > estimate.log_likelihood + _FROM_A_START.tolerance:
+                estimate = other
+    return estimate
+
+
+def _sketched(problem: Problem) -> tuple[Landscape, Method]:
+    method: Method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
+    # So small a matrix is dense at any range, and these climbs stop short of any ridge.
+    exempt = tuple(range(len(problem.parameters.free)))
+    return replace(problem.landscape(method).sketched(), exempt=exempt), method
