@@ -3,13 +3,13 @@
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import whole_number
 from .._geometry.sphere import unit_vectors
-from .._types import Drifts, Floats, OfPlace
+from .._types import Drifts, Flags, Floats, OfPlace
 from .._warnings import warn
 from .places import of_place
 
@@ -61,6 +61,13 @@ def design_matrix(
     return np.column_stack([*columns, ext_drift.T])
 
 
+class DriftPrior(NamedTuple):
+    """What else is known of the coefficients β: ``rows @ β`` is N(``values``, I)."""
+
+    rows: Floats
+    values: Floats
+
+
 class DriftBasis:
     """An orthonormal basis of the drifts at the data.
 
@@ -78,6 +85,13 @@ class DriftBasis:
         #: The logarithm of det(XᵀX), which the change of basis removes.
         self.log_det = 2 * float(np.log(singular[keep]).sum() + np.log(norms).sum())
         self.rank, self.size = int(keep.sum()), design.shape[1]
+        self._norms, self._axes = norms, axes[keep]
+
+    def spans(self, design: Floats) -> Flags:
+        """Tell for each row of a design whether the data determine its drift."""
+        rows = design / self._norms
+        beyond = rows - rows @ self._axes.T @ self._axes
+        return np.linalg.norm(beyond, axis=1) <= 1e-7 * np.linalg.norm(rows, axis=1)
 
     def warn_if_dependent(self) -> None:
         """Tell the user if the data cannot tell some drifts apart."""

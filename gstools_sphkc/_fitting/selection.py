@@ -15,6 +15,7 @@ from .._models.terms import components
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._system.scores import CrossValidation, scored
+from .._system.validation import leave_out
 from .._types import Choice, Drifts, Errors, Method, Normalizing, Offset, Positions
 from .._warnings import warn
 from .problem import Problem
@@ -204,13 +205,11 @@ def _name(model: Any) -> str:
 
 
 def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
-    points, values, design, errors = data.sample
+    points, values, _, errors = data.sample
     covariance = covariance_of(model)
     nugget = covariance.nugget(points)
     if len(points) <= _EXACT_VALIDATION:
-        mean, variance = KrigingSystem(covariance, points, design, errors).leave_one_out(
-            values
-        )
+        mean, variance = leave_out(KrigingSystem(covariance, data.sample), data.sample)
     else:
         warn("cross-validated from the 60 nearest data")
         # A trace of noise keeps repeated places from making a neighbourhood singular.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import whole_number
 from .._data.dataset import Dataset, Targets
 from .._data.drift import drift_list
+from .._data.groups import group_labels
 from .._data.observations import Observations, observations
 from .._data.places import Places
 from .._data.positions import coordinates
@@ -22,7 +23,7 @@ from .._models.adapter import check_model, fingerprint
 from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
 from .._system.scores import CrossValidation, scored
-from .._types import Drifts, Errors, Floats, MeshType, OfPlace, Positions, Store
+from .._types import Drifts, Errors, Floats, Indices, MeshType, OfPlace, Positions, Store
 from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
 
@@ -51,7 +52,7 @@ class SphereKrige(gs.Krige, ABC):
         """Return the estimated drift."""
 
     @abstractmethod
-    def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+    def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         """Return each datum's mean, variance without the nugget, and nugget."""
 
     @abstractmethod
@@ -303,10 +304,16 @@ class SphereKrige(gs.Krige, ABC):
             return super().mesh(mesh, points, direction, name, **kwargs)
         return evaluate_on_sphere(self, mesh, centre, points, name, **kwargs)
 
-    def cross_validate(self) -> CrossValidation:
+    def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
         """Predict each datum from all the others, with the drift estimated again.
 
         The covariance parameters are not fitted again.
+
+        Parameters
+        ----------
+        groups : array_like, shape (n,), optional
+            A label for each datum, such as its float, cruise or box. Whole groups are
+            then left out, which measures the skill across gaps.
 
         Returns
         -------
@@ -318,8 +325,12 @@ class SphereKrige(gs.Krige, ABC):
         >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([0, 0], [0, 10]), [1, 3])
         >>> krige.cross_validate().mean.round(6)
         array([3., 1.])
+        >>> krige.set_condition(([0, 1, 80], [0, 0, 0]), [1, 2, 5])
+        >>> krige.cross_validate(groups=["a", "a", "b"]).mean.round(6)
+        array([5. , 5. , 1.5])
         """
-        return scored(self._data, *self._leave_one_out())
+        labels = None if groups is None else group_labels(groups, self._rows)
+        return scored(self._data, *self._leave_out(labels))
 
     def simulate(
         self,

@@ -13,7 +13,8 @@ from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
-from .._types import Drifts, Errors, Floats, Normalizing, Offset, Positions
+from .._system.validation import leave_out
+from .._types import Drifts, Errors, Floats, Indices, Normalizing, Offset, Positions
 from .base import SphereKrige
 
 
@@ -106,12 +107,10 @@ class SparseKrige(SphereKrige):
     def _condition(self) -> None:
         check_model(self.model)
         model = copy.deepcopy(self.model)
-        points, values, design, errors = self._data.sample
-        system = KrigingSystem(
-            covariance_of(model), points, design, errors, self.progress
-        )
+        sample = self._data.sample
+        system = KrigingSystem(covariance_of(model), sample, self.progress)
         system.warn_of_doubts()
-        self._solved = values, system.solve(values[:, None])
+        self._solved = sample.values, system.solve(sample.values[:, None])
         self._system, self._frozen = system, model
         self._fingerprint = fingerprint(self.model)
 
@@ -148,10 +147,10 @@ class SparseKrige(SphereKrige):
             return estimate
         return denormalized(self.normalizer, np.array([estimate + (self.mean or 0.0)]))[0]
 
-    def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+    def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         self._solution()
         nugget = self._system.covariance.nugget(self._rows.points)
-        return *self._system.leave_one_out(self._data.latent, self.exact), nugget
+        return *leave_out(self._system, self._data.sample, self.exact, groups), nugget
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence

@@ -33,7 +33,7 @@ def conditional_errors(
     measured, fields = fields[: len(points)], fields[len(points) :]
     noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
     noise = np.sqrt(system.errors)[:, None] * noise
-    solution = system.solve(measured + noise)
+    solution = system.solve(measured + noise, prior=0.0)
     with progress_bar("conditioning", len(targets), progress) as advance:
         fields -= system.predict(solution, targets, design, False, exact, advance)[0]
 

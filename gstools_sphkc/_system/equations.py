@@ -1,12 +1,14 @@
 """The kriging equations for one set of data, solved by one factorisation."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
-from .._data.drift import DriftBasis
+from .._data.drift import DriftBasis, DriftPrior
 from .._data.repeats import Repeats
+from .._data.sample import Sample
 from .._geometry.pairs import close_pairs, mean_neighbours
 from .._geometry.partition import SAME_PLACE, place_labels, tiles
 from .._geometry.sphere import arc
@@ -16,6 +18,11 @@ from .._models.covariance import Covariance
 from .._progress import Advance
 from .._types import Floats, Indices
 from .._warnings import warn
+
+#: The drift's coefficients and K⁻¹ times the residuals, a column for each field.
+Solution = tuple[Floats, Floats]
+#: A precision below this share of what it is with a known drift has been lost to that.
+LOST = 1e-10
 
 
 class KrigingSystem:
@@ -28,11 +35,11 @@ class KrigingSystem:
     def __init__(
         self,
         covariance: Covariance,
-        points: Floats,
-        design: Floats,
-        errors: Floats | None,
+        data: Sample,
         progress: bool = False,
+        prior: DriftPrior | None = None,
     ) -> None:
+        points, design, errors = data.points, data.design, data.errors
         variance = covariance.variance(points)
         self.covariance = covariance
         self.errors = covariance.nugget(points) if errors is None else errors
@@ -44,11 +51,16 @@ class KrigingSystem:
         self.factor = factorise(covariance, self.points, diagonal, progress)
 
         design = self.repeats.average(design)
-        self.basis = DriftBasis(design)
+        self.prior = prior or DriftPrior(design[:0], np.empty(0))
+        self.basis = DriftBasis(
+            np.vstack([design, self.prior.rows * np.sqrt(diagonal.mean())])
+        )
+        self._prior_rows = self.prior.rows @ self.basis.transform
         self._design = design @ self.basis.transform
         self._solved_design = self.factor.solve(self._design)
         # With XᵀK⁻¹X = RᵀR, this R⁻¹ is a root of the covariance of the drift's estimate.
         gram = np.einsum("ij,ik->jk", self._design, self._solved_design)
+        gram += self._prior_rows.T @ self._prior_rows
         self._root = linalg.inv(linalg.cholesky((gram + gram.T) / 2))
 
     def warn_of_doubts(self) -> None:
@@ -62,20 +74,30 @@ class KrigingSystem:
             )
         warn_if_uncorrelated(self.covariance, self.points)
 
-    def solve(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the drift's coefficients, and K⁻¹ times the residuals."""
+    def solve(self, values: Floats, prior: Floats | float | None = None) -> Solution:
+        """Estimate the drift, and weigh what is left.
+
+        ``prior`` replaces the prior's values, for fields that are not the data's.
+        """
         values = self.repeats.average(values)
-        drift = self._root @ (self._root.T @ product(self._solved_design.T, values))
+        prior = self.prior.values[:, None] if prior is None else prior
+        prior = np.broadcast_to(prior, (len(self._prior_rows), values.shape[1]))
+        moments = product(self._solved_design.T, values) + self._prior_rows.T @ prior
+        drift = self._root @ (self._root.T @ moments)
         return drift, self.factor.solve(values - product(self._design, drift))
 
-    def drift_at(self, solution: tuple[Floats, Floats], design: Floats) -> Floats:
+    def drift_at(self, solution: Solution, design: Floats) -> Floats:
         """Return the drift of a solution's first column, at the rows of ``design``."""
         return design @ (self.basis.transform @ solution[0][:, 0])
+
+    def residuals(self, values: Floats, drift: Floats) -> Floats:
+        """Return what a solution's drift leaves of the values, with repeats merged."""
+        return self.repeats.average(values) - product(self._design, drift)
 
     def log_likelihood(self, values: Floats, restricted: bool) -> float:
         """Return the Gaussian log-likelihood, with the drift at its best."""
         drift, weights = self.solve(values[:, None])
-        residuals = self.repeats.average(values[:, None]) - self._design @ drift
+        residuals = self.residuals(values[:, None], drift)
         count, log_det = len(weights), self.factor.log_det
         if restricted:
             count -= self.basis.rank
@@ -84,29 +106,21 @@ class KrigingSystem:
             -float(count * np.log(2 * np.pi) + log_det + np.sum(residuals * weights)) / 2
         )
 
-    def leave_one_out(self, values: Floats, exact: bool = False) -> tuple[Floats, Floats]:
-        """Predict each datum from the others, estimating the drift again."""
-        plain = self.factor.inverse_diagonal()
-        precision = plain - np.sum((self._solved_design @ self._root) ** 2, axis=1)
-        # A datum that alone determines a drift cannot be predicted without itself.
-        precision[precision < 1e-10 * plain] = np.nan
-        weights, labels = self.solve(values[:, None])[1][:, 0], self.repeats.labels
-        mean = values - (weights / precision)[labels]
-        variance = np.maximum(1 / precision[labels] - self.errors, 0.0)
+    @cached_property
+    def drift_share(self) -> Floats:
+        """G, such that P = K⁻¹ - GGᵀ is the data's precision with the drift unknown."""
+        return self._solved_design @ self._root
 
-        if exact:
-            labels = place_labels(self.points)[1][labels].astype(np.intp)
-        counts = np.bincount(labels)[labels]
-        others = (np.bincount(labels, values)[labels] - values) / np.maximum(
-            counts - 1, 1
-        )
-        return np.where(counts > 1, others, mean), np.where(
-            counts > 1, -self.errors * exact, variance
-        )
+    @cached_property
+    def precision(self) -> Floats:
+        """The diagonal of P; NaN for a datum that alone determines a drift."""
+        plain = self.factor.inverse_diagonal()
+        precision = plain - np.sum(self.drift_share**2, axis=1)
+        return np.where(precision < LOST * plain, np.nan, precision)
 
     def predict(
         self,
-        solution: tuple[Floats, Floats],
+        solution: Solution,
         targets: Floats,
         design: Floats,
         with_variance: bool,
