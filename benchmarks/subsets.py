@@ -39,9 +39,15 @@ def with_workers(job):
 
 
 def by_us(train, test, with_nugget):
+    # Loading compiled code is not timed, any more than importing GPBoost is.
+    few = train[:, :: train.shape[1] // 400]
+    sk.SubsetKrige(sk.StepKernelSphere(), few[:2], few[2])(few[:2])
+
     def job():
-        krige = sk.SubsetKrige(sk.StepKernelSphere(), train[:2], train[2])
-        return krige, *krige(test[:2])
+        krige = sk.SubsetKrige(
+            sk.StepKernelSphere(), train[:2], train[2], ext_drift=train[3:]
+        )
+        return krige, *krige(test[:2], ext_drift=test[3:])
 
     (krige, mean, variance), elapsed, peak = with_workers(job)
     if not with_nugget:
@@ -51,8 +57,7 @@ def by_us(train, test, with_nugget):
 
 
 def bench_scores(folder):
-    alone(by_us, load(folder, "wmo")[0][:, ::10], np.zeros((3, 1)), True)  # compiles
-    for name in "argo", "co2", "wmo", "gaps":
+    for name in "modis", "gaps", "argo", "co2", "daily", "wmo":
         train, test = load(folder, name)
         (*ours, elapsed, peak), _ = alone(by_us, train, test, name != "co2")
         (*theirs, fit, predict), their_peak = alone(gpboost, train, test, name != "co2")

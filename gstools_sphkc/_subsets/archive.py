@@ -16,7 +16,7 @@ from .._checks import file_to_write
 from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
-VERSION = 1
+VERSION = 2
 
 
 _SIGNS_OF_DAMAGE = (
@@ -55,7 +55,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
         with blamed_on(path), np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             header = _header(archive)
             version = header.get("version")
-            arrays = dict(archive) if version == VERSION else {}
+            arrays = dict(archive) if version in range(1, VERSION + 1) else {}
     if not isinstance(version, int):
         raise foreign
     if version > VERSION:

@@ -1,5 +1,6 @@
 """Overlapping caps that cover the sphere, and the data that serve each of them."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,7 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from .._compiled import compiled
 from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped
+from .._threads import in_slices
 from .._types import Floats, Indices
 
 #: A cap's radius over that of the cell that it covers.
@@ -93,42 +96,80 @@ def _on_sphere(faces: Indices, coordinates: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def members_of(cover: Cover, points: Floats, size: int) -> list[Indices]:
-    """Choose each cap's subset: all data inside it, and ever sparser ones further out.
+class Chooser:
+    """Chooses a cap's subset: all data inside it, and ever sparser ones further out.
 
     The nearest data alone could all come from one side of one cluster. Instead, a datum
     is ranked by its distance over the spacing that it stands for in a coarse-to-fine
     order, so that a cap in a gap gets an even sample of all that surrounds it. Distance
     counts extra once it is many radii, where the field is likely of another kind.
     """
-    if len(cover) == 1:
-        return [np.arange(len(points))]
-    order = coarse_to_fine(points)
-    ordered = snapped(points[order])
-    spacing = np.linalg.norm(
-        ordered - ordered[earlier_neighbours(ordered, 1)[:, 0]], axis=1
-    )
-    spacing[0] = 2.0
-    trees = [KDTree(ordered)]
-    while trees[-1].n > size:
-        trees.append(KDTree(ordered[: max(trees[-1].n // 4, size)]))
 
-    members = []
-    for centre, radius in zip(cover.centres, cover.radii, strict=True):
-        # The margin takes in data that only the snapping moved out of the cap.
-        inside = trees[0].query_ball_point(centre, radius + 1e-8)
-        near = np.unique(
-            np.concatenate(
-                [*(t.query(centre, size)[1] for t in trees), np.array(inside, int)]
-            )
+    def __init__(self, points: Floats, size: int) -> None:
+        self.order, self._size = coarse_to_fine(points), size
+        self._points = ordered = snapped(points[self.order])
+        nearest = earlier_neighbours(ordered, 1)[:, 0]
+        self._spacing = np.linalg.norm(ordered - ordered[nearest], axis=1)
+        self._spacing[0] = 2.0
+        self._trees = [KDTree(ordered)]
+        while self._trees[-1].n > size:
+            self._trees.append(KDTree(ordered[: max(self._trees[-1].n // 4, size)]))
+
+    def members_of(self, cover: Cover) -> list[Indices]:
+        """Return each cap's subset."""
+
+        def work(part: slice) -> list[Indices]:
+            centres, radii = cover.centres[part], cover.radii[part]
+            near = np.hstack([tree.query(centres, self._size)[1] for tree in self._trees])
+            # The margin takes in data that only the snapping moved out of the cap.
+            inside = self._trees[0].query_ball_point(centres, radii + 1e-8)
+            return [
+                self._best(np.append(a, np.array(b, int)), centre, radius, len(b))
+                for a, b, centre, radius in zip(near, inside, centres, radii, strict=True)
+            ]
+
+        return list(itertools.chain.from_iterable(in_slices(work, len(cover), 64)))
+
+    def members_without(
+        self, centre: Floats, radius: float, groups: Indices, group: int
+    ) -> Indices:
+        """Return the subset that a cap would get if one group of the data were gone."""
+        found = []
+        for tree in self._trees:
+            count, near = self._size, np.empty(0, int)
+            while near.size < self._size and count < 2 * tree.n:
+                count *= 2
+                near = np.atleast_1d(tree.query(centre, min(count, tree.n))[1])
+                near = near[groups[self.order[near]] != group]
+            found.append(near)
+        return self._best(np.concatenate(found), centre, radius, 0)
+
+    def _best(self, near: Indices, centre: Floats, radius: float, inside: int) -> Indices:
+        near = _distinct(near)
+        rank = _ranks(self._points, self._spacing, near, centre, radius)
+        count = max(self._size, inside + self._size // 4)
+        return np.sort(self.order[near[np.argsort(rank, kind="stable")[:count]]])
+
+
+def _distinct(indices: Indices) -> Indices:
+    """Do what ``np.unique`` does, several times faster for a short array."""
+    indices = np.sort(indices)
+    return indices[np.diff(indices, prepend=-1) > 0]
+
+
+@compiled
+def _ranks(
+    points: Floats, spacing: Floats, near: Indices, centre: Floats, radius: float
+) -> Floats:
+    ranks = np.full(near.size, -np.inf)
+    for k, i in enumerate(near):
+        x, y, z = (
+            points[i, 0] - centre[0],
+            points[i, 1] - centre[1],
+            points[i, 2] - centre[2],
         )
-        distance = np.linalg.norm(ordered[near] - centre, axis=1)
-        rank = (
-            (distance - radius / _OVERLAP)
-            * (distance / radius) ** 2
-            / (spacing[near] + 1e-12)
-        )
-        rank[distance <= radius + 1e-8] = -np.inf
-        count = max(size, len(inside) + size // 4)
-        members.append(np.sort(order[near[np.argsort(rank, kind="stable")[:count]]]))
-    return members
+        distance = np.sqrt(x * x + y * y + z * z)
+        if distance > radius + 1e-8:
+            beyond = distance - radius / _OVERLAP
+            ranks[k] = beyond * (distance / radius) ** 2 / (spacing[i] + 1e-12)
+    return ranks

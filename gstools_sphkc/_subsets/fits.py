@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import gstools as gs
 
+from .._data.sample import Sample
+from .._models.stationary import StepKernelSphere
 from .._models.terms import with_values
 from .._types import Floats, Indices
+from .borrowing import Borrowed
 from .cover import Cover
+from .local import Subset, part_of
 
 
 class Fits(NamedTuple):
@@ -19,7 +23,20 @@ class Fits(NamedTuple):
     members: list[Indices]
     #: Each parameter's value in each subset.
     parameters: dict[str, Floats]
+    large_scale: StepKernelSphere | None
+    #: The share of the long-range term's variance that each subset takes.
+    shares: Floats
+    borrowed: Borrowed | None = None
 
     def model(self, cap: int) -> gs.CovModel:
-        """Return the model of one subset."""
+        """Return the local model of one subset."""
         return with_values(self.template, {k: v[cap] for k, v in self.parameters.items()})
+
+    def subset(self, cap: int, data: Sample, rows: Indices | None = None) -> Subset:
+        """Return all that one cap kriges with: by default, from its members."""
+        return Subset(
+            self.model(cap),
+            part_of(self.large_scale, self.shares[cap]),
+            data.take(self.members[cap] if rows is None else rows),
+            self.borrowed and self.borrowed.prior(cap),
+        )

@@ -1,7 +1,6 @@
 """Kriging by local models that are fitted in overlapping subsets."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 import gstools as gs
@@ -16,7 +15,7 @@ from .._kriging.base import SphereKrige
 from .._models.adapter import check_model, covariance_of
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
-from .._progress import Advance, progress_bar
+from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
 from .._types import (
     Choice,
@@ -29,16 +28,14 @@ from .._types import (
     PathLike,
     Positions,
 )
-from . import local, storage
-from .cover import cover_for, members_of
+from . import storage
+from .ensembles import conditional_fields
 from .fits import Fits
-from .fitting import fit_subsets
+from .fitting import fit_locally, fit_subsets
+from .mosaic import Mosaic
 from .smoothing import varying_model
 from .storage import Saved
-from .workers import run_all
-
-#: Rough times of kriging on one core, which decide whether workers are worth starting.
-_CAP_SECONDS, _TARGET_SECONDS = 0.008, 2e-5
+from .workers import Workers
 
 
 class SubsetKrige(SphereKrige):
@@ -54,11 +51,15 @@ class SubsetKrige(SphereKrige):
     model : gs.CovModel
         Any stationary lat-lon model or sum. It is not changed.
     cond_pos, cond_val, drift_functions, ext_drift, mean, normalizer, trend
-        As for `SparseKrige`. Each subset estimates its own mean and drifts.
+        As for `SparseKrige`. Each subset estimates its own mean and drifts, and borrows
+        from the others the slopes that it cannot determine.
     unbiased, exact, cond_err, fit_normalizer, progress
         As for `SparseKrige`.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one.
+    large_scale : bool
+        Whether to look for a long-range term that all subsets share. It carries the
+        field across wide gaps. False gives local models alone.
     n_jobs : int, optional
         Worker processes, as in joblib; -1 is all cores. By default, those of an active
         ``joblib.parallel_config``, or else all cores for work that is worth it. The
@@ -94,6 +95,7 @@ class SubsetKrige(SphereKrige):
         *,
         fit_normalizer: bool = False,
         subset_size: int = 300,
+        large_scale: bool = True,
         n_jobs: int | None = None,
         progress: bool = True,
         _fits: Fits | None = None,
@@ -106,6 +108,9 @@ class SubsetKrige(SphereKrige):
             )
         self.n_jobs, self.progress = n_jobs, progress
         self._subset_size = whole_number(subset_size, "subset_size", 20)
+        if not isinstance(large_scale, bool | np.bool_):
+            raise ValueError(f"large_scale must be True or False, got {large_scale!r}")
+        self._large_scale = bool(large_scale)
         self._select, self._given_fits = para_select, _fits
         super().__init__(
             model,
@@ -132,19 +137,52 @@ class SubsetKrige(SphereKrige):
         self._fits, self._given_fits = self._given_fits or self._fit(), None
 
     def _fit(self) -> Fits:
-        template, data = copy.deepcopy(self.model), self._data.sample
+        template, data = copy.deepcopy(self.model), self._data
         fixed = fix_parameters(template, self._select)
-        cover = cover_for(data.points, self._subset_size)
-        members = members_of(cover, data.points, self._subset_size)
-        parameters = fit_subsets(
-            template, fixed, data, cover, members, self.n_jobs, self.progress
+        fits = fit_subsets(
+            template, fixed, data, self._subset_size, self._large_scale, self._workers
         )
-        fits = Fits(template, fixed, cover, members, parameters)
         DriftBasis(data.design).warn_if_dependent()
-        lengths = [v for k, v in parameters.items() if k.startswith("len_scale")]
-        longest = np.argmax(lengths) % len(cover) if lengths else 0
-        warn_if_uncorrelated(covariance_of(fits.model(int(longest))), data.points)
+        if not fits.large_scale:
+            lengths = [v for k, v in fits.parameters.items() if k.startswith("len_scale")]
+            longest = np.argmax(lengths) % len(fits.cover) if lengths else 0
+            warn_if_uncorrelated(
+                covariance_of(fits.model(int(longest))), data.rows.points
+            )
         return fits
+
+    @property
+    def _workers(self) -> Workers:
+        return Workers(self.n_jobs, self.progress)
+
+    @property
+    def _mosaic(self) -> Mosaic:
+        return Mosaic(self._fits, self._data.sample, self.exact, self._workers)
+
+    def _settings(self) -> dict[str, Any]:
+        return {
+            "exact": self.exact,
+            "subset_size": self._subset_size,
+            "large_scale": self._large_scale,
+        }
+
+    @property
+    def large_scale_model(self) -> StepKernelSphere | None:
+        """A copy of the long-range term that the subsets share, or None.
+
+        Its range is in the unit of the model's ``geo_scale``, and it has no nugget.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-30, 30, (2, 1000))
+        >>> truth = sk.StepKernelSphere(len_scale=2)
+        >>> truth += sk.StepKernelSphere(var=0.01, len_scale=0.1)
+        >>> values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
+        >>> krige = sk.SubsetKrige(sk.StepKernelSphere(), pos, values, mu=1, nu=1)
+        >>> bool(krige.large_scale_model.len_scale > 1)
+        True
+        """
+        return copy.copy(self._fits.large_scale)
 
     @property
     def subset_pos(self) -> Floats:
@@ -153,104 +191,40 @@ class SubsetKrige(SphereKrige):
 
     @property
     def subset_parameters(self) -> dict[str, Floats]:
-        """The fitted parameters by name, each of shape (k,), in the model's units."""
+        """The local models' parameters by name, each of shape (k,), in their units."""
         return {name: values.copy() for name, values in self._fits.parameters.items()}
-
-    def _each_cap(
-        self,
-        points: Floats,
-        function: Callable[..., Any],
-        arguments: Callable[[int, Indices], tuple[Any, ...]],
-        advance: Advance = lambda amount: None,
-        cost: float = 1.0,
-    ) -> list[tuple[Indices, Floats, Any]]:
-        """Return the points in each cap, its weights there, and its result for them."""
-        data, shares = self._data.sample, list(self._fits.cover.shares(points))
-
-        def task(cap: int, ids: Indices) -> tuple[Any, ...]:
-            return (
-                self._fits.model(cap),
-                data.take(self._fits.members[cap]),
-                *arguments(cap, ids),
-            )
-
-        seconds = cost * (_CAP_SECONDS * len(shares) + _TARGET_SECONDS * len(points))
-        parts = []
-
-        def receive(index: int, result: Any) -> None:
-            parts.append((*shares[index][1:], result))
-            advance(shares[index][2].sum())
-
-        run_all(function, (task(*s[:2]) for s in shares), receive, self.n_jobs, seconds)
-        return parts
 
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
-        def arguments(cap: int, ids: Indices) -> tuple[Any, ...]:
-            return targets[ids], design[ids], with_variance, self.exact
-
-        return _mixture(
-            len(targets), self._each_cap(targets, local.predict, arguments, advance)
-        )
+        return self._mosaic.predict(targets, design, with_variance, advance)
 
     def _drift(self, targets: Floats, design: Floats) -> Floats:
-        parts = self._each_cap(
-            targets, local.drift, lambda cap, ids: (targets[ids], design[ids])
-        )
-        return _mixture(len(targets), parts)[0]
+        return self._mosaic.drift(targets, design)
 
     def get_mean(self, post_process: bool = True) -> None:
         """Return None, as GSTools does for a mean that varies; use ``only_mean=True``."""
 
-    def _leave_one_out(self) -> tuple[Floats, Floats, Floats]:
-        def arguments(cap: int, ids: Indices) -> tuple[Any, ...]:
-            return np.searchsorted(self._fits.members[cap], ids), self.exact
-
-        points, nugget = self._rows.points, np.zeros(self.cond_no)
-        for cap, ids, weights in self._fits.cover.shares(points):
-            nugget[ids] += weights * self._fits.parameters["nugget"][cap]
-        with progress_bar("cross-validating", len(points), self.progress) as advance:
-            parts = self._each_cap(points, local.leave_one_out, arguments, advance)
-            return *_mixture(len(points), parts), nugget
+    def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
+        return self._mosaic.leave_out(groups, self._subset_size)
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
     ) -> Floats:
-        def arguments(cap: int, ids: Indices) -> tuple[Any, ...]:
-            stream = np.random.SeedSequence(seed.entropy, spawn_key=(cap,))
-            return targets[ids], design[ids], size, stream, self.exact
-
-        parts = list(
-            self._each_cap(
-                targets,
-                local.predict,
-                lambda cap, ids: (targets[ids], design[ids], False, self.exact),
-            )
-        )
-        mean, rng = _mixture(len(targets), parts)[0], np.random.default_rng(seed)
-        fields = np.repeat(mean[:, None], size, axis=1)
-        # The caps' errors are independent, so roots of the weights give the mixture's
-        # variance exactly, and they too fall to zero continuously.
-        with progress_bar("simulating", len(targets), self.progress) as advance:
-            draws = self._each_cap(
-                targets, local.errors, arguments, advance, 1 + size / 2
-            )
-            for (ids, weights, errors), (*_, (own_mean, _)) in zip(
-                draws, parts, strict=True
-            ):
-                errors = errors + np.outer(own_mean - mean[ids], rng.normal(size=size))
-                fields[ids] += np.sqrt(weights)[:, None] * errors
-        return fields
+        return conditional_fields(self._mosaic, targets, design, size, seed)
 
     def to_model(self) -> VaryingKernelSphere:
         """Smooth the local fits into one non-stationary model.
 
+        That model has no place for a long-range term. So if there is one, the subsets
+        are fitted again without it, and the result still describes the whole field.
+
         Returns
         -------
         VaryingKernelSphere
-            Its parameters are functions of (lat, lon), or numbers where all subsets
-            agree. It describes the field after any trend and normalizer.
+            Its parameters are functions of (lat, lon), or numbers if they were fixed
+            or there is one subset. It describes the field after any trend and
+            normalizer.
 
         Examples
         --------
@@ -265,8 +239,13 @@ class SubsetKrige(SphereKrige):
             raise ValueError(
                 f"to_model needs fits of a StepKernelSphere with mu and nu, not {model!r}"
             )
-        counts = np.diff(self._fits.cover.bumps(self._rows.points).indptr)
-        return varying_model(model, self._fits.cover, counts, self._fits.parameters)
+        fits = self._fits
+        if fits.large_scale:
+            alone = fits._replace(large_scale=None, borrowed=None)
+            fits = fit_locally(alone, self._data, self._workers)
+        counts = np.diff(fits.cover.bumps(self._rows.points).indptr)
+        fixed = fits.fixed | (set() if self._rows.errors is None else {"nugget"})
+        return varying_model(model, fits.cover, counts, fits.parameters, fixed)
 
     def save(self, path: PathLike) -> None:
         """Write the data and the fits to a file, atomically and with no pickle.
@@ -288,7 +267,7 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        storage.save(path, Saved(self._data, self._fits, self.exact, self._subset_size))
+        storage.save(path, Saved(self._data, self._fits, self._settings()))
 
     @classmethod
     def load(
@@ -319,30 +298,14 @@ class SubsetKrige(SphereKrige):
         ValueError
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
-        data, fits, exact, subset_size = storage.load(path, code)
+        data, fits, settings = storage.load(path, code)
         kept: dict[str, Any] = dict.fromkeys(fits.fixed & set(fits.parameters), False)
         return cls(
             model=fits.template,
             **data.arguments(),
-            exact=exact,
-            subset_size=subset_size,
+            **settings,
             n_jobs=n_jobs,
             progress=progress,
             _fits=fits,
             **kept,
         )
-
-
-def _mixture(count: int, parts: Any) -> tuple[Floats, Floats]:
-    """Return the mean and variance of the weighted mixture of the caps' predictions.
-
-    Where caps disagree, that adds to the variance. The update is West's, which does not
-    cancel when the values are large.
-    """
-    mean, variance, total = np.zeros((3, count))
-    for ids, weights, (own_mean, own_variance) in parts:
-        total[ids] += weights
-        step = own_mean - mean[ids]
-        mean[ids] += step * (weights / total[ids])
-        variance[ids] += weights * (own_variance + step * (own_mean - mean[ids]))
-    return mean, variance

@@ -1,79 +1,90 @@
 """What a worker does with one subset. It is given nothing of the other data."""
 
+from typing import NamedTuple
+
 import gstools as gs
 import numpy as np
 
+from .._data.drift import DriftPrior
 from .._data.sample import Sample
-from .._fitting.problem import Estimate, Problem
-from .._fitting.search import refine
-from .._models.adapter import covariance_of
+from .._models.adapter import with_background
+from .._models.terms import with_values
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
-from .._types import Flags, Floats, Indices
+from .._system.validation import leave_out, predict_data
+from .._types import Floats, Indices
 
 
-def fit(
-    model: gs.CovModel,
-    fixed: set[str],
-    data: Sample,
-    inside: Flags,
-    starts: list[gs.CovModel],
-) -> Estimate | str:
-    """Fit by REML, from the best of ``starts`` if there are any; or say why not."""
-    if inside.sum() >= 10 and np.ptp(data.values[inside]) == 0:
-        return "the values are constant"
-    try:
-        return refine(Problem(model, fixed, data), starts)
-    except (ValueError, ArithmeticError) as error:
-        return str(error)
+class Subset(NamedTuple):
+    """A cap's data, and all that is known of their distribution."""
+
+    model: gs.CovModel
+    large_scale: gs.CovModel | None
+    data: Sample
+    prior: DriftPrior | None
+
+    def system(self) -> KrigingSystem:
+        """Factorise the data's covariance."""
+        covariance = with_background(self.model, self.large_scale)
+        return KrigingSystem(covariance, self.data, prior=self.prior)
 
 
-def _system(model: gs.CovModel, data: Sample) -> KrigingSystem:
-    return KrigingSystem(covariance_of(model), data.points, data.design, data.errors)
+def part_of(model: gs.CovModel | None, share: float) -> gs.CovModel | None:
+    """Return a model, if any, with a share of its variance."""
+    if model is None or share == 1:
+        return model
+    return with_values(model, {"var": model.var * share})
 
 
 def predict(
-    model: gs.CovModel,
-    data: Sample,
-    targets: Floats,
-    design: Floats,
-    with_variance: bool,
-    exact: bool,
+    subset: Subset, targets: Floats, design: Floats, with_variance: bool, exact: bool
 ) -> tuple[Floats, Floats]:
     """Return the kriging mean and variance, with the nugget."""
-    system = _system(model, data)
-    solution = system.solve(data.values[:, None])
+    system = subset.system()
+    solution = system.solve(subset.data.values[:, None])
     mean, variance = system.predict(solution, targets, design, with_variance, exact)
-    return mean[:, 0], np.maximum(variance + model.nugget, 0.0)
+    return mean[:, 0], np.maximum(variance + subset.model.nugget, 0.0)
 
 
-def drift(
-    model: gs.CovModel, data: Sample, targets: Floats, design: Floats
-) -> tuple[Floats, Floats]:
+def drift(subset: Subset, design: Floats) -> tuple[Floats, Floats]:
     """Return the estimated drift, and zeros for its variance."""
-    system = _system(model, data)
-    solution = system.solve(data.values[:, None])
-    return system.drift_at(solution, design), np.zeros(len(targets))
+    system = subset.system()
+    solution = system.solve(subset.data.values[:, None])
+    return system.drift_at(solution, design), np.zeros(len(design))
 
 
-def leave_one_out(
-    model: gs.CovModel, data: Sample, rows: Indices, exact: bool
+def validate(
+    subset: Subset, rows: Indices, groups: Indices | None, exact: bool
 ) -> tuple[Floats, Floats]:
-    """Return the mean and the variance, without the nugget, of some of the data."""
-    mean, variance = _system(model, data).leave_one_out(data.values, exact)
+    """Leave some of the data out; return their mean, and variance without the nugget."""
+    mean, variance = leave_out(subset.system(), subset.data, exact, groups)
     return mean[rows], variance[rows]
 
 
+def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats, Floats]:
+    """Return the same for data that are not in the subset."""
+    return predict_data(subset.system(), subset.data, held_out, exact)
+
+
 def errors(
-    model: gs.CovModel,
-    data: Sample,
+    subset: Subset,
     targets: Floats,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
     exact: bool,
-) -> Floats:
-    """Return draws of the kriging error, one a column."""
-    return conditional_errors(
-        model, _system(model, data), data.points, targets, design, size, seed, exact
+    shared: tuple[Floats, Floats, Floats | float] | None,
+) -> tuple[Floats, Floats | None]:
+    """Return draws of the kriging error, one a column: its local and its shared part.
+
+    ``shared`` has the long-range field at the data and targets, and the prior's errors.
+    """
+    system, points = subset.system(), subset.data.points
+    own = conditional_errors(
+        subset.model, system, points, targets, design, size, seed, exact
     )
+    if shared is None:
+        return own, None
+    measured, wanted, prior = shared
+    solution = system.solve(measured, prior if subset.prior else 0.0)
+    return own, wanted - system.predict(solution, targets, design, False, exact)[0]

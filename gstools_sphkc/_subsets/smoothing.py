@@ -51,7 +51,11 @@ class Smoothed:
 
 
 def varying_model(
-    model: StepKernelSphere, cover: Cover, counts: Floats, fitted: dict[str, Floats]
+    model: StepKernelSphere,
+    cover: Cover,
+    counts: Floats,
+    fitted: dict[str, Floats],
+    fixed: set[str],
 ) -> VaryingKernelSphere:
     """Smooth the parameters of subsets that have ``counts`` data inside their caps.
 
@@ -71,7 +75,7 @@ def varying_model(
 
     def smooth(name: str, values: Floats, reaches: Floats, unit: float = 1.0) -> None:
         given[name], local[name] = float(values[0] * unit), values
-        if np.ptp(values) > 0:
+        if name not in fixed and len(cover) > 1 and values.all():
             given[name] = Smoothed(cover.centres, reaches, density, values * unit)
             local[name] = given[name].at(cover.centres) / unit
 

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.dataset import Dataset
+from .._data.drift import DriftBasis
 from .._data.observations import observations
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
+from .._warnings import warn
 from . import archive, description
+from .borrowing import Borrowed
 from .cover import Cover
 from .fits import Fits
 
@@ -21,20 +24,17 @@ class Saved(NamedTuple):
 
     data: Dataset
     fits: Fits
-    exact: bool
-    subset_size: int
+    #: The constructor's arguments that do not describe the data.
+    settings: dict[str, Any]
 
 
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
-    data, fits, exact, subset_size = saved
+    data, fits, settings = saved
     header = {
         "code": description.describe(data, fits.template),
-        "settings": {
-            "unbiased": data.unbiased,
-            "exact": exact,
-            "subset_size": subset_size,
-        },
+        "settings": settings | {"unbiased": data.unbiased},
+        "large_scale": fits.large_scale and description.describe_model(fits.large_scale),
         "fixed": sorted(fits.fixed),
         "parameters": list(fits.parameters),
     }
@@ -48,8 +48,11 @@ def save(path: PathLike, saved: Saved) -> None:
         "members": np.concatenate(fits.members),
         "sizes": [len(members) for members in fits.members],
         "parameters": list(fits.parameters.values()),
+        "shares": fits.shares,
         "witness": _witness(data),
     }
+    if fits.borrowed:
+        arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
 
 
@@ -57,6 +60,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     """Invert `save`, with the user's own ``code`` passed in again."""
     header, arrays = archive.read(path)
     with archive.blamed_on(path):
+        if header["version"] == 1:
+            header, arrays = _from_version_1(header, arrays)
         built = description.build(header["code"])
         rows = observations(
             arrays["cond_pos"],
@@ -65,9 +70,10 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             arrays.get("cond_err"),
         )
         fits = _fits(header, arrays, rows.values.size)
-        unbiased, exact, subset_size = (
-            header["settings"][k] for k in ("unbiased", "exact", "subset_size")
-        )
+        unbiased = header["settings"]["unbiased"]
+        settings = {
+            k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
+        }
         witness = arrays["witness"]
 
     needed = sorted(set(header["code"]) - set(built))
@@ -91,7 +97,30 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             f"{' or '.join(needed)} gives other values at the data than when the model "
             "was saved; pass the same as then"
         )
-    return Saved(data, fits._replace(template=built["model"]), exact, subset_size)
+    if not fits.borrowed:
+        _warn_of_blind_subsets(data, fits)
+    return Saved(data, fits._replace(template=built["model"]), settings)
+
+
+def _from_version_1(
+    header: dict[str, Any], arrays: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Version 1 had local models alone."""
+    settings = header["settings"] | {"large_scale": False}
+    return (
+        header | {"settings": settings, "large_scale": None},
+        arrays | {"shares": np.ones(len(arrays["radii"]))},
+    )
+
+
+def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
+    if data.has_drifts:
+        rank = DriftBasis(data.design).rank
+        if count := sum(DriftBasis(data.design[m]).rank < rank for m in fits.members):
+            warn(
+                f"{count} of {len(fits.members)} subsets of this older file ignore a "
+                "drift that is constant in them; call set_condition() to fit again"
+            )
 
 
 def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
@@ -99,10 +128,24 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
     cover, listed = Cover(arrays["centres"], arrays["radii"]), arrays["members"]
     members = np.split(listed, np.cumsum(arrays["sizes"], dtype=np.int64)[:-1])
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
-    sizes = {len(cover), len(cover.centres), len(members), *map(len, parameters.values())}
+    term = header["large_scale"] and description.build_model(header["large_scale"])
+    shares, loan = arrays["shares"], None
+    if "borrowed_rows" in arrays:
+        loan = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
+    for_each_cap: list[Any] = [
+        cover,
+        cover.centres,
+        members,
+        shares,
+        *parameters.values(),
+        *(loan or []),
+    ]
+    sizes = set(map(len, for_each_cap))
     if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < count:
         raise ValueError("its arrays do not fit together")
-    return Fits(None, set(header["fixed"]), cover, members, parameters)
+    return Fits(
+        None, set(header["fixed"]), cover, members, parameters, term, shares, loan
+    )
 
 
 def _witness(data: Dataset) -> Floats:

@@ -6,13 +6,16 @@ import pickle
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._blas import one_blas_thread
 from .._threads import in_joblib_worker, on_threads, serial, thread_count
 
-#: Seconds of work that outlast the start of worker processes.
-_WORTH_PROCESSES = 4.0
+#: The seconds that processes take to start, and the share of a task that holds the
+#: interpreter's lock, which threads cannot divide.
+_START_SECONDS, _LOCKED = 3.0, 0.3
+#: More threads than this only queue for that lock.
+_MOST_THREADS = 4
 #: Tasks that travel together, and the batches a worker has in hand at most.
 _BATCH, _AHEAD = 4, 16
 
@@ -21,27 +24,56 @@ Task = tuple[Any, ...]
 Runner = Callable[[Callable[..., Any], Iterator[list[Task]]], Iterable[list[Any]]]
 
 
-def run_all(
-    function: Callable[..., Any],
-    tasks: Iterable[Task],
-    receive: Callable[[int, Any], object],
-    n_jobs: int | None,
-    seconds: float,
-) -> None:
-    """Pass each index and ``function(*task)`` to ``receive``, in order.
+class Workers(NamedTuple):
+    """How the user wants work to be run."""
 
-    Tasks are made only as they are due, and ``seconds`` is a rough cost of them all.
-    """
-    tasks = iter(tasks)
-    if (first := next(tasks, None)) is None:
-        return
-    runner = _runner(first, n_jobs, seconds)
-    batches = _grouped(itertools.chain([first], tasks), _BATCH)
-    # Workers that are threads of this process may not be allowed to set the limit.
-    with one_blas_thread():
-        results = runner(partial(_run_batch, function), batches)
-        for index, result in enumerate(itertools.chain.from_iterable(results)):
-            receive(index, result)
+    n_jobs: int | None
+    progress: bool
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        tasks: Iterable[Task],
+        receive: Callable[[int, Any], object],
+        seconds: float,
+        batch: int = _BATCH,
+    ) -> None:
+        """Pass each index and ``function(*task)`` to ``receive``, in order.
+
+        Tasks are made only as they are due, and ``seconds`` is a rough cost of them all.
+        """
+        tasks = iter(tasks)
+        if (first := next(tasks, None)) is None:
+            return
+        runner = _runner(first, self.n_jobs, seconds)
+        batches = _grouped(itertools.chain([first], tasks), batch)
+        # Workers that are threads of this process may not be allowed to set the limit.
+        with one_blas_thread():
+            results = runner(partial(_run_batch, function), batches)
+            for index, result in enumerate(itertools.chain.from_iterable(results)):
+                receive(index, result)
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        tasks: Iterable[Task],
+        seconds: float,
+        batch: int = _BATCH,
+    ) -> list[Any]:
+        """Return all the results at once."""
+        results: list[Any] = []
+        self.run(
+            function, tasks, lambda _, result: results.append(result), seconds, batch
+        )
+        return results
+
+    def here(self, function: Callable[..., Any], tasks: list[Task]) -> list[Any]:
+        """Return the results of a few short tasks, which are not worth sending away."""
+        threads = 1 if self.n_jobs == 1 else thread_count()
+        with one_blas_thread():
+            return on_threads(
+                lambda task: _run_batch(function, [task])[0], tasks, threads
+            )
 
 
 def _runner(example: Task, n_jobs: int | None, seconds: float) -> Runner:
@@ -58,11 +90,9 @@ def _runner(example: Task, n_jobs: int | None, seconds: float) -> Runner:
         if in_joblib_worker() or multiprocessing.current_process().daemon:
             n_jobs = 1
         elif is_local:
-            n_jobs = (
-                min(thread_count(), joblib.cpu_count())
-                if seconds > _WORTH_PROCESSES
-                else 1
-            )
+            n_jobs = min(thread_count(), joblib.cpu_count())
+            if seconds * _LOCKED * (1 - 1 / n_jobs) < _START_SECONDS:
+                return partial(_by_threads, min(n_jobs, _MOST_THREADS))
         else:
             n_jobs = -1
     count = joblib.effective_n_jobs(n_jobs) if is_local else None

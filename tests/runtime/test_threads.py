@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import threadpoolctl
 from entries import ENTRIES, LAT, LON, VALUES, model
-from scipy.linalg import lapack
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from gstools_sphkc._blas import one_blas_thread
-from gstools_sphkc._subsets.workers import run_all
+from gstools_sphkc._linalg import routines
+from gstools_sphkc._subsets.workers import Workers
 from gstools_sphkc._threads import on_threads
 
 
@@ -38,15 +38,15 @@ def two_threads():
 
 @pytest.mark.parametrize("name", [name for name in ENTRIES if name != "vecchia"])
 def test_small_work_keeps_to_one_thread(name, monkeypatch):
-    seen, solve = set(), lapack.dpotrs
+    seen, solve = set(), routines._call
     library = next(
         c
         for c in threadpoolctl.ThreadpoolController().lib_controllers
         if c.user_api == "blas"
     )
     monkeypatch.setattr(
-        lapack,
-        "dpotrs",
+        routines,
+        "_call",
         lambda *a, **k: seen.add(library.get_num_threads()) or solve(*a, **k),
     )
     ENTRIES[name](model(), (LAT, LON), VALUES)
@@ -85,7 +85,7 @@ def test_users_keep_control_of_their_own_limits():
 
 def test_a_failure_lifts_the_limit_at_once():
     with pytest.raises(ZeroDivisionError) as kept:
-        run_all(abs, [(0,)] * 9, lambda _, x: 1 / x, 1, 0)
+        Workers(1, False).run(abs, [(0,)] * 9, lambda _, x: 1 / x, 0)
     assert kept.traceback and limits() == {2}
     with pytest.raises(ZeroDivisionError):
         on_threads(lambda x: 1 / x, [1, 1, 0, 1], 2)

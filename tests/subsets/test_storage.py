@@ -5,12 +5,14 @@ from pathlib import Path
 import gstools as gs
 import numpy as np
 import pytest
-from truth import draw, uniform, vectors
+from scipy import linalg
+from truth import covariances, draw, posterior, uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc._subsets import local
+from gstools_sphkc._subsets.archive import VERSION
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "version1.npz"
+VERSION_2 = VERSION_1.with_name("version2.npz")
 POS, TARGETS = uniform(150), uniform(20, 1)
 VALUES = draw(sk.StepKernelSphere(len_scale=1.5, nugget=0.1), POS) + 10
 
@@ -66,7 +68,7 @@ def test_a_loaded_model_predicts_exactly_as_saved(case, tmp_path, monkeypatch):
                 tmp_path / "fit", **code | {"trend": lambda lat, lon: lat}
             )
     with monkeypatch.context() as patch:
-        patch.delattr(local, "fit")
+        patch.delattr(sk.SubsetKrige, "_fit")
         loaded = sk.SubsetKrige.load(tmp_path / "fit", **code)
     call = {"ext_drift": TARGETS[0]} if "ext_drift" in options else {}
     assert np.array_equal(loaded(TARGETS, **call), saved(TARGETS, **call))
@@ -101,6 +103,50 @@ def test_version_1_still_means_what_the_manual_says():
     )
 
 
+def test_version_2_still_means_what_the_manual_says():
+    # The file holds 400 synthetic values of two scales, with a drift in one corner.
+    with np.load(VERSION_2) as file:
+        arrays = dict(file)
+    header = json.loads(str(arrays["header"]))
+    long = sk.StepKernelSphere(**header["large_scale"]["arguments"])
+    subsets = np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
+    design = np.vstack([np.ones(400), arrays["ext_drift"]]).T
+    wanted, means, variances = np.ones((20, 2)), [], []
+    for cap, rows in enumerate(subsets):
+        values = zip(header["parameters"], arrays["parameters"][:, cap], strict=True)
+        model, pos = sk.StepKernelSphere(**dict(values)), arrays["cond_pos"][:, rows]
+        k, cross = (
+            covariances(model, pos, other)
+            + arrays["shares"][cap] * covariances(long, pos, other)
+            for other in (pos, TARGETS)
+        )
+        # What is borrowed acts as more data, with unit errors and no field.
+        loan = arrays["borrowed_rows"][cap]
+        mean, covariance = posterior(
+            linalg.block_diag(k + model.nugget * np.eye(rows.size), np.eye(len(loan))),
+            np.vstack([cross, np.zeros((len(loan), 20))]),
+            (model.sill + arrays["shares"][cap] * long.var) * np.eye(20),
+            np.append(arrays["cond_val"][rows], arrays["borrowed_values"][cap]),
+            np.vstack([design[rows], loan]),
+            wanted,
+        )
+        means, variances = [*means, mean], [*variances, covariance.diagonal()]
+    chords = np.linalg.norm(arrays["centres"][:, None] - vectors(TARGETS), axis=2)
+    weights = np.maximum(1 - (chords / arrays["radii"][:, None]) ** 2, 0) ** 2
+    mean = np.average(means, 0, weights)
+    variance = np.average(variances + (means - mean) ** 2, 0, weights)
+    found = sk.SubsetKrige.load(VERSION_2)(TARGETS, ext_drift=np.ones(20))
+    np.testing.assert_allclose(found, [mean, variance], atol=1e-8)
+
+
+def test_an_old_file_is_saved_again_with_nothing_changed(tmp_path):
+    old = sk.SubsetKrige.load(VERSION_1)
+    old.save(tmp_path / "new.npz")
+    new = sk.SubsetKrige.load(tmp_path / "new.npz")
+    assert new.large_scale_model is None
+    assert np.array_equal(new(TARGETS), old(TARGETS))
+
+
 def rewritten(path, header=None, **changes):
     with np.load(VERSION_1) as file:
         arrays = dict(file) | changes
@@ -115,7 +161,7 @@ def rewritten(path, header=None, **changes):
         (lambda p: p.write_bytes(b""), "truncated"),
         (lambda p: p.write_bytes(pickle.dumps([1])), "foreign"),
         (lambda p: np.savez(p, x=[1]), "foreign"),
-        (lambda p: rewritten(p, {"version": 2}), "newer"),
+        (lambda p: rewritten(p, {"version": VERSION + 1}), "newer"),
         (lambda p: rewritten(p, sizes=[3]), "damaged"),
         (lambda p: rewritten(p, radii=np.array([{}], object)), "damaged.*pickle"),
         (lambda p: rewritten(p, {"code": {"model": {"class": "eval"}}}), "damaged"),

@@ -5,6 +5,7 @@ from subset_cases import POS, TARGETS, VALUES, crps, fitted
 from truth import draw, jittered, uniform, vectors
 
 import gstools_sphkc as sk
+from gstools_sphkc._subsets.cover import Chooser
 
 
 @pytest.mark.parametrize(
@@ -92,20 +93,33 @@ def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
     assert np.corrcoef(np.log([found[1], best[1]]))[0, 1] > 0.8
 
 
-def test_cross_validation_equals_predicting_without_a_datum(krige):
-    result, fits = krige.cross_validate(), krige._fits
+@pytest.mark.parametrize("grouping", ["none", "small", "large"])
+def test_cross_validation_equals_predicting_without_the_data(grouping):
+    values = VALUES + 3 * draw(sk.StepKernelSphere(len_scale=4), POS, 1)
+    krige = fitted(values=values)
+    groups = {
+        "none": np.arange(700),
+        "small": np.arange(700) % 100,
+        "large": (POS[0] > 0) * 9 + (POS[1] + 180) // 45,
+    }[grouping].astype(int)
+    result = krige.cross_validate(groups=None if grouping == "none" else groups)
+    fits, chooser = krige._fits, Chooser(vectors(POS), 100)
+    assert fits.large_scale
     for i in 3, 500:
-        means, variances, weights = [], [], []
+        found, weights = [], []
         for cap, _, weight in fits.cover.shares(vectors(POS[:, [i]])):
-            rest = np.setdiff1d(fits.members[cap], i)
-            mean, variance = gs.krige.Ordinary(
-                fits.model(cap), POS[:, rest], VALUES[rest]
-            )(POS[:, i])
-            means, variances, weights = (
-                [*means, *mean],
-                [*variances, *variance],
-                [*weights, *weight],
-            )
+            rest = fits.members[cap][groups[fits.members[cap]] != groups[i]]
+            if rest.size < 90:
+                where = fits.cover.centres[cap], fits.cover.radii[cap]
+                rest = chooser.members_without(*where, groups, groups[i])
+                assert rest.size == 100 and groups[i] not in groups[rest]
+            long, short = krige.large_scale_model, fits.model(cap)
+            long.var *= fits.shares[cap]
+            nugget, short.nugget = short.nugget, 0
+            model = gs.SumModel(short, long, nugget=nugget)
+            found.append(gs.krige.Ordinary(model, POS[:, rest], values[rest])(POS[:, i]))
+            weights.append(weight[0])
+        means, variances = np.array(found)[:, :, 0].T
         assert result.mean[i] == pytest.approx(np.dot(weights, means))
         assert result.var[i] == pytest.approx(
             np.dot(weights, variances + (means - result.mean[i]) ** 2)

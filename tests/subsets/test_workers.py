@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
-from gstools_sphkc._subsets import local, workers
+from gstools_sphkc._subsets import chains, workers
 
 
 def assert_same(found, expected):
@@ -27,18 +27,18 @@ def test_processes_give_the_serial_result(krige):
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), local.fit, threadpool_info()
+    seen, fit, before = set(), chains.quick_fit, threadpool_info()
 
-    def spy(model, fixed, data, *rest):
+    def spy(problem, *rest):
         blas = {
             pool["num_threads"]
             for pool in threadpool_info()
             if pool["user_api"] == "blas"
         }
-        seen.add((len(data.points), _threads.thread_count(), *blas))
-        return fit(model, fixed, data, *rest)
+        seen.add((len(problem.sample.points), _threads.thread_count(), *blas))
+        return fit(problem, *rest)
 
-    monkeypatch.setattr(local, "fit", spy)
+    monkeypatch.setattr(chains, "quick_fit", spy)
     with joblib.parallel_config("threading", n_jobs=2):
         fitted()
     assert seen == {(100, 1, 1)}
@@ -107,8 +107,8 @@ def test_a_joblib_worker_takes_one_core(monkeypatch):
 
     def inner():
         seen = {threading.get_ident()}
-        workers.run_all(
-            threading.get_ident, [()] * 999, lambda _, i: seen.add(i), None, 1e9
+        seen |= set(
+            workers.Workers(None, False).map(threading.get_ident, [()] * 999, 1e9)
         )
         return len(seen), _threads.thread_count()
 

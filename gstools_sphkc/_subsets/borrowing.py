@@ -1,0 +1,109 @@
+"""Drift coefficients that a subset cannot determine, borrowed from those that can.
+
+The subsets' slopes are taken to scatter round one mean, with a covariance that is
+estimated too. A subset that knows less of a slope than a typical informed one makes up
+the difference from that mean. It borrows no more, because the subsets share data and
+large-scale errors, so that together they know less than their sum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.drift import DriftBasis, DriftPrior
+from .._data.sample import Sample
+from .._system.equations import KrigingSystem
+from .._types import Floats
+
+#: Steps of the estimate of the scatter. It need only be right within a tenth or so.
+_STEPS = 30
+#: A subset with less than this share of the typical information has none.
+_BLIND = 1e-9
+
+
+class Borrowed(NamedTuple):
+    """What the subsets borrow: arrays with a first axis over the k subsets.
+
+    Each of q slopes has a row in `DriftPrior`, which is zero if nothing is borrowed.
+    """
+
+    rows: Floats
+    values: Floats
+    #: Takes q normal numbers that are common to all subsets to the errors of ``values``.
+    turns: Floats
+
+    def prior(self, cap: int) -> DriftPrior | None:
+        """Return one subset's prior, if it has one."""
+        rows = self.rows[cap]
+        return DriftPrior(rows, self.values[cap]) if rows.any() else None
+
+
+class Slopes(NamedTuple):
+    """The drifts other than the constant, in one basis for all subsets."""
+
+    #: Takes a design to orthonormal drifts.
+    basis: Floats
+    unbiased: bool
+
+    @classmethod
+    def of(cls, design: Floats, unbiased: bool) -> "Slopes":
+        """Find the basis, for a design whose first column is 1 if ``unbiased``."""
+        slopes = design[:, int(unbiased) :]
+        basis = DriftBasis(slopes - slopes[:1] * unbiased).transform
+        return cls(
+            np.vstack([np.zeros((int(unbiased), basis.shape[1])), basis]), unbiased
+        )
+
+    def information(self, system: KrigingSystem, data: Sample) -> Floats:
+        """Return [XᵀPX, XᵀPy] for the slopes X; P allows for any unknown constant."""
+        if not self.basis.size:
+            return np.empty((0, 1))
+        # Differences make a drift that is constant here exactly zero.
+        slopes = (data.design - data.design[:1] * self.unbiased) @ self.basis
+        values = data.values - data.values[0] * self.unbiased
+        columns = system.repeats.average(
+            np.column_stack([np.ones(len(slopes)), slopes, values])
+        )
+        gram = columns.T @ system.factor.solve(columns)
+        if self.unbiased:
+            gram -= np.outer(gram[0], gram[0]) / gram[0, 0]
+        return gram[1:-1, 1:]
+
+
+def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrowed:
+    """Pool the subsets' `information`, of shape (k, q, q + 1)."""
+    # In these coordinates, the subsets' informations average to the identity.
+    white = _power(informations[:, :, :-1].mean(axis=0), -0.5)
+    own, moments = white @ informations[:, :, :-1] @ white, informations[:, :, -1] @ white
+    unit = np.eye(len(white))
+    scatter = unit
+    for _ in range(_STEPS):
+        damping = np.linalg.inv(unit + own @ scatter)
+        weights, pulls = damping @ own, np.einsum("kij,kj->ki", damping, moments)
+        total = weights.sum(axis=0)
+        mean = _power(total, -1) @ pulls.sum(axis=0)
+        # A minorise-maximise step, which solves T' (Σ weights) T' = Σ shifts².
+        shifts, root = (pulls - weights @ mean) @ scatter, _power(total, 0.5)
+        inverse = _power(total, -0.5)
+        scatter = inverse @ _power(root @ shifts.T @ shifts @ root, 0.5) @ inverse
+
+    typical = np.sum(weights @ _power(total, -1) @ weights, axis=0)
+    shares, turns = np.linalg.eigh(_power(typical, -0.5) @ own @ _power(typical, -0.5))
+    lack = np.where(shares < (_BLIND if only_if_blind else 1.0), 1 - shares, 0.0)
+    turns = turns.swapaxes(1, 2)
+    rows = np.sqrt(lack)[:, :, None] * turns @ _power(typical, 0.5)
+    return Borrowed(rows @ _power(white, -1) @ _left_inverse(basis), rows @ mean, turns)
+
+
+def _power(matrix: Floats, exponent: float) -> Floats:
+    """Raise a symmetric, non-negative matrix to a power, on the space that it spans."""
+    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    keep = values > 1e-15 * values.max()
+    return axes[:, keep] * values[keep] ** exponent @ axes[:, keep].T
+
+
+def _left_inverse(basis: Floats) -> Floats:
+    """Invert a matrix whose rows, like the drifts, may be in very different units."""
+    norms = np.linalg.norm(basis, axis=1)
+    norms[norms == 0] = 1.0
+    return np.linalg.pinv(basis / norms[:, None], 1e-14) / norms

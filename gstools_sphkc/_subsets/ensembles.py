@@ -1,0 +1,104 @@
+"""Conditional fields from many caps, which share their large-scale errors.
+
+A cap's error has a local part, and a shared part: what it misses of one long-range field
+and of the borrowed slopes. With weights w, mean m and shared error e of each cap, and
+bars for their weighted means, a field is
+
+    m̄ + ē + Σ √w [local error + ξ (m - m̄) ± (e - ē)],
+
+with ξ normal and the signs random. That has exactly the mixture's mean and variance, and
+is continuous, since √w falls to zero at a cap's rim.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._progress import progress_bar
+from .._simulation.ensemble import unconditional_fields
+from .._types import Floats
+from . import local
+from .mosaic import Mixture, Mosaic, Share
+
+
+def conditional_fields(
+    mosaic: Mosaic,
+    targets: Floats,
+    design: Floats,
+    size: int,
+    seed: np.random.SeedSequence,
+) -> Floats:
+    """Return fields at the targets, one a column."""
+    shares, exact = mosaic.shares(targets), mosaic.exact
+    mixture, means = Mixture(len(targets)), {}
+
+    def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
+        mixture.add(share, prediction)
+        means[share.cap] = prediction[0]
+
+    def mean_task(s: Share) -> tuple[Any, ...]:
+        return mosaic.subset(s), targets[s.ids], design[s.ids], False, exact
+
+    mosaic.each(local.predict, shares, mean_task, keep)
+
+    # No cap has this number, so these streams are independent of the caps' own.
+    common = np.random.SeedSequence(seed.entropy, spawn_key=(len(mosaic.fits.cover),))
+    shared_at = _shared_draws(mosaic, shares, targets, size, common)
+    rng, signs = np.random.default_rng(seed), np.random.default_rng(common)
+    fields = np.repeat(mixture.mean[:, None], size, axis=1)
+    # ē, and what it is multiplied by.
+    shared_mean, factor = np.zeros(fields.shape), np.ones(fields.shape)
+
+    def error_task(s: Share) -> tuple[Any, ...]:
+        stream = np.random.SeedSequence(seed.entropy, spawn_key=(s.cap,))
+        where = targets[s.ids], design[s.ids]
+        return mosaic.subset(s), *where, size, stream, exact, shared_at(s)
+
+    def add(share: Share, errors: tuple[Floats, Floats | None]) -> None:
+        (cap, ids, weights), (own, shared) = share, errors
+        roots, flips = np.sqrt(weights)[:, None], signs.choice([-1.0, 1.0], size)
+        own = own + np.outer(means[cap] - mixture.mean[ids], rng.normal(size=size))
+        factor[ids] -= roots * flips
+        if shared is not None:
+            own += flips * shared
+            shared_mean[ids] += weights[:, None] * shared
+        fields[ids] += roots * own
+
+    with progress_bar("simulating", len(targets), mosaic.workers.progress) as advance:
+        mosaic.each(local.errors, shares, error_task, add, advance, 1 + size / 2)
+    shared_mean *= factor
+    fields += shared_mean
+    return fields
+
+
+def _shared_draws(
+    mosaic: Mosaic,
+    shares: list[Share],
+    targets: Floats,
+    size: int,
+    seed: np.random.SeedSequence,
+) -> Callable[[Share], tuple[Floats, Floats, Floats | float] | None]:
+    """Draw what is common to all caps, and return the function that reads one's part."""
+    fits, (for_field, for_slopes) = mosaic.fits, seed.spawn(2)
+    used = np.unique(np.concatenate([fits.members[share.cap] for share in shares]))
+    points = np.vstack([targets, mosaic.data.points[used]])
+    field = np.broadcast_to(0.0, (len(points), size))
+    if fits.large_scale:
+        with progress_bar("simulating", size, mosaic.workers.progress) as advance:
+            field = unconditional_fields(
+                fits.large_scale, points, size, for_field, advance
+            )
+    slopes = fits.borrowed.values.shape[1] if fits.borrowed else 0
+    noise = np.random.default_rng(for_slopes).normal(size=(size, slopes)).T
+
+    def read(share: Share) -> tuple[Floats, Floats, Floats | float] | None:
+        cap = share.cap
+        if not (fits.large_scale or (fits.borrowed and fits.borrowed.prior(cap))):
+            return None
+        rows = len(targets) + np.searchsorted(used, fits.members[cap])
+        root = np.sqrt(fits.shares[cap])
+        prior = fits.borrowed.turns[cap] @ noise if fits.borrowed else 0.0
+        return root * field[rows], root * field[share.ids], prior
+
+    return read

@@ -1,0 +1,85 @@
+"""The long-range term that all subsets share."""
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._fitting.climb import Effort
+from .._fitting.landscape import highest
+from .._fitting.problem import Estimate, Problem
+from .._fitting.quick import thorough_fit
+from .._models.stationary import StepKernelSphere
+from .cover import Cover
+from .workers import Workers
+
+#: How many evenly spread data it is fitted to.
+THINNED = 600
+#: Its range is at least this many radii of a typical cap, or else this many radians.
+#: What is shorter, the subsets can see for themselves.
+_RADII, _ALWAYS_LONG = 4.0, 2.5
+#: With a sharper rim it would hold fine-scale roughness, and force that on calm regions.
+_RIMS = 0.5, 4.0
+#: The log-likelihood that it must gain. By chance, that happens once in a hundred times.
+_EVIDENCE = 5.0
+#: Within this factor of its least range, it may only make up for the short term's fixed
+#: shape, and must also beat a short term of any shape.
+_BARELY = 1.5
+_ENOUGH = Effort(tolerance=0.25, steps=25)
+
+
+def fit_large_scale(
+    thinned: Sample, cover: Cover, geo_scale: float, workers: Workers
+) -> StepKernelSphere | None:
+    """Return the longer term of a sum of two, if the data show one.
+
+    Fitted alone, it would also have to explain the short scales, and come out too short.
+    """
+    least = min(_RADII * float(np.median(cover.radii)), _ALWAYS_LONG)
+    short = StepKernelSphere(len_scale=least / 2, mu=0.5, nu=1.5)
+    short.set_arg_bounds(len_scale=(0.0, least, "oc"))
+    long = StepKernelSphere(len_scale=least)
+    long.set_arg_bounds(len_scale=(least, 2 * np.pi, "cc"), nu=(*_RIMS, "cc"))
+    try:
+        alone = Problem(short, {"mu", "nu"}, thinned)
+        both = Problem(long + short, {"mu_0", "mu_1", "nu_1"}, thinned)
+        low, high = alone.scales.ranges
+        shorts = np.geomspace(min(low, least), least, 3)
+        longs = np.geomspace(least, max(high, least), 4)
+        singles = [{"var": 1, "len_scale": a, "nugget": 0.1} for a in shorts]
+        sums = [
+            {"var_0": 1, "len_scale_0": a, "nu_0": 1.0}
+            | {"var_1": v, "len_scale_1": shorts[1], "nugget": v / 2}
+            for a in longs
+            for v in (0.02, 0.5)
+        ]
+        without, found = workers.here(_fit, [(alone, singles), (both, sums)])
+        term = found.model.models[0]
+        if _is_better(found, without) and term.len_scale < _BARELY * least:
+            rival = Problem(short, set(), thinned)
+            (without,) = workers.here(thorough_fit, [(rival,)])
+    except (ValueError, ArithmeticError):
+        # The thinned data are constant, or too few; the subsets' fits will say more.
+        return None
+    if not _is_better(found, without):
+        return None
+    return StepKernelSphere(
+        var=term.var,
+        len_scale=term.len_scale * geo_scale,
+        nu=term.nu,
+        geo_scale=geo_scale,
+    )
+
+
+def _is_better(one: Estimate, other: Estimate) -> bool:
+    return one.log_likelihood > other.log_likelihood + _EVIDENCE
+
+
+def _fit(problem: Problem, starts: list[dict[str, float]]) -> Estimate:
+    p = problem.parameters
+    landscape = problem.landscape("exact").sketched()
+    scaled = [
+        {k: v * p.unit if k in p.variances else v for k, v in start.items()}
+        for start in starts
+    ]
+    x = landscape.best_rescaled(list(map(p.position_of, scaled)))
+    summit = None if x is None else landscape.climb(x, _ENOUGH)
+    return problem.estimate(highest([summit] if summit else []), "exact")

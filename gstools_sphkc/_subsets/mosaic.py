@@ -1,0 +1,166 @@
+"""Merging the answers of the caps into those for the whole sphere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._progress import Advance, progress_bar
+from .._system.validation import rows_by_label
+from .._types import Floats, Indices
+from . import local
+from .cover import Chooser
+from .fits import Fits
+from .fitting import CAP_SECONDS
+from .local import Subset
+from .workers import Workers
+
+#: The rough time of kriging one more target in a cap, on one core.
+_TARGET_SECONDS = 2e-5
+#: A group that holds more of a subset than this is replaced by other data, once left out.
+_LARGE_GROUP = 0.1
+
+
+class Share(NamedTuple):
+    """A cap, some of the points that it holds, and its weights at them."""
+
+    cap: int
+    ids: Indices
+    weights: Floats
+
+
+class Mixture:
+    """The mean and variance of a weighted mixture of predictions, as they come in.
+
+    Where caps disagree, that adds to the variance. The update is West's, which does not
+    cancel when the values are large.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.mean, self.variance, self._total = np.zeros((3, count))
+
+    def add(self, share: Share, prediction: tuple[Floats, Floats]) -> None:
+        """Take in one cap's means and variances."""
+        (_, ids, weights), (mean, variance) = share, prediction
+        self._total[ids] += weights
+        step = mean - self.mean[ids]
+        self.mean[ids] += step * (weights / self._total[ids])
+        self.variance[ids] += weights * (variance + step * (mean - self.mean[ids]))
+
+
+@dataclass(frozen=True, eq=False)
+class Mosaic:
+    """Fitted subsets, with their data."""
+
+    fits: Fits
+    data: Sample
+    exact: bool
+    workers: Workers
+
+    def shares(self, points: Floats) -> list[Share]:
+        """Divide points among the caps."""
+        return [Share(*share) for share in self.fits.cover.shares(points)]
+
+    def each(
+        self,
+        function: Callable[..., Any],
+        shares: list[Share],
+        task: Callable[[Share], tuple[Any, ...]],
+        receive: Callable[[Share, Any], object],
+        advance: Advance = lambda amount: None,
+        cost: float = 1.0,
+    ) -> None:
+        """Run a function of `local` for each share, and hand on the results in order."""
+
+        def take(index: int, result: Any) -> None:
+            receive(shares[index], result)
+            advance(shares[index].weights.sum())
+
+        total = sum(share.weights.sum() for share in shares)
+        seconds = cost * (CAP_SECONDS * len(shares) + _TARGET_SECONDS * total)
+        self.workers.run(function, map(task, shares), take, seconds)
+
+    def subset(self, share: Share) -> Subset:
+        """Return what a share's cap kriges with."""
+        return self.fits.subset(share.cap, self.data)
+
+    def predict(
+        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+    ) -> tuple[Floats, Floats]:
+        """Return the mean, and the variance with the nugget."""
+        mixture = Mixture(len(targets))
+
+        def task(s: Share) -> tuple[Any, ...]:
+            return (
+                self.subset(s),
+                targets[s.ids],
+                design[s.ids],
+                with_variance,
+                self.exact,
+            )
+
+        self.each(local.predict, self.shares(targets), task, mixture.add, advance)
+        return mixture.mean, mixture.variance
+
+    def drift(self, targets: Floats, design: Floats) -> Floats:
+        """Return the estimated drift."""
+        mixture, shares = Mixture(len(targets)), self.shares(targets)
+        self.each(
+            local.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
+        )
+        return mixture.mean
+
+    def leave_out(
+        self, groups: Indices | None, size: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return each datum's mean, variance without the nugget, and nugget."""
+        fits, data, count = self.fits, self.data, len(self.data.points)
+        mixture, nugget, shares = (
+            Mixture(count),
+            np.zeros(count),
+            self.shares(data.points),
+        )
+        for cap, ids, weights in shares:
+            nugget[ids] += weights * fits.parameters["nugget"][cap]
+        emptied: list[Share] = []
+        if groups is not None and len(fits.cover) > 1:
+            shares, emptied = self._without_large_groups(shares, groups)
+
+        def within(share: Share) -> tuple[Any, ...]:
+            members, labels = fits.members[share.cap], None
+            rows = np.searchsorted(members, share.ids)
+            if groups is not None:
+                names, labels = np.unique(groups[members], return_inverse=True)
+                labels = np.where(np.isin(names, groups[share.ids])[labels], labels, -1)
+            return self.subset(share), rows, labels, self.exact
+
+        with progress_bar("cross-validating", count, self.workers.progress) as advance:
+            self.each(local.validate, shares, within, mixture.add, advance)
+            if emptied and groups is not None:
+                chooser, cover = Chooser(data.points, size), fits.cover
+
+                def anew(share: Share) -> tuple[Any, ...]:
+                    cap, ids, _ = share
+                    rows = chooser.members_without(
+                        cover.centres[cap], cover.radii[cap], groups, groups[ids[0]]
+                    )
+                    return fits.subset(cap, data, rows), data.take(ids), self.exact
+
+                self.each(local.validate_from, emptied, anew, mixture.add, advance)
+        return mixture.mean, mixture.variance, nugget
+
+    def _without_large_groups(
+        self, shares: list[Share], groups: Indices
+    ) -> tuple[list[Share], list[Share]]:
+        """Split off a share for each group that is a large part of a cap's subset."""
+        kept, large = [], []
+        for cap, ids, weights in shares:
+            names, counts = np.unique(groups[self.fits.members[cap]], return_counts=True)
+            is_large = np.isin(groups[ids], names[counts > _LARGE_GROUP * counts.sum()])
+            if not is_large.all():
+                kept.append(Share(cap, ids[~is_large], weights[~is_large]))
+            for rows in rows_by_label(np.where(is_large, groups[ids], -1)):
+                large.append(Share(cap, ids[rows], weights[rows]))
+        return kept, large
