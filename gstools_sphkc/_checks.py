@@ -31,6 +31,13 @@ def whole_number(value: Any, name: str, low: int, high: float = np.inf) -> int:
     return int(value)
 
 
+def flag(value: Any, name: str) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def require(good: ArrayLike, values: Floats, rule: str, hint: str = "") -> None:
     """Raise ``rule`` with the first entry of ``values`` that is not ``good``."""
     if not np.all(good):

@@ -27,7 +27,11 @@ Offset = float | OfPlace | None
 Drifts = str | int | OfPlace | Iterable[OfPlace] | None
 #: "nugget", or error variances.
 Errors = ArrayLike | None
-Normalizing = gs.normalizer.Normalizer | type[gs.normalizer.Normalizer] | None
+Normalizing = (
+    gs.normalizer.Normalizer | type[gs.normalizer.Normalizer] | Literal["auto"] | None
+)
+#: (low, high), of which either may be None.
+Limits = Sequence[float | None] | None
 #: True fits a parameter, False keeps it, and a value fixes it there.
 Choice = bool | float | OfPlace
 Method = Literal["auto", "exact", "vecchia"]

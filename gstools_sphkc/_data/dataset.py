@@ -1,7 +1,7 @@
 """The one path from users' arguments to a sample of the latent field, and back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,12 +9,18 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import flag
 from .._geometry.sphere import unit_vectors
 from .._types import Flags, Floats, OfPlace
-from .drift import design_matrix, drift_list
-from .observations import Observations, drift_rows, observations
+from .bounds import Bounds
+from .diagnosis import warn_if_not_gaussian
+from .drift import DriftBasis, design_matrix, drift_list
+from .normalizers import is_auto, is_identity
+from .observations import ROW_ARGUMENTS, Observations, drift_rows, observations
 from .places import Places
+from .power import ShiftedPower
 from .sample import Sample
+from .screening import first_sites
 from .transform import Transform
 
 
@@ -40,21 +46,30 @@ class Dataset:
     drifts: list[OfPlace]
     #: Whether there is an unknown constant among the drifts.
     unbiased: bool
+    #: Whether some data may be gross errors.
+    robust: bool = False
+    #: Whether the normalizer is ours to choose. Until then it is the identity.
+    is_auto: bool = False
 
     @classmethod
     def of(
         cls, arguments: Mapping[str, Any], rows: Observations | None = None
     ) -> "Dataset":
         """Check the data among a public function's arguments, which come by name."""
-        rows = rows or observations(
-            *(arguments[k] for k in ("cond_pos", "cond_val", "ext_drift", "cond_err"))
-        )
+        rows = rows or observations(*(arguments[k] for k in ROW_ARGUMENTS))
         # A bare field resolves these three just as a kriging field does.
+        auto = is_auto(arguments["normalizer"])
         field = gs.field.Field(
-            dim=2, **{k: arguments[k] for k in ("mean", "normalizer", "trend")}
+            dim=2,
+            mean=arguments["mean"],
+            normalizer=None if auto else arguments["normalizer"],
+            trend=arguments["trend"],
         )
+        transform = Transform.of(field, Bounds.of(arguments["bounds"]))
+        transform.bounds.check((rows.given or rows).values)
         drifts = drift_list(arguments["drift_functions"])
-        return cls(rows, Transform.of(field), drifts, bool(arguments["unbiased"]))
+        robust = flag(arguments["robust"], "robust")
+        return cls(rows, transform, drifts, bool(arguments["unbiased"]), robust, auto)
 
     def arguments(self) -> dict[str, Any]:
         """Invert `of`, but for the rows that had no value."""
@@ -65,7 +80,26 @@ class Dataset:
             "cond_err": self.rows.errors,
             "drift_functions": self.drifts,
             "unbiased": self.unbiased,
+            "measurement_var": self.rows.extra,
+            "bounds": self.transform.bounds.listed(),
+            "robust": self.robust,
         }
+
+    def with_normalizer(self, normalizer: gs.normalizer.Normalizer) -> "Dataset":
+        """Return the same data under another normalizer."""
+        return replace(self, transform=replace(self.transform, normalizer=normalizer))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are no bounds, gross errors or transform of our choosing."""
+        chosen = self.is_auto or isinstance(self.transform.normalizer, ShiftedPower)
+        return self.transform.bounds.is_open and not (self.robust or chosen)
+
+    def warn_if_not_gaussian(self) -> None:
+        """Name the option that the data plainly need, if they were given none."""
+        if self.is_plain and is_identity(self.transform.normalizer):
+            indices = np.flatnonzero(~np.isnan((self.rows.given or self.rows).values))
+            warn_if_not_gaussian(self.sample, self.rows.values, indices)
 
     @cached_property
     def latent(self) -> Floats:
@@ -84,15 +118,35 @@ class Dataset:
         """Whether there is any drift but the constant."""
         return bool(self.drifts or len(self.rows.ext_drift))
 
-    @property
-    def sample(self) -> Sample:
-        """The data as the linear algebra wants them."""
-        return Sample(self.rows.points, self.latent, self.design, self.rows.errors)
+    @cached_property
+    def sample_as_given(self) -> Sample:
+        """The data as the linear algebra wants them, but with no sites."""
+        rows, errors, extra = self.rows, self.rows.errors, self.rows.extra
+        if isinstance(self.transform.normalizer, ShiftedPower):
+            # Users cannot know its units, so their variances are in those of the data.
+            squares = self.transform.slopes(rows.pos, rows.values) ** 2
+            errors, extra = (None if v is None else v * squares for v in (errors, extra))
+        sides = self.transform.bounds.sides(rows.values)
+        return Sample(rows.points, self.latent, self.design, errors, extra, sides)
 
-    @property
-    def log_jacobian(self) -> float:
-        """The log-likelihood of the data less that of their latent values."""
-        return self.transform.log_jacobian(self.rows.pos, self.rows.values)
+    @cached_property
+    def sample(self) -> Sample:
+        """The same with a first guess at the sites, if it needs any."""
+        sample = self.sample_as_given
+        if sample.sides is None and not self.robust:
+            return sample
+        return sample._replace(sites=first_sites(sample, self.robust))
+
+    def log_jacobian(self, restricted: bool) -> float:
+        """Return the log-likelihood of the data less that of their latent values."""
+        logs = np.log(self.transform.slopes(self.rows.pos, self.rows.values))
+        if self.sample.sides is not None:
+            logs = logs[self.sample.sides == 0]
+        # Otherwise a mere change of the latent unit would change a restricted likelihood.
+        is_ours = restricted and isinstance(self.transform.normalizer, ShiftedPower)
+        return float(
+            logs.sum() - (DriftBasis(self.design).rank * logs.mean() if is_ours else 0)
+        )
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""

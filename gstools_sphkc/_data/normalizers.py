@@ -7,7 +7,7 @@ import gstools as gs
 import numpy as np
 
 from .._checks import require
-from .._types import Floats
+from .._types import Floats, Normalizing
 
 #: A transform must keep this many parts of the data's spread apart.
 _RESOLUTION = 1e3
@@ -16,6 +16,15 @@ _RESOLUTION = 1e3
 def is_identity(normalizer: gs.normalizer.Normalizer) -> bool:
     """Tell whether a normalizer is GSTools' stand-in for none."""
     return type(normalizer) is gs.normalizer.Normalizer
+
+
+def is_auto(normalizer: Normalizing) -> bool:
+    """Tell whether a user's argument asks for a transform to be chosen."""
+    if isinstance(normalizer, str) and normalizer != "auto":
+        raise ValueError(
+            f"normalizer must be 'auto', a GSTools normalizer or None, got {normalizer!r}"
+        )
+    return isinstance(normalizer, str)
 
 
 def normalized(normalizer: gs.normalizer.Normalizer, values: Floats) -> Floats:
@@ -57,6 +66,26 @@ def denormalized(normalizer: gs.normalizer.Normalizer, latent: Floats) -> Floats
     with np.errstate(over="ignore"):
         result = np.array(inverse(np.where(below | above, np.nan, latent)))
     result[below], result[above] = normalizer.normalize_range
+    return result
+
+
+def latent_range(normalizer: gs.normalizer.Normalizer) -> tuple[float, float]:
+    """Return the normalised values between which there is an inverse."""
+    low, high = _inverse(normalizer)[0]
+    return float(low), float(high)
+
+
+def threshold(normalizer: gs.normalizer.Normalizer, values: Floats) -> Floats:
+    """Return the largest normalised value whose inverse does not exceed each value."""
+    if is_identity(normalizer):
+        return values
+    low, high = normalizer.normalize_range
+    inside = (low < values) & (values < high)
+    result = np.select([values >= high, values <= low], [np.inf, -np.inf], np.nan)
+    if np.isfinite(low):
+        result[values == low] = latent_range(normalizer)[0]
+    with np.errstate(all="ignore"):
+        result[inside] = normalizer.normalize(values[inside])
     return result
 
 

@@ -14,6 +14,9 @@ from .._types import Errors, Floats, Positions
 from .._warnings import warn
 from .places import Places
 
+#: The arguments that have an entry for each datum.
+ROW_ARGUMENTS = "cond_pos", "cond_val", "ext_drift", "cond_err", "measurement_var"
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -25,6 +28,8 @@ class Observations:
     ext_drift: Floats
     #: Error variances, or None for the model's nugget.
     errors: Floats | None
+    #: Error variances on top of those, if there are any.
+    extra: Floats | None
     #: The same with the missing rows still in, if there were any.
     given: "Observations | None" = None
 
@@ -44,6 +49,7 @@ class Observations:
         cond_val: ArrayLike | None,
         ext_drift: ArrayLike | None,
         cond_err: Errors,
+        measurement_var: ArrayLike | None,
     ) -> "Observations":
         """Replace the arguments that are not None; new positions drop the drift.
 
@@ -53,14 +59,16 @@ class Observations:
         count = None if cond_val is None else as_floats(cond_val, "cond_val").size
         count = places.size if places else count
         old = self if count == self.places.size else self.given or self
-        errors = old.errors
-        if errors is not None and self.errors is not None and np.ptp(self.errors) == 0:
-            errors = self.errors[:1]
+        errors, extra = (
+            kept[:1] if kept is not None and np.ptp(kept) == 0 else given
+            for kept, given in ((self.errors, old.errors), (self.extra, old.extra))
+        )
         rows = _checked(
             places or old.places,
             old.values if cond_val is None else cond_val,
             old.ext_drift if ext_drift is None and places is None else ext_drift,
             errors if cond_err is None else cond_err,
+            extra if measurement_var is None else measurement_var,
         )
         return rows if count is None else rows.announced()
 
@@ -80,14 +88,19 @@ def observations(
     cond_val: ArrayLike,
     ext_drift: ArrayLike | None = None,
     cond_err: Errors = "nugget",
+    measurement_var: ArrayLike | None = None,
 ) -> Observations:
     """Check data, and leave out the rows that have no value."""
     places = Places.of(cond_pos, name="cond_pos")
-    return _checked(places, cond_val, ext_drift, cond_err).announced()
+    return _checked(places, cond_val, ext_drift, cond_err, measurement_var).announced()
 
 
 def _checked(
-    places: Places, cond_val: ArrayLike, ext_drift: ArrayLike | None, cond_err: Errors
+    places: Places,
+    cond_val: ArrayLike,
+    ext_drift: ArrayLike | None,
+    cond_err: Errors,
+    measurement_var: ArrayLike | None,
 ) -> Observations:
     values = places.flat(cond_val, "cond_val")
     if not values.size:
@@ -121,16 +134,23 @@ def _checked(
         require(
             np.isfinite(row) | ~kept, row, rule, "set that value to NaN to leave it out"
         )
-    errors = None
-    if not (cond_err is None or (isinstance(cond_err, str) and cond_err == "nugget")):
-        errors = spread(lambda where: _variances(cond_err, where))
-        good = (np.isfinite(errors) & (errors >= 0)) | ~kept
-        require(good, errors, "cond_err holds variances, which must be finite and >= 0")
-    given = Observations(places, values, drift, errors)
+
+    def variances(given: Errors, name: str) -> Floats | None:
+        if given is None:
+            return None
+        found = spread(lambda where: _variances(given, name, where))
+        good = (np.isfinite(found) & (found >= 0)) | ~kept
+        require(good, found, f"{name} holds variances, which must be finite and >= 0")
+        return found
+
+    is_nugget = isinstance(cond_err, str) and cond_err == "nugget"
+    errors = variances(None if is_nugget else cond_err, "cond_err")
+    extra = variances(measurement_var, "measurement_var")
+    given = Observations(places, values, drift, errors, extra)
     if kept.all():
         return given
-    errors = None if errors is None else errors[kept]
-    return Observations(remaining, values[kept], drift[:, kept], errors, given)
+    errors, extra = (None if v is None else v[kept] for v in (errors, extra))
+    return Observations(remaining, values[kept], drift[:, kept], errors, extra, given)
 
 
 def drift_rows(
@@ -149,10 +169,11 @@ def drift_rows(
     return places.stacked(ext_drift, "ext_drift", count)
 
 
-def _variances(given: Errors, places: Places) -> Floats:
-    errors = as_floats(given, "cond_err, unless it is 'nugget',")
+def _variances(given: Errors, name: str, places: Places) -> Floats:
+    hint = ", unless it is 'nugget'," if name == "cond_err" else ""
+    found = as_floats(given, name + hint)
     return (
-        np.full(places.size, errors.item())
-        if errors.size == 1
-        else places.flat(given, "cond_err")
+        np.full(places.size, found.item())
+        if found.size == 1
+        else places.flat(given, name)
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Floats, Offset
 from .._warnings import warn
+from .bounds import Bounds
 from .normalizers import denormalized, is_identity, normalized
 from .places import of_place
 
@@ -21,11 +22,12 @@ class Transform:
     mean: Offset
     normalizer: gs.normalizer.Normalizer
     trend: Offset
+    bounds: Bounds
 
     @classmethod
-    def of(cls, field: gs.field.Field) -> "Transform":
+    def of(cls, field: gs.field.Field, bounds: Bounds) -> "Transform":
         """Return the transform that a GSTools field has at present."""
-        return cls(field.mean, field.normalizer, field.trend)
+        return cls(field.mean, field.normalizer, field.trend, bounds)
 
     def detrended(self, pos: Floats, values: Floats) -> Floats:
         """Return what the normalizer sees."""
@@ -36,13 +38,19 @@ class Transform:
         latent = normalized(self.normalizer, self.detrended(pos, values))
         return latent - of_place(self.mean, pos[0], pos[1], "mean")
 
+    def offsets(self, pos: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and the trend at targets, where they may be NaN."""
+        return (
+            of_place(self.mean, pos[0], pos[1], "mean", finite=False),
+            of_place(self.trend, pos[0], pos[1], "trend", finite=False),
+        )
+
     def to_data(self, pos: Floats, latent: Floats) -> Floats:
         """Invert `to_latent`. Where the mean or trend is NaN, so is the result."""
-        mean, trend = (
-            of_place(given, pos[0], pos[1], name, finite=False)
-            for name, given in (("mean", self.mean), ("trend", self.trend))
+        mean, trend = self.offsets(pos)
+        values = np.clip(
+            denormalized(self.normalizer, latent + mean) + trend, *self.bounds
         )
-        values = denormalized(self.normalizer, latent + mean) + trend
         if not is_identity(self.normalizer) and (count := np.isinf(values).sum()):
             warn(
                 f"{count} of {values.size} results are infinite, since they lie beyond "
@@ -51,10 +59,8 @@ class Transform:
             )
         return values
 
-    def log_jacobian(self, pos: Floats, values: Floats) -> float:
-        """Return what the transform adds to the log-likelihood of the values."""
+    def slopes(self, pos: Floats, values: Floats) -> Floats:
+        """Return the derivative of `to_latent` at each value."""
         if is_identity(self.normalizer):
-            return 0.0
-        return float(
-            np.log(self.normalizer.derivative(self.detrended(pos, values))).sum()
-        )
+            return np.ones(values.shape)
+        return self.normalizer.derivative(self.detrended(pos, values))

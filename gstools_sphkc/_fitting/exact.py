@@ -58,8 +58,8 @@ class ExactLikelihood:
         return DenseFactor(upper_triangle(entries[0], diagonal)), self._all_pairs, entries
 
     def __call__(self, trial: Trial) -> Terms:
-        points, values, design, errors = self._sample
-        diagonals = trial.diagonal(points, errors)
+        values, design = self._sample.values, self._sample.design
+        diagonals = trial.diagonal(self._sample)
         factor, pairs, entries = self._factorised(trial, diagonals[0])
 
         # P = K⁻¹ - GGᵀ

@@ -1,16 +1,13 @@
 """The likelihood of a given model, as users ask for it."""
 
 import gstools as gs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
-from .._data.sample import prepared
-from .._models.adapter import check_model, covariance_of
-from .._system.equations import KrigingSystem, warn_if_uncorrelated
-from .._types import Drifts, Errors, Method, Normalizing, Offset, Positions
-from .trial import Trial
-from .vecchia import VecchiaLikelihood
+from .._models.adapter import check_model
+from .._types import Drifts, Errors, Limits, Method, Normalizing, Offset, Positions
+from .evidence import log_evidence
+from .transforms import with_transform
 
 
 def log_likelihood(
@@ -26,9 +23,12 @@ def log_likelihood(
     trend: Offset = None,
     unbiased: bool = True,
     cond_err: Errors = "nugget",
+    measurement_var: ArrayLike | None = None,
+    bounds: Limits = None,
+    robust: bool = False,
     method: Method = "exact",
 ) -> float:
-    """Return the Gaussian log-likelihood of data under a model.
+    """Return the log-likelihood of data under a model.
 
     With K the covariance of the n data, X their p drifts and r the residuals of
     generalised least squares, the restricted likelihood is
@@ -47,6 +47,9 @@ def log_likelihood(
         REML if true, ML if false.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`. By default there is an unknown constant mean.
+    measurement_var, bounds, robust
+        As for `SparseKrige`. With the last two, the likelihood is approximated by
+        expectation propagation.
     method : {"exact", "vecchia"}
         Vecchia's approximation conditions each datum on 30 others.
 
@@ -64,25 +67,8 @@ def log_likelihood(
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
     data = Dataset.of(locals())
-    points, values, _, errors = data.sample
-    covariance = covariance_of(model)
-    if method == "exact":
-        system = KrigingSystem(covariance, data.sample)
-        system.warn_of_doubts()
-        return system.log_likelihood(values, restricted) + data.log_jacobian
-
-    noise = covariance.nugget(points) if errors is None else errors
-    sample, basis = prepared(data.sample, noise, covariance.variance(points))
-    basis.warn_if_dependent()
-    warn_if_uncorrelated(covariance, points)
-    try:
-        terms = VecchiaLikelihood(sample, restricted)(Trial(model))
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            "the covariance matrix is singular; give the model a nugget"
-        ) from None
-    return (
-        terms.height(False).value
-        - bool(restricted) * basis.log_det / 2
-        + data.log_jacobian
+    data.warn_if_not_gaussian()
+    data, restricted = with_transform(data, model), bool(restricted)
+    return log_evidence(model, data.sample, restricted, method) + data.log_jacobian(
+        restricted
     )

@@ -14,7 +14,7 @@ from .._types import Floats
 
 def fit_to_variogram(model: gs.CovModel, data: Dataset) -> None:
     """Fit a model in place to the empirical variogram of the residuals."""
-    residuals = _leftover(data)(data.latent)
+    residuals = _leftover(data)(data.sample.gaussian.values)
     if not np.ptp(residuals) > 1e-13 * np.abs(data.latent).max():
         raise ValueError(
             "the values are constant, or the drift explains them fully, so there is no "

@@ -84,7 +84,7 @@ class Parameters:
         unit: float,
         spacing: tuple[float, float],
         has_errors: bool,
-        has_background: bool = False,
+        has_fixed_part: bool = False,
     ) -> None:
         self.model, self.unit = model, unit
         self.fixed = fixed | {"nugget"} if has_errors else fixed
@@ -117,7 +117,7 @@ class Parameters:
         #: Whether all variances can be multiplied by one number.
         self.is_scalable = all(scalable)
         self.profiled = None
-        if self.is_scalable and not (has_errors or has_background):
+        if self.is_scalable and not (has_errors or has_fixed_part):
             self.profiled = next(
                 (p for p in self.free if p.label in self.variances), None
             )

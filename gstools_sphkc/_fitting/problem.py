@@ -48,15 +48,12 @@ class Problem:
         advance: Advance = lambda amount: None,
         background: Covariance | None = None,
     ) -> None:
-        noise = data.errors
-        if noise is None:
-            # A nugget that is to be fitted is never zero.
-            noise = covariance_of(model).nugget(data.points) + (
-                0 if "nugget" in fixed else np.inf
-            )
+        data, nugget = data.gaussian, covariance_of(model).nugget(data.points)
+        # A nugget that is to be fitted is never zero.
+        noise = data.noise(nugget + (0 if "nugget" in fixed else np.inf))
         self.sample, self.basis = prepared(data, noise, float(np.var(data.values)))
         self.restricted, self._advance = restricted, advance
-        self._background = background
+        self.background = background
 
         places = self.sample.points[place_labels(self.sample.points)[0]]
         needed = self.basis.size + 3
@@ -79,13 +76,15 @@ class Problem:
             spread,
             (self.scales.least, self.scales.ranges[0]),
             data.errors is not None,
-            background is not None,
+            background is not None or data.extra is not None,
         )
+        # Most censored sites are too light to show in the misfit that rescaling goes by.
+        self.parameters.is_scalable &= data.sides is None
 
     def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:
         """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
         kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
-        likelihood = kind(sample or self.sample, self.restricted, self._background)
+        likelihood = kind(sample or self.sample, self.restricted, self.background)
         return Landscape(self.parameters, likelihood, advance=self._advance)
 
     def radii(self, summit: Summit) -> Floats:

@@ -1,10 +1,16 @@
 """Fits that stop once their gains are below sampling error, for when there are many."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import gstools as gs
+import numpy as np
+
+from .._data.sample import Sample
+from .._models.adapter import Sum, covariance_of
 from .._models.terms import parameter_values
+from .._system.propagation import ROUGHLY, settled, warmed
 from .._types import Method
 from .climb import Effort
 from .landscape import Landscape, highest
@@ -17,6 +23,8 @@ _NOISY = 2.0, 3.0, 3.0
 _FROM_SCRATCH = Effort(tolerance=1.0, steps=12)
 #: Half the parameters' number is what a fit gains by chance, so less is not worth a step.
 _FROM_A_START = Effort(tolerance=2.5, steps=20, last=20.0)
+#: Sites and model take at most so many turns, until this share of the data changes.
+_TURNS, _AT_REST = 3, 0.03
 
 
 def quick_fit(
@@ -53,6 +61,41 @@ def thorough_fit(problem: Problem) -> Estimate:
             if other.log_likelihood > estimate.log_likelihood + _FROM_A_START.tolerance:
                 estimate = other
     return estimate
+
+
+def quickly_in_turns(
+    problem_of: Callable[[Sample], Problem],
+    data: Sample,
+    starts: Sequence[dict[str, float]] = (),
+    lead: float = 0.0,
+    is_thorough: bool = False,
+) -> tuple[Estimate, Sample]:
+    """Fit a model and any sites in turn, for as long as the sites change much."""
+    first = data
+    for _ in range(_TURNS):
+        problem = problem_of(data)
+        if is_thorough and not starts:
+            estimate = thorough_fit(problem)
+        else:
+            estimate = quick_fit(problem, starts, lead)
+        if data.sites is None:
+            break
+        covariance = covariance_of(estimate.model).sketch()
+        if problem.background:
+            covariance = Sum([covariance, problem.background], estimate.model.nugget)
+        before, data = data, settled(warmed(first, data), covariance, ROUGHLY).sample
+        starts, is_first = [parameter_values(estimate.model)], not starts
+        if not is_first and _change(before, data, estimate.model) < _AT_REST:
+            break
+    return estimate, data
+
+
+def _change(before: Sample, after: Sample, model: gs.CovModel) -> float:
+    """Return the share of the data that have gained or lost their weight."""
+    a, b = (
+        1 / (1 + s.gaussian.noise(0 * s.values) / model.sill) for s in (before, after)
+    )
+    return float(np.mean(np.abs(a - b)))
 
 
 def _sketched(problem: Problem) -> tuple[Landscape, Method]:

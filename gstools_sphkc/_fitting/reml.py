@@ -1,23 +1,35 @@
 """Fitting a model by its likelihood, as users ask for it."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gstools as gs
 from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
+from .._data.drift import DriftBasis
+from .._data.normalizers import is_identity
 from .._models.adapter import check_model, covariance_of
 from .._models.rollback import restored_on_failure
 from .._models.terms import assign, parameter_values
 from .._progress import progress_bar
 from .._system.equations import warn_if_uncorrelated
-from .._types import Choice, Drifts, Errors, Method, Normalizing, Offset, Positions
+from .._types import (
+    Choice,
+    Drifts,
+    Errors,
+    Limits,
+    Method,
+    Normalizing,
+    Offset,
+    Positions,
+)
 from .._warnings import warn
+from .alternation import fit_in_turns
 from .parameters import fix_parameters
-from .problem import Estimate, Problem
-from .search import search
+from .problem import Estimate
+from .transforms import POWER_PARAMETERS, with_transform
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,8 @@ class FitResult:
         The parameters that ended on a bound.
     method : str
         ``"exact"``, or ``"vecchia"`` for the approximation.
+    normalizer : gs.normalizer.Normalizer
+        The one that was given or chosen. The model describes the field after it.
     """
 
     log_likelihood: float
@@ -44,6 +58,9 @@ class FitResult:
     converged: bool
     at_bounds: tuple[str, ...]
     method: str
+    normalizer: gs.normalizer.Normalizer = field(
+        default_factory=gs.normalizer.Normalizer, repr=False, compare=False
+    )
 
 
 def fitted(
@@ -53,18 +70,23 @@ def fitted(
     restricted: bool,
     method: Method,
     progress: bool,
-) -> Estimate:
-    """Return a fitted copy of ``model``, and warn if it is not to be trusted."""
+) -> tuple[Estimate, Dataset]:
+    """Return a fitted copy of ``model`` and the data as it sees them; warn of doubts."""
     check_model(model)
     model = copy.deepcopy(model)
     fixed = fix_parameters(model, select)
     with progress_bar("fitting", None, progress) as advance:
-        problem = Problem(model, fixed, data.sample, restricted, advance)
-        problem.basis.warn_if_dependent()
-        estimate = search(problem, method)
+        data = with_transform(data, model, fixed)
+        estimate = fit_in_turns(model, fixed, data.sample, restricted, method, advance)
+    DriftBasis(data.design).warn_if_dependent()
     warn_if_unreliable(estimate)
     warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
-    return estimate._replace(log_likelihood=estimate.log_likelihood + data.log_jacobian)
+    is_chosen = data.is_auto and not is_identity(data.transform.normalizer)
+    estimate = estimate._replace(
+        log_likelihood=estimate.log_likelihood + data.log_jacobian(restricted),
+        parameter_count=estimate.parameter_count + POWER_PARAMETERS * is_chosen,
+    )
+    return estimate, data
 
 
 def check_method(method: Any) -> None:
@@ -85,7 +107,7 @@ def warn_if_unreliable(estimate: Estimate) -> None:
             )
 
 
-def summary(estimate: Estimate) -> FitResult:
+def summary(estimate: Estimate, data: Dataset) -> FitResult:
     """Return what users are told of a fit."""
     aic = 2 * estimate.parameter_count - 2 * estimate.log_likelihood
     return FitResult(
@@ -94,6 +116,7 @@ def summary(estimate: Estimate) -> FitResult:
         estimate.converged,
         tuple(estimate.at_bounds),
         estimate.method,
+        data.transform.normalizer,
     )
 
 
@@ -109,6 +132,9 @@ def fit_reml(
     trend: Offset = None,
     unbiased: bool = True,
     cond_err: Errors = "nugget",
+    measurement_var: ArrayLike | None = None,
+    bounds: Limits = None,
+    robust: bool = False,
     restricted: bool = True,
     method: Method = "auto",
     progress: bool = True,
@@ -130,6 +156,8 @@ def fit_reml(
         The values. NaN and masked ones are left out, with a warning.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`. With `cond_err`, the nugget is neither used nor fitted.
+    measurement_var, bounds, robust
+        As for `SparseKrige`.
     restricted : bool
         False gives plain maximum likelihood.
     method : {"auto", "exact", "vecchia"}
@@ -143,7 +171,8 @@ def fit_reml(
     Returns
     -------
     FitResult
-        With ``log_likelihood``, ``aic``, ``converged``, ``at_bounds`` and ``method``.
+        With ``log_likelihood``, ``aic``, ``converged``, ``at_bounds``, ``method`` and
+        ``normalizer``.
 
     Examples
     --------
@@ -157,7 +186,8 @@ def fit_reml(
     """
     check_method(method)
     data = Dataset.of(locals())
-    estimate = fitted(model, data, para_select, bool(restricted), method, progress)
+    data.warn_if_not_gaussian()
+    estimate, data = fitted(model, data, para_select, bool(restricted), method, progress)
     with restored_on_failure(model):
         assign(model, parameter_values(estimate.model))
-    return summary(estimate)
+    return summary(estimate, data)

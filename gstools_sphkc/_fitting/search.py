@@ -9,6 +9,7 @@ from .._blas import one_blas_thread
 from .._data.drift import DriftBasis
 from .._geometry.pairs import mean_neighbours
 from .._linalg.choice import prefers_sparse, sparse_cost
+from .._models.terms import parameter_values
 from .._types import Method
 from .climb import Effort, Summit
 from .landscape import TIE, Landscape, highest
@@ -40,6 +41,16 @@ def search(problem: Problem, method: Method = "auto") -> Estimate:
     is_large = method == "exact" and len(problem.sample.points) > 2 * EXACT_LIMIT
     with contextlib.nullcontext() if is_large else one_blas_thread():
         return problem.estimate(*strategy(problem, method))
+
+
+def resumed(problem: Problem, estimate: Estimate) -> Estimate:
+    """Climb on from an estimate that was made for much the same sample."""
+    method: Method = "exact" if estimate.method == "exact" else "vecchia"
+    landscape, p = problem.landscape(method), problem.parameters
+    effort = _WITH_OVALS if p.has_ovals else _SKETCHED
+    with one_blas_thread():
+        summit = landscape.climb(p.position_of(parameter_values(estimate.model)), effort)
+        return problem.estimate(summit, method) if summit else search(problem, method)
 
 
 def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:

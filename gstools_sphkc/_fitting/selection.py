@@ -16,13 +16,22 @@ from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._system.scores import CrossValidation, scored
 from .._system.validation import leave_out
-from .._types import Choice, Drifts, Errors, Method, Normalizing, Offset, Positions
+from .._types import (
+    Choice,
+    Drifts,
+    Errors,
+    Limits,
+    Method,
+    Normalizing,
+    Offset,
+    Positions,
+)
 from .._warnings import warn
+from .evidence import settled_by
 from .problem import Problem
 from .reml import check_method, fitted, summary
 from .search import EXACT_LIMIT
-from .trial import Trial
-from .vecchia import local_leave_one_out
+from .vecchia import NEAREST, locally
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
 _EXACT_VALIDATION = 8000
@@ -108,6 +117,9 @@ def select_model(
     trend: Offset = None,
     unbiased: bool = True,
     cond_err: Errors = "nugget",
+    measurement_var: ArrayLike | None = None,
+    bounds: Limits = None,
+    robust: bool = False,
     restricted: bool = True,
     method: Method = "auto",
     progress: bool = True,
@@ -117,6 +129,8 @@ def select_model(
 
     A candidate that cannot be fitted goes last, with its error in its row. Beyond 8,000
     data, each datum is cross-validated from its 60 nearest, and the rows say so.
+    With ``normalizer="auto"`` each candidate gets a transform of its own. Its Jacobian
+    and parameters are counted, and all scores are in the data's units.
 
     Parameters
     ----------
@@ -129,6 +143,8 @@ def select_model(
     method : {"auto", "exact", "vecchia"}
         "auto" is exact up to 2,000 data.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
+        As for `SparseKrige`.
+    measurement_var, bounds, robust
         As for `SparseKrige`.
     restricted, progress, **para_select
         As for `fit_reml`. A parameter is fixed in the candidates that have it.
@@ -159,6 +175,7 @@ def select_model(
     data = Dataset.of(locals())
     # Data that no model could fit are the caller's error, not a candidate's.
     Problem(gs.Nugget(latlon=True), set(), data.sample)
+    data.warn_if_not_gaussian()
     if method == "auto":
         method = "exact" if len(data.sample.points) <= EXACT_LIMIT else "vecchia"
 
@@ -172,10 +189,13 @@ def select_model(
                     names = getattr(model, "iso_arg", []) + getattr(model, "sub_arg", [])
                     select = {k: v for k, v in para_select.items() if k in names}
                     unused -= set(select)
-                    estimate = fitted(
+                    estimate, seen = fitted(
                         model, data, select, bool(restricted), method, False
                     )
-                    fit, check = summary(estimate), _validation(data, estimate.model)
+                    fit, check = (
+                        summary(estimate, seen),
+                        _validation(seen, estimate.model),
+                    )
                     scores = (
                         fit.log_likelihood,
                         fit.aic,
@@ -205,19 +225,19 @@ def _name(model: Any) -> str:
 
 
 def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
-    points, values, _, errors = data.sample
-    covariance = covariance_of(model)
-    nugget = covariance.nugget(points)
-    if len(points) <= _EXACT_VALIDATION:
-        mean, variance = leave_out(KrigingSystem(covariance, data.sample), data.sample)
+    covariance, points = covariance_of(model), data.rows.points
+    method = "exact" if len(points) <= _EXACT_VALIDATION else "vecchia"
+    sample, nugget = (
+        settled_by(method, data.sample, model).sample.gaussian,
+        covariance.nugget(points),
+    )
+    if method == "exact":
+        mean, variance = leave_out(KrigingSystem(covariance, sample), sample)
     else:
-        warn("cross-validated from the 60 nearest data")
-        # A trace of noise keeps repeated places from making a neighbourhood singular.
-        noise = (nugget if errors is None else errors) + 1e-10 * covariance.variance(
-            points
+        warn(f"cross-validated from the {NEAREST} nearest data")
+        miss, variance = locally(model, points)(sample)
+        mean, variance = (
+            sample.values - miss,
+            np.maximum(variance - sample.noise(nugget), 0.0),
         )
-        miss, variance = local_leave_one_out(
-            data.sample._replace(errors=noise), Trial(model)
-        )
-        mean, variance = values - miss, np.maximum(variance - noise, 0.0)
     return scored(data, mean, variance, nugget)

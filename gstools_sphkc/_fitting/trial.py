@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import gstools as gs
 import numpy as np
 
+from .._data.sample import Sample
 from .._geometry.pairs import Pairs
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
@@ -53,12 +54,14 @@ class Trial:
                 out[k + 1] = terms[p.term] if p.name == "var" else 0.0
         return out
 
-    def diagonal(self, points: Floats, errors: Floats | None) -> Floats:
+    def diagonal(self, data: Sample) -> Floats:
         """Return the same for the diagonal, where only variances have derivatives."""
-        noise = self.covariance.nugget(points) if errors is None else errors
+        points, nugget = data.points, self.covariance.nugget(data.points)
         out = np.zeros((self.size, len(points)))
-        out[0] = self.covariance.variance(points) + noise
+        out[0] = self.covariance.variance(points) + data.noise(nugget)
         for k, p in enumerate(self._free):
             if p.name in ("var", "nugget"):
-                out[k + 1] = noise if p.term < 0 else self._terms[p.term].variance(points)
+                out[k + 1] = (
+                    nugget if p.term < 0 else self._terms[p.term].variance(points)
+                )
         return out

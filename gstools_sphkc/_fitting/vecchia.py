@@ -2,22 +2,30 @@
 
 from typing import NamedTuple
 
+import gstools as gs
 import numpy as np
 from scipy import linalg
-from scipy.spatial import KDTree
 
 from .._compiled import compiled, inlined, vectorised
 from .._data.sample import Sample
 from .._geometry.pairs import Pairs
-from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped, tiles
+from .._geometry.partition import (
+    coarse_to_fine,
+    earlier_neighbours,
+    nearest_others,
+    tiles,
+)
 from .._memory import require_memory
 from .._models.covariance import Covariance
+from .._system.propagation import LeaveOneOut
 from .._threads import in_slices, serial
 from .._types import Floats, Indices
 from .objective import Terms
 from .trial import Trial
 
 NEIGHBOURS = 30
+#: A datum that is left out is kriged from so many others.
+NEAREST = 60
 
 
 class _Tile(NamedTuple):
@@ -37,35 +45,34 @@ class Conditionals:
     """The distribution of each datum given its row of ``neighbours``."""
 
     def __init__(
-        self, sample: Sample, neighbours: Indices, background: Covariance | None = None
+        self, places: Floats, neighbours: Indices, background: Covariance | None = None
     ) -> None:
         self._background = background
         count, width = neighbours.shape
         task = f"Vecchia's likelihood of {count:,} data"
         require_memory(count * width**2 * 6.0, task, "thin the data or use SubsetKrige")
-        self._sample, self._tiles = sample, []
-        self._columns = np.column_stack([sample.values, sample.design])
-        for rows in tiles(sample.points, min(1024, max(count // 4, 64))):
+        self._tiles = []
+        for rows in tiles(places, min(1024, max(count // 4, 64))):
             sets = np.column_stack([neighbours[rows, ::-1], rows])
             used = np.unique(sets[sets >= 0])
             sets = np.where(sets < 0, -1, np.searchsorted(used, sets)).astype(np.int32)
             i, j, slots = _distinct_pairs(sets, used.size)
-            points = sample.points[used]
+            points = places[used]
             self._tiles.append(
                 _Tile(rows, used, sets, Pairs(points, points, i, j), slots)
             )
 
-    def __call__(self, trial: Trial) -> tuple[Floats, Floats]:
+    def __call__(self, sample: Sample, trial: Trial) -> tuple[Floats, Floats]:
         """Return the variances, (n, k), and errors of values and design, (n, k, 1 + p).
 
         Along the axis k come each quantity and then its derivatives.
         """
-        points, _, _, errors = self._sample
-        diagonals = trial.diagonal(points, errors)
+        points, diagonals = sample.points, trial.diagonal(sample)
+        columns = np.column_stack([sample.values, sample.design])
         if self._background:
             diagonals[0] += self._background.variance(points)
         variances = np.empty((len(points), trial.size))
-        misses = np.empty((*variances.shape, self._columns.shape[1]))
+        misses = np.empty((*variances.shape, columns.shape[1]))
 
         def work(tile: _Tile) -> None:
             with serial():
@@ -77,7 +84,7 @@ class Conditionals:
                 tile.slots,
                 entries,
                 np.ascontiguousarray(diagonals[:, tile.used]),
-                self._columns[tile.used],
+                columns[tile.used],
             )
 
         # The first tile goes alone, or every thread would build the same tables.
@@ -94,14 +101,14 @@ class VecchiaLikelihood:
     def __init__(
         self, sample: Sample, restricted: bool, background: Covariance | None = None
     ) -> None:
-        sample = sample.take(coarse_to_fine(sample.points))
+        self._sample = sample = sample.take(coarse_to_fine(sample.points))
         self._conditionals = Conditionals(
-            sample, earlier_neighbours(sample.points, NEIGHBOURS), background
+            sample.points, earlier_neighbours(sample.points, NEIGHBOURS), background
         )
         self._restricted = restricted
 
     def __call__(self, trial: Trial) -> Terms:
-        variances, misses = self._conditionals(trial)
+        variances, misses = self._conditionals(self._sample, trial)
         # Relative derivatives of the variances; the common scale has 1.
         rates = variances / variances[:, :1]
         misses /= np.sqrt(variances[:, :1, None])
@@ -130,17 +137,23 @@ class VecchiaLikelihood:
         )
 
 
-def local_leave_one_out(sample: Sample, trial: Trial) -> tuple[Floats, Floats]:
-    """Return each datum's error and its variance, when kriged from the 60 nearest."""
-    points = snapped(sample.points)
-    near = KDTree(points).query(points, k=min(61, len(points)))[1]
-    # At a repeated place the datum itself need not be listed first.
-    is_self = near == np.arange(len(points))[:, None]
-    near = np.take_along_axis(near, np.argsort(is_self, axis=1, kind="stable"), 1)[:, :-1]
-    variances, misses = Conditionals(sample, near)(trial)
-    whitened = misses[:, 0] / np.sqrt(variances)
-    drift = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0], rcond=None)[0]
-    return misses[:, 0] @ np.append(1, -drift), variances[:, 0]
+def locally(model: gs.CovModel, points: Floats) -> LeaveOneOut:
+    """Return the way to leave data out at these points, by kriging from the nearest."""
+    conditionals, trial = (
+        Conditionals(points, nearest_others(points, NEAREST)),
+        Trial(model),
+    )
+    # A trace of noise keeps repeated places from making a neighbourhood singular.
+    trace = 1e-10 * trial.covariance.variance(points)
+
+    def predict(data: Sample) -> tuple[Floats, Floats]:
+        extra = trace if data.extra is None else trace + data.extra
+        variances, misses = conditionals(data._replace(extra=extra), trial)
+        whitened = misses[:, 0] / np.sqrt(variances)
+        drift = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0], rcond=None)[0]
+        return misses[:, 0] @ np.append(1, -drift), variances[:, 0] - trace
+
+    return predict
 
 
 @compiled

@@ -52,6 +52,16 @@ def place_labels(points: Floats) -> tuple[Indices, Indices]:
     return first, labels
 
 
+def nearest_others(points: Floats, count: int, rows: Indices | None = None) -> Indices:
+    """Return the nearest other points to each point, or to some ``rows`` of them."""
+    points, rows = snapped(points), np.arange(len(points)) if rows is None else rows
+    ranks = np.arange(1, min(count + 1, len(points)) + 1)
+    near = KDTree(points, balanced_tree=False).query(points[rows], ranks)[1]
+    # At a repeated place the point itself need not be listed first.
+    order = np.argsort(near == rows[:, None], axis=1, kind="stable")
+    return np.take_along_axis(near, order, 1)[:, :-1]
+
+
 def coarse_to_fine(points: Floats) -> Indices:
     """Order points so that any first few are spread evenly over where the points are.
 

@@ -9,10 +9,12 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import whole_number
+from .._checks import flag, whole_number
+from .._data.bounds import Bounds
 from .._data.dataset import Dataset, Targets
 from .._data.drift import drift_list
 from .._data.groups import group_labels
+from .._data.normalizers import is_auto
 from .._data.observations import Observations, observations
 from .._data.places import Places
 from .._data.positions import coordinates
@@ -22,8 +24,20 @@ from .._memory import require_memory
 from .._models.adapter import check_model, fingerprint
 from .._models.rollback import restored_on_failure
 from .._progress import Advance, progress_bar
+from .._system.distribution import Distribution
 from .._system.scores import CrossValidation, scored
-from .._types import Drifts, Errors, Floats, Indices, MeshType, OfPlace, Positions, Store
+from .._types import (
+    Drifts,
+    Errors,
+    Floats,
+    Indices,
+    Limits,
+    MeshType,
+    Normalizing,
+    OfPlace,
+    Positions,
+    Store,
+)
 from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
 
@@ -36,6 +50,30 @@ class SphereKrige(gs.Krige, ABC):
 
     _rows: Observations
     progress: bool
+    #: Under ``normalizer="auto"``, the one in use. A user may replace it.
+    _chosen: gs.normalizer.Normalizer | None = None
+
+    def _take_options(
+        self,
+        normalizer: Normalizing,
+        measurement_var: ArrayLike | None,
+        bounds: Limits,
+        robust: bool,
+    ) -> Normalizing:
+        """Keep what GSTools' constructor does not know, and return its normalizer."""
+        self._bounds, self._robust = Bounds.of(bounds), flag(robust, "robust")
+        self._first_measurement_var = measurement_var
+        if is_auto(normalizer):
+            normalizer = self._chosen = gs.normalizer.Normalizer()
+        return normalizer
+
+    @abstractmethod
+    def _choose_transform(self) -> None:
+        """Replace the normalizer, if that is ours to choose."""
+
+    @abstractmethod
+    def _gross(self) -> Floats:
+        """Return each datum's probability of being a gross error."""
 
     @abstractmethod
     def _condition(self) -> None:
@@ -71,11 +109,14 @@ class SphereKrige(gs.Krige, ABC):
         cond_err: Errors = None,
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
+        *,
+        measurement_var: ArrayLike | None = None,
     ) -> None:
         """Replace the data, as in GSTools. A failure changes nothing.
 
         Arguments that are None keep their values, except that new positions drop the
         external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
+        Under ``normalizer="auto"``, the transform is chosen again.
         """
         check_model(self.model)
         old: Observations | None = getattr(self, "_rows", None)
@@ -86,19 +127,31 @@ class SphereKrige(gs.Krige, ABC):
             "cond_val": cond_val,
             "ext_drift": ext_drift,
             "cond_err": cond_err,
+            "measurement_var": self.__dict__.pop(
+                "_first_measurement_var", measurement_var
+            ),
         }
         rows = observations(**given) if old is None else old.updated(**given)
         if self.exact and rows.errors is not None:
             raise ValueError(
                 "exact=True cannot go with measurement errors; drop it or cond_err"
             )
+        self._bounds.check((rows.given or rows).values)
         with restored_on_failure(self, self.model, self.normalizer):
             self._rows = rows
-            if fit_normalizer:
+            if cond_val is not None and self._is_new:
+                self._data.warn_if_not_gaussian()
+            if fit_normalizer and not self._data.is_auto:
                 fit_to_margin(self._data)
+            self._choose_transform()
             if fit_variogram:
                 fit_to_variogram(self.model, self._data)
             self._condition()
+
+    @property
+    def _is_new(self) -> bool:
+        """Whether the data are yet to be looked at, and not those of a saved fit."""
+        return True
 
     def set_drift_functions(self, drift_functions: Drifts = None) -> None:
         """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
@@ -147,7 +200,29 @@ class SphereKrige(gs.Krige, ABC):
     @property
     def _data(self) -> Dataset:
         """The data, under the mean, normalizer and trend that users may change."""
-        return Dataset(self._rows, Transform.of(self), self._drifts, self.unbiased)
+        transform, auto = (
+            Transform.of(self, self._bounds),
+            self._chosen is self.normalizer,
+        )
+        return Dataset(
+            self._rows, transform, self._drifts, self.unbiased, self._robust, auto
+        )
+
+    @property
+    def outlier_probability(self) -> Floats | None:
+        """For each of `cond_val`, the probability that it is a gross error.
+
+        It has shape (n,), or is None without ``robust=True``.
+
+        Examples
+        --------
+        >>> pos, values = (np.zeros(12), np.arange(12)), np.sin(np.arange(12) / 9)
+        >>> values[5] = 40
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), pos, values, robust=True)
+        >>> np.flatnonzero(krige.outlier_probability > 0.5)
+        array([5])
+        """
+        return self._gross() if self._robust else None
 
     # The targets
 
@@ -222,6 +297,43 @@ class SphereKrige(gs.Krige, ABC):
         variance = np.where(known, np.maximum(variance, 0.0), np.nan)
         return field, self.post_field(variance, names[1], False, save[1])
 
+    def distribution(
+        self,
+        pos: Positions | None = None,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
+    ) -> Distribution:
+        """Return the distribution of a new value at each target, in the data's units.
+
+        It includes the nugget, but no measurement error and no gross error.
+
+        Parameters
+        ----------
+        pos, mesh_type, ext_drift
+            As for kriging.
+
+        Returns
+        -------
+        Distribution
+            With ``mean``, ``var``, ``std``, ``median``, ``ppf``, ``cdf``, ``sf`` and
+            ``interval`` as in SciPy, and ``crps(values)``. Results have the shape (m,)
+            or (n_lat, n_lon), and arguments broadcast against that.
+
+        Examples
+        --------
+        >>> model, log = sk.StepKernelSphere(len_scale=0.5), gs.normalizer.LogNormal()
+        >>> krige = sk.SparseKrige(model, ([0], [0]), [2], normalizer=log, unbiased=False)
+        >>> far = krige.distribution(([60], [0]))
+        >>> far.median(), far.mean().round(4), far.sf(np.e).round(4)
+        (array([1.]), array([1.6487]), array([0.1587]))
+        """
+        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        with progress_bar("kriging", len(targets), self.progress) as advance:
+            moments = self._predict(targets, design, True, advance)
+        return Distribution(
+            self._data.transform, places, *np.where(known, moments, np.nan)
+        )
+
     def post_field(
         self,
         field: ArrayLike,
@@ -234,7 +346,7 @@ class SphereKrige(gs.Krige, ABC):
             places = Places(tuple(self.pos), self.mesh_type)
             field = places.flat(field, "field")
             if process:
-                field = Transform.of(self).to_data(places.pos, field)
+                field = self._data.transform.to_data(places.pos, field)
         return super().post_field(field, name, False, save)
 
     def get_store_config(
@@ -258,7 +370,9 @@ class SphereKrige(gs.Krige, ABC):
 
     def _state(self) -> list[Any]:
         """Return a value that differs after any change to what kriging gives."""
-        arrays = (a.tobytes() for a in self._data.sample if a is not None)
+        arrays = (
+            a.tobytes() for a in self._data.sample_as_given if isinstance(a, np.ndarray)
+        )
         return [fingerprint(self.model), *map(hash, arrays)]
 
     def mesh(

@@ -9,12 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.normalizers import denormalized
+from .._fitting.transforms import with_transform
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
+from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
-from .._types import Drifts, Errors, Floats, Indices, Normalizing, Offset, Positions
+from .._types import (
+    Drifts,
+    Errors,
+    Floats,
+    Indices,
+    Limits,
+    Normalizing,
+    Offset,
+    Positions,
+)
 from .base import SphereKrige
 
 
@@ -40,8 +51,9 @@ class SparseKrige(SphereKrige):
         External drifts at the data.
     mean, trend : float or callable, optional
         A known mean of the normalised field, and a known trend of the data.
-    normalizer : gs.normalizer.Normalizer, optional
-        A transformation that makes the data Gaussian.
+    normalizer : gs.normalizer.Normalizer or "auto", optional
+        A transformation that makes the data Gaussian. "auto" chooses one, or none, to
+        suit the model, and leaves it in ``normalizer``.
     unbiased : bool
         Estimate a constant mean (ordinary kriging). False gives simple kriging.
     exact : bool
@@ -52,6 +64,14 @@ class SparseKrige(SphereKrige):
         Accepted for GSTools' sake. Nothing is inverted.
     fit_normalizer, fit_variogram : bool
         Fit these first, in place, as GSTools does, but to what the drifts leave.
+    measurement_var : float or array_like of shape (n,), optional
+        Known error variances on top of the nugget. Like `cond_err`, they are in the
+        units of the normalised field, but under "auto" in those of the data.
+    bounds : (low, high), optional
+        Limits in the data's units; either may be None. A value on a bound is censored:
+        the field is there or beyond. No result leaves the bounds.
+    robust : bool
+        Allow for gross errors. See `outlier_probability`.
     progress : bool
         Whether long work shows a bar on a terminal or in a notebook.
 
@@ -82,6 +102,9 @@ class SparseKrige(SphereKrige):
         fit_normalizer: bool = False,
         fit_variogram: bool = False,
         *,
+        measurement_var: ArrayLike | None = None,
+        bounds: Limits = None,
+        robust: bool = False,
         progress: bool = True,
     ) -> None:
         check_model(model)
@@ -93,7 +116,7 @@ class SparseKrige(SphereKrige):
             drift_functions,
             ext_drift,
             mean,
-            normalizer,
+            self._take_options(normalizer, measurement_var, bounds, robust),
             trend,
             unbiased,
             exact,
@@ -107,10 +130,12 @@ class SparseKrige(SphereKrige):
     def _condition(self) -> None:
         check_model(self.model)
         model = copy.deepcopy(self.model)
-        sample = self._data.sample
-        system = KrigingSystem(covariance_of(model), sample, self.progress)
+        result = settled(self._data.sample, covariance_of(model))
+        warn_if_unsettled(result)
+        self._sites, self._sample = result.sample.sites, result.sample.gaussian
+        system = KrigingSystem(covariance_of(model), self._sample, self.progress)
         system.warn_of_doubts()
-        self._solved = sample.values, system.solve(sample.values[:, None])
+        self._solved = result.sample.values, system.solve(self._sample.values[:, None])
         self._system, self._frozen = system, model
         self._fingerprint = fingerprint(self.model)
 
@@ -118,10 +143,23 @@ class SparseKrige(SphereKrige):
         """Catch up with any change of the model, mean, normalizer or trend."""
         if fingerprint(self.model) != self._fingerprint:
             self._condition()
-        values = self._data.latent
-        if not np.array_equal(values, self._solved[0]):
-            self._solved = values, self._system.solve(values[:, None])
+        data = self._data
+        if not np.array_equal(data.latent, self._solved[0]):
+            if data.is_plain:
+                self._sample = data.sample
+                self._solved = data.latent, self._system.solve(data.latent[:, None])
+            else:
+                self._condition()
         return self._solved[1]
+
+    def _choose_transform(self) -> None:
+        if self._data.is_auto:
+            data = with_transform(self._data, self.model)
+            self.normalizer = self._chosen = data.transform.normalizer
+
+    def _gross(self) -> Floats:
+        self._solution()
+        return self._sites.gross.copy() if self._sites else np.zeros(self.cond_no)
 
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
@@ -145,12 +183,13 @@ class SparseKrige(SphereKrige):
         )
         if not post_process:
             return estimate
-        return denormalized(self.normalizer, np.array([estimate + (self.mean or 0.0)]))[0]
+        mean = denormalized(self.normalizer, np.array([estimate + (self.mean or 0.0)]))
+        return np.clip(mean[0], *self._bounds)
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         self._solution()
         nugget = self._system.covariance.nugget(self._rows.points)
-        return *leave_out(self._system, self._data.sample, self.exact, groups), nugget
+        return *leave_out(self._system, self._sample, self.exact, groups), nugget
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence

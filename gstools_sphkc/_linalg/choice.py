@@ -1,6 +1,7 @@
 """Choosing between the dense and the sparse factor, and what each would cost."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +24,9 @@ _REMEDY = "shorten the range, thin the data, or use SubsetKrige"
 _PAIR_BYTES = 48
 #: A matrix of up to so many rows is dense at any range.
 _SMALL = 400
+
+#: Factorises one matrix with any diagonal.
+Factoriser = Callable[[Floats], Factor]
 
 
 class Entries(Protocol):
@@ -55,15 +59,16 @@ def sparse_cost(points: Floats, radii: Floats) -> tuple[float, float]:
     return pair_bytes + tree.peak_bytes / share**2, tree.flops / share**3
 
 
-def factorise(
-    entries: Entries, points: Floats, diagonal: Floats, progress: bool = False
-) -> Factor:
-    """Factorise the matrix of ``points`` with this diagonal, if memory allows."""
+def factoriser(entries: Entries, points: Floats, progress: bool = False) -> Factoriser:
+    """Prepare to factorise the matrix of ``points``, if memory allows."""
     count, radii = len(points), entries.radii(points)
     task = f"factorising the covariance matrix of {count:,} places"
+    if count <= _SMALL:
+        upper = entries.at(all_pairs(points))
+        return partial(_steadied, lambda d: DenseFactor(upper_triangle(upper, d)))
     if not prefers_sparse(points, radii):
         require_memory(8.0 * count**2, task, _REMEDY)
-        return _steadied(lambda d: DenseFactor(_dense(entries, points, d)), diagonal)
+        return partial(_steadied, lambda d: DenseFactor(_dense(entries, points, d)))
 
     stored = count * mean_neighbours(points, points, radii)
     # No layout has been seen to need as much as 400 bytes for each entry of the matrix.
@@ -73,13 +78,11 @@ def factorise(
     tree = Dissection(pairs)
     require_memory(tree.peak_bytes + _PAIR_BYTES * pairs.rows.size, task, _REMEDY)
     values = entries.at(pairs)
-    return _steadied(lambda d: SparseFactor(tree, pairs, values, d, progress), diagonal)
+    return partial(_steadied, lambda d: SparseFactor(tree, pairs, values, d, progress))
 
 
 def _dense(entries: Entries, points: Floats, diagonal: Floats) -> Floats:
     """Fill the upper triangle in strips, so that no temporary is as large as it."""
-    if len(points) <= _SMALL:
-        return upper_triangle(entries.at(all_pairs(points)), diagonal)
     matrix = np.zeros((len(points), len(points)))
     height = max(2**21 // len(points), 1)
     for start in range(0, len(points), height):

@@ -25,7 +25,7 @@ def conditional_errors(
 
     This is Matheron's rule. The result has a column for each field.
     """
-    smooth, errors, nuggets = seed.spawn(3)
+    smooth, errors, nuggets, others = seed.spawn(4)
     with progress_bar("simulating", size, progress) as advance:
         fields = unconditional_fields(
             model, np.vstack([points, targets]), size, smooth, advance
@@ -33,6 +33,9 @@ def conditional_errors(
     measured, fields = fields[: len(points)], fields[len(points) :]
     noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
     noise = np.sqrt(system.errors)[:, None] * noise
+    if (extra := system.noise - system.errors).any():
+        more = np.random.default_rng(others).normal(size=(size, len(points))).T
+        measured = measured + np.sqrt(extra)[:, None] * more
     solution = system.solve(measured + noise, prior=0.0)
     with progress_bar("conditioning", len(targets), progress) as advance:
         fields -= system.predict(solution, targets, design, False, exact, advance)[0]

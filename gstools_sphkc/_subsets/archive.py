@@ -16,7 +16,8 @@ from .._checks import file_to_write
 from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
-VERSION = 2
+#: The newest version. A file is marked with the oldest that can hold it.
+VERSION = 3
 
 
 _SIGNS_OF_DAMAGE = (
@@ -33,7 +34,7 @@ _SIGNS_OF_DAMAGE = (
 
 def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Write beside ``path`` and then rename, so that a failure leaves the old file."""
-    text = json.dumps({"format": FORMAT, "version": VERSION} | header, allow_nan=False)
+    text = json.dumps({"format": FORMAT} | header, allow_nan=False)
     target = file_to_write(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

@@ -1,21 +1,23 @@
 """Fitting a few neighbouring subsets in turn, each from what the last ones found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample
+from .._data.sample import Sample, Sites
 from .._fitting.problem import Problem
-from .._fitting.quick import quick_fit, thorough_fit
+from .._fitting.quick import quickly_in_turns
 from .._models.adapter import covariance_of, with_background
 from .._models.terms import parameter_values, with_values
 from .._system.equations import KrigingSystem
+from .._system.propagation import ROUGHLY, settled, warmed
 from .._types import Floats, Indices
 from .borrowing import Slopes
-from .calibration import variance_factor
+from .calibration import Residuals
 from .local import part_of
 
 #: A mean square of whitened residuals this many standard errors below 1 shows that the
@@ -34,7 +36,7 @@ _LEAD = 2.5
 _LIKE = 1.5
 
 
-class Site(NamedTuple):
+class Cap(NamedTuple):
     """A cap and its subset."""
 
     centre: Floats
@@ -51,7 +53,7 @@ class Site(NamedTuple):
     @property
     def is_constant(self) -> bool:
         """Whether the cap itself holds one value, many times over."""
-        inside = self.weights > 0
+        inside = (self.weights > 0) & ~self.data.is_censored
         return bool(inside.sum() >= 10 and np.ptp(self.data.values[inside]) == 0)
 
 
@@ -62,6 +64,7 @@ class LocalFit(NamedTuple):
     share: float
     #: What it knows of the drifts' slopes, as `information` gives it.
     slopes: Floats | None = None
+    sites: Sites | None = None
 
 
 class Fitter(NamedTuple):
@@ -78,80 +81,91 @@ class Fitter(NamedTuple):
     #: Fits from all over the data. Without any, a fit starts from scratch.
     pilots: Sequence[dict[str, float]] = ()
 
-    def problem(self, data: Sample, share: float) -> Problem:
+    def problem(self, share: float, data: Sample) -> Problem:
         """Set up the fit of one subset, which takes a share of any long-range term."""
         term = part_of(self.large_scale, share)
         background = term and covariance_of(term).sketch()
         return Problem(self.model, self.fixed, data, background=background)
 
 
-def fit_chain(fitter: Fitter, sites: list[Site]) -> list[LocalFit | str]:
+def fit_chain(fitter: Fitter, caps: list[Cap]) -> list[LocalFit | str]:
     """Return each subset's fit, or the reason that it has none."""
     results: list[LocalFit | str] = []
-    fitted: list[tuple[Site, LocalFit]] = []
-    for site in sites:
+    fitted: list[tuple[Cap, LocalFit]] = []
+    for cap in caps:
+        cap = _with_known_sites(cap, zip(caps, results, strict=False))
         starts, lead, result = list(fitter.pilots), 0.0, None
         if fitted:
-            common = [np.isin(site.rows, s.rows, True).mean() for s, _ in fitted]
+            common = [np.isin(cap.rows, c.rows, True).mean() for c, _ in fitted]
             nearest = fitted[np.argmax(common)][1]
             if max(common) >= _STRANGERS:
                 turn, lead = _RIVALS * len(fitted), _LEAD
                 starts = list(islice(cycle(starts), turn, turn + _RIVALS))
             starts = [nearest.parameters, *starts]
-            if max(common) > _TWINS and not site.is_constant:
-                result = _calibrated(fitter, site, nearest, _LIKE)
+            if max(common) > _TWINS and not cap.is_constant:
+                result = _calibrated(fitter, cap, nearest._replace(sites=None), _LIKE)
         if result is None:
-            fit = fit_one(fitter, site, starts, lead)
+            fit = fit_one(fitter, cap, starts, lead)
             if isinstance(fit, LocalFit):
-                fitted.append((site, fit))
-                fit = _calibrated(fitter, site, fit, np.inf) or fit
+                fitted.append((cap, fit))
+                fit = _calibrated(fitter, cap, fit, np.inf) or fit
         results.append(result or fit)
     return results
 
 
-def _calibrated(
-    fitter: Fitter, site: Site, fit: LocalFit, limit: float
-) -> LocalFit | None:
+def _with_known_sites(cap: Cap, done: Iterable[tuple[Cap, LocalFit | str]]) -> Cap:
+    """Start censored data from the sites that they had in earlier subsets."""
+    if cap.data.sides is None or cap.data.sites is None:
+        return cap
+    known = np.array(cap.data.sites)
+    for other, fit in done:
+        if isinstance(fit, LocalFit) and fit.sites:
+            _, here, there = np.intersect1d(cap.rows, other.rows, True, True)
+            known[:, here] = np.array(fit.sites)[:, there]
+    return cap._replace(data=warmed(cap.data, cap.data._replace(sites=Sites(*known))))
+
+
+def _calibrated(fitter: Fitter, cap: Cap, fit: LocalFit, limit: float) -> LocalFit | None:
     """Scale a fit to a cap; None if it misses the subset by more than a factor."""
     model = with_values(fitter.model, fit.parameters)
-    covariance = with_background(model, part_of(fitter.large_scale, fit.share))
+    covariance = with_background(model, part_of(fitter.large_scale, fit.share)).sketch()
     try:
-        system = KrigingSystem(covariance.sketch(), site.data)
+        sites = fit.sites or settled(cap.data, covariance, ROUGHLY).sample.sites
+        data = cap.data._replace(sites=sites).gaussian
+        system = KrigingSystem(covariance, data)
     except ValueError:
         return None
-    values = site.data.values[:, None]
-    drift, weights = system.solve(values)
-    misfit = float(np.mean(weights * system.residuals(values, drift)))
-    if not 1 / limit < misfit < limit:
+    errors = Residuals.of(system, data)
+    if not 1 / limit < errors.misfit < limit:
         return None
     factor = 1.0
     if fitter.scalable:
-        misfit = misfit if limit < np.inf else 1.0
-        squares = weights[:, 0] ** 2 / system.precision / misfit
-        factor = misfit * variance_factor(squares, site.weights[system.repeats.first])
+        expected = errors.misfit if limit < np.inf else 1.0
+        factor = errors.variance_factor(cap.weights[system.repeats.first], expected)
     return LocalFit(
         fit.parameters
         | {name: fit.parameters[name] * factor for name in fitter.scalable},
         fit.share * factor,
-        fitter.slopes.information(system, site.data) / factor,
+        fitter.slopes.information(system, data) / factor,
+        sites and sites._replace(extra=sites.extra * factor),
     )
 
 
 def fit_one(
-    fitter: Fitter, site: Site, starts: list[dict[str, float]], lead: float = 0.0
+    fitter: Fitter, cap: Cap, starts: list[dict[str, float]], lead: float = 0.0
 ) -> LocalFit | str:
     """Fit by REML, from the best of ``starts`` if there are any; or say why not."""
-    data = site.data
-    if site.is_constant:
+    if cap.is_constant:
         return "the values are constant"
-    share, least = 1.0, 1 - _TOO_CALM * np.sqrt(2 / len(data.points))
+    data, share = cap.data, 1.0
+    least = 1 - _TOO_CALM * np.sqrt(2 / len(data.points))
+    # Censored sites are too light to show in the misfit.
+    least *= np.mean(~data.is_censored)
     try:
         for attempt in range(_MOST_REDUCTIONS + 1):
-            problem = fitter.problem(data, share)
-            if fitter.is_thorough and not starts:
-                estimate = thorough_fit(problem)
-            else:
-                estimate = quick_fit(problem, starts, lead)
+            estimate, data = quickly_in_turns(
+                partial(fitter.problem, share), data, starts, lead, fitter.is_thorough
+            )
             starts = [parameter_values(estimate.model)]
             is_too_calm = fitter.large_scale and estimate.misfit < least
             if not is_too_calm or attempt == _MOST_REDUCTIONS:
@@ -159,4 +173,4 @@ def fit_one(
             share *= estimate.misfit / 2
     except (ValueError, ArithmeticError) as error:
         return str(error)
-    return LocalFit(starts[0], share)
+    return LocalFit(starts[0], share, sites=data.sites)

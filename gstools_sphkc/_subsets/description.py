@@ -11,6 +11,7 @@ import numpy as np
 
 from .._data.dataset import Dataset
 from .._data.drift import Monomial
+from .._data.power import ShiftedPower
 from .._kernels.step import StepKernel
 from .._models.stationary import StepKernelSphere
 
@@ -23,7 +24,9 @@ def _classes(module: Any, base: type) -> dict[str, Any]:
 
 
 _MODELS = _classes(gs.covmodel, gs.CovModel) | {"StepKernelSphere": StepKernelSphere}
-_NORMALIZERS = _classes(gs.normalizer, gs.normalizer.Normalizer)
+_NORMALIZERS = _classes(gs.normalizer, gs.normalizer.Normalizer) | {
+    "ShiftedPower": ShiftedPower
+}
 
 
 def describe_model(model: gs.CovModel) -> Any:

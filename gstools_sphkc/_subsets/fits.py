@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import gstools as gs
 
-from .._data.sample import Sample
+from .._data.sample import Sample, Sites
 from .._models.stationary import StepKernelSphere
 from .._models.terms import with_values
 from .._types import Floats, Indices
@@ -27,6 +27,8 @@ class Fits(NamedTuple):
     #: The share of the long-range term's variance that each subset takes.
     shares: Floats
     borrowed: Borrowed | None = None
+    #: For each subset, if some data are censored or may be gross errors.
+    sites: list[Sites] | None = None
 
     def model(self, cap: int) -> gs.CovModel:
         """Return the local model of one subset."""
@@ -34,9 +36,12 @@ class Fits(NamedTuple):
 
     def subset(self, cap: int, data: Sample, rows: Indices | None = None) -> Subset:
         """Return all that one cap kriges with: by default, from its members."""
+        sample = data.take(self.members[cap] if rows is None else rows)
+        if self.sites and rows is None:
+            sample = sample._replace(sites=self.sites[cap]).gaussian
         return Subset(
             self.model(cap),
             part_of(self.large_scale, self.shares[cap]),
-            data.take(self.members[cap] if rows is None else rows),
+            sample,
             self.borrowed and self.borrowed.prior(cap),
         )

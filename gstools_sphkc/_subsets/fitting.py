@@ -1,21 +1,26 @@
 """Fitting all the subsets, and standing in for those that cannot be fitted."""
 
+from typing import Any
+
 import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
 from .._data.dataset import Dataset
 from .._data.sample import Sample
+from .._fitting.alternation import fit_in_turns
 from .._fitting.parameters import scalable_variances
-from .._fitting.problem import Problem
 from .._fitting.reml import warn_if_unreliable
-from .._fitting.search import search
-from .._geometry.partition import tiles
+from .._geometry.partition import snapped, tiles
+from .._models.adapter import covariance_of
 from .._models.terms import parameter_values
 from .._progress import progress_bar
+from .._system.propagation import settled
+from .._types import Indices
 from .._warnings import warn
+from . import local
 from .borrowing import Slopes, borrowed
-from .chains import Fitter, LocalFit, Site, fit_chain, fit_one
+from .chains import Cap, Fitter, LocalFit, fit_chain, fit_one
 from .cover import Chooser, Cover, cover_for
 from .fits import Fits
 from .large_scale import THINNED, fit_large_scale
@@ -27,6 +32,8 @@ _PILOTS = 8
 _FEW = 64
 #: Neighbouring subsets that one worker fits in turn.
 _CHAIN = 20
+#: A subset has at least so many uncensored data, and is fitted if it has so many.
+_ANCHORS, _LEAST_FREE = 3, 20
 #: Rough times on one core: of a pilot's fit, of another, and of factorising a subset.
 _PILOT_SECONDS, _FIT_SECONDS, CAP_SECONDS = 0.15, 0.015, 0.005
 
@@ -43,15 +50,25 @@ def fit_subsets(
     sample = data.sample
     cover = cover_for(sample.points, size)
     if len(cover) == 1:
-        estimate = search(Problem(model, fixed, sample))
+        estimate = fit_in_turns(model, fixed, sample)
         warn_if_unreliable(estimate)
         values = {k: np.array([v]) for k, v in parameter_values(estimate.model).items()}
+        sites = settled(sample, covariance_of(estimate.model)).sample.sites
+        members: list[Indices] = [np.arange(len(sample.points))]
         return Fits(
-            model, fixed, cover, [np.arange(len(sample.points))], values, None, np.ones(1)
+            model,
+            fixed,
+            cover,
+            members,
+            values,
+            None,
+            np.ones(1),
+            None,
+            [sites] if sites else None,
         )
 
     chooser = Chooser(sample.points, size)
-    members = chooser.members_of(cover)
+    members = _anchored(chooser.members_of(cover), cover, sample)
     # With nothing left to fit, the user's model is the whole covariance.
     term = None
     if large_scale and not _is_given(model, fixed, sample):
@@ -61,31 +78,81 @@ def fit_subsets(
     return fit_locally(fits, data, workers)
 
 
+def _anchored(members: list[Indices], cover: Cover, data: Sample) -> list[Indices]:
+    """Give each subset a few uncensored data, or its mean could lie anywhere beyond."""
+    if data.sides is None:
+        return members
+    free = np.flatnonzero(data.sides == 0)
+    ranks = np.arange(1, min(_ANCHORS, free.size) + 1)
+    nearest = free[KDTree(snapped(data.points[free])).query(cover.centres, ranks)[1]]
+    return [
+        rows if np.sum(data.sides[rows] == 0) >= _ANCHORS else np.union1d(rows, near)
+        for rows, near in zip(members, nearest, strict=True)
+    ]
+
+
 def fit_locally(fits: Fits, dataset: Dataset, workers: Workers) -> Fits:
     """Fit each subset's model, in the presence of any long-range term."""
     model, fixed, cover, data = fits.template, fits.fixed, fits.cover, dataset.sample
     slopes = Slopes.of(data.design, dataset.unbiased)
     scalable = scalable_variances(model, fixed) if data.errors is None else []
     fitter = Fitter(model, fixed, fits.large_scale, scalable, slopes, len(cover) <= _FEW)
+    results = _with_stand_ins(_fit_chains(fitter, fits, data, workers), cover)
+    fits = fits._replace(
+        parameters={
+            k: np.array([f.parameters[k] for f in results]) for k in results[0].parameters
+        },
+        shares=np.array([f.share for f in results]),
+        borrowed=None,
+        sites=None,
+    )
+    known: list[Any] = [(f.slopes, f.sites) for f in results]
+    if slopes.basis.size or data.sites:
+        caps = [cap for cap, f in enumerate(results) if f.slopes is None]
+        tasks = ((fits.subset(cap, data), slopes) for cap in caps)
+        for cap, found in zip(
+            caps,
+            workers.map(local.stand_in, tasks, _FIT_SECONDS * len(caps)),
+            strict=True,
+        ):
+            known[cap] = found
+    informations, sites = zip(*known, strict=True)
+    if slopes.basis.size:
+        loan = borrowed(
+            np.array(informations), slopes.basis, _is_given(model, fixed, data)
+        )
+        fits = fits._replace(borrowed=loan)
+    return fits._replace(sites=list(sites) if data.sites else None)
 
-    is_given = _is_given(model, fixed, data)
 
-    def site(cap: int) -> Site:
-        rows = fits.members[cap]
-        return Site(cover.centres[cap], cover.radii[cap], rows, data.take(rows))
+def _fit_chains(
+    fitter: Fitter, fits: Fits, data: Sample, workers: Workers
+) -> list[LocalFit | str | None]:
+    """Return each subset's fit, why it failed, or None if it is nearly all censored."""
+    cover, is_free = fits.cover, ~data.is_censored
+    counts = np.array([is_free[rows].sum() for rows in fits.members])
+    due = np.flatnonzero(counts >= min(_LEAST_FREE, counts.max() / 2))
 
-    results: list[LocalFit | str] = [""] * len(cover)
-    seconds = _PILOTS * _PILOT_SECONDS + _FIT_SECONDS * len(cover)
-    with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
-        count = min(_PILOTS, 2 + len(cover) // 8)
-        ranks = ((np.arange(count) + 0.5) / count * len(cover)).astype(int)
-        pilots = map(site, np.argsort(cover.radii, kind="stable")[ranks])
-        found = workers.map(fit_one, ((fitter, s, []) for s in pilots), seconds, 1)
+    def cap_at(index: int) -> Cap:
+        rows = fits.members[index]
+        return Cap(cover.centres[index], cover.radii[index], rows, data.take(rows))
+
+    results: list[LocalFit | str | None] = [None] * len(cover)
+    seconds = (_PILOTS * _PILOT_SECONDS + _FIT_SECONDS * due.size) * (
+        3 if data.sites else 1
+    )
+    with progress_bar("fitting subsets", due.size, workers.progress) as advance:
+        count = min(_PILOTS, 2 + due.size // 8)
+        ranks = ((np.arange(count) + 0.5) / count * due.size).astype(int)
+        pilots = due[np.argsort(cover.radii[due], kind="stable")[ranks]]
+        found = workers.map(
+            fit_one, ((fitter, cap_at(i), []) for i in pilots), seconds, 1
+        )
         fitter = fitter._replace(
             pilots=[f.parameters for f in found if isinstance(f, LocalFit)]
         )
-        chains = [np.sort(caps) for caps in tiles(cover.centres, _CHAIN)]
-        tasks = ((fitter, list(map(site, caps))) for caps in chains)
+        chains = [due[np.sort(part)] for part in tiles(cover.centres[due], _CHAIN)]
+        tasks = ((fitter, list(map(cap_at, chain))) for chain in chains)
 
         def receive(index: int, some: list[LocalFit | str]) -> None:
             for cap, result in zip(chains[index], some, strict=True):
@@ -93,23 +160,7 @@ def fit_locally(fits: Fits, dataset: Dataset, workers: Workers) -> Fits:
             advance(len(some))
 
         workers.run(fit_chain, tasks, receive, seconds, 1)
-
-    fitted = _with_stand_ins(results, cover)
-    parameters = {
-        k: np.array([f.parameters[k] for f in fitted]) for k in fitted[0].parameters
-    }
-    fits = fits._replace(
-        parameters=parameters, shares=np.array([f.share for f in fitted])
-    )
-    if not slopes.basis.size:
-        return fits
-    known = [
-        slopes.information(fits.subset(cap, data).system(), data.take(fits.members[cap]))
-        if isinstance(result, str) or result.slopes is None
-        else result.slopes
-        for cap, result in enumerate(results)
-    ]
-    return fits._replace(borrowed=borrowed(np.array(known), slopes.basis, is_given))
+    return results
 
 
 def _is_given(model: gs.CovModel, fixed: set[str], data: Sample) -> bool:
@@ -118,7 +169,7 @@ def _is_given(model: gs.CovModel, fixed: set[str], data: Sample) -> bool:
     return set(parameter_values(model)) <= fixed | unused
 
 
-def _with_stand_ins(results: list[LocalFit | str], cover: Cover) -> list[LocalFit]:
+def _with_stand_ins(results: list[LocalFit | str | None], cover: Cover) -> list[LocalFit]:
     fitted = [result for result in results if isinstance(result, LocalFit)]
     causes = [result for result in results if isinstance(result, str)]
     if not fitted:
@@ -131,4 +182,7 @@ def _with_stand_ins(results: list[LocalFit | str], cover: Cover) -> list[LocalFi
     good = np.array([isinstance(result, LocalFit) for result in results])
     source = KDTree(cover.centres[good]).query(cover.centres)[1]
     source[good] = np.arange(len(fitted))
-    return [fitted[i] for i in source]
+    return [
+        fitted[i] if is_own else LocalFit(fitted[i].parameters, fitted[i].share)
+        for i, is_own in zip(source, good, strict=True)
+    ]

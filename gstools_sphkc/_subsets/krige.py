@@ -1,15 +1,18 @@
 """Kriging by local models that are fitted in overlapping subsets."""
 
+import contextlib
 import copy
+from dataclasses import replace
 from typing import Any
 
 import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import whole_number
+from .._checks import flag, whole_number
 from .._data.drift import DriftBasis
 from .._fitting.parameters import fix_parameters
+from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
 from .._models.adapter import check_model, covariance_of
@@ -17,12 +20,14 @@ from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
+from .._threads import serial
 from .._types import (
     Choice,
     Drifts,
     Errors,
     Floats,
     Indices,
+    Limits,
     Normalizing,
     Offset,
     PathLike,
@@ -53,7 +58,7 @@ class SubsetKrige(SphereKrige):
     cond_pos, cond_val, drift_functions, ext_drift, mean, normalizer, trend
         As for `SparseKrige`. Each subset estimates its own mean and drifts, and borrows
         from the others the slopes that it cannot determine.
-    unbiased, exact, cond_err, fit_normalizer, progress
+    unbiased, exact, cond_err, measurement_var, bounds, robust, fit_normalizer, progress
         As for `SparseKrige`.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one.
@@ -93,6 +98,9 @@ class SubsetKrige(SphereKrige):
         exact: bool = False,
         cond_err: Errors = "nugget",
         *,
+        measurement_var: ArrayLike | None = None,
+        bounds: Limits = None,
+        robust: bool = False,
         fit_normalizer: bool = False,
         subset_size: int = 300,
         large_scale: bool = True,
@@ -108,9 +116,7 @@ class SubsetKrige(SphereKrige):
             )
         self.n_jobs, self.progress = n_jobs, progress
         self._subset_size = whole_number(subset_size, "subset_size", 20)
-        if not isinstance(large_scale, bool | np.bool_):
-            raise ValueError(f"large_scale must be True or False, got {large_scale!r}")
-        self._large_scale = bool(large_scale)
+        self._large_scale = flag(large_scale, "large_scale")
         self._select, self._given_fits = para_select, _fits
         super().__init__(
             model,
@@ -119,7 +125,7 @@ class SubsetKrige(SphereKrige):
             drift_functions,
             ext_drift,
             mean,
-            normalizer,
+            self._take_options(normalizer, measurement_var, bounds, robust),
             trend,
             unbiased,
             exact,
@@ -135,6 +141,22 @@ class SubsetKrige(SphereKrige):
             )
         # Fits that were handed to the constructor belong to the first data alone.
         self._fits, self._given_fits = self._given_fits or self._fit(), None
+        self._latent = self._data.latent
+
+    @property
+    def _is_new(self) -> bool:
+        return self._given_fits is None
+
+    def _choose_transform(self) -> None:
+        if self._data.is_auto:
+            template = copy.deepcopy(self.model)
+            fixed = fix_parameters(template, self._select)
+            with serial() if self.n_jobs == 1 else contextlib.nullcontext():
+                data = with_transform(self._data, template, fixed)
+            self.normalizer = self._chosen = data.transform.normalizer
+
+    def _gross(self) -> Floats:
+        return self._mosaic.gross()
 
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data
@@ -157,7 +179,10 @@ class SubsetKrige(SphereKrige):
 
     @property
     def _mosaic(self) -> Mosaic:
-        return Mosaic(self._fits, self._data.sample, self.exact, self._workers)
+        # Sites stand in for the latent values, so they do not follow a new transform.
+        if self._fits.sites and not np.array_equal(self._data.latent, self._latent):
+            self._condition()
+        return Mosaic(self._fits, self._data.sample_as_given, self.exact, self._workers)
 
     def _settings(self) -> dict[str, Any]:
         return {
@@ -206,7 +231,13 @@ class SubsetKrige(SphereKrige):
         """Return None, as GSTools does for a mean that varies; use ``only_mean=True``."""
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        return self._mosaic.leave_out(groups, self._subset_size)
+        # Subsets that are chosen anew start from the first sites.
+        mosaic = (
+            self._mosaic
+            if groups is None
+            else replace(self._mosaic, data=self._data.sample)
+        )
+        return mosaic.leave_out(groups, self._subset_size)
 
     def _simulate(
         self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
@@ -241,7 +272,7 @@ class SubsetKrige(SphereKrige):
             )
         fits = self._fits
         if fits.large_scale:
-            alone = fits._replace(large_scale=None, borrowed=None)
+            alone = fits._replace(large_scale=None)
             fits = fit_locally(alone, self._data, self._workers)
         counts = np.diff(fits.cover.bumps(self._rows.points).indptr)
         fixed = fits.fixed | (set() if self._rows.errors is None else {"nugget"})
@@ -267,7 +298,7 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        storage.save(path, Saved(self._data, self._fits, self._settings()))
+        storage.save(path, Saved(self._data, self._mosaic.fits, self._settings()))
 
     @classmethod
     def load(
@@ -300,7 +331,7 @@ class SubsetKrige(SphereKrige):
         """
         data, fits, settings = storage.load(path, code)
         kept: dict[str, Any] = dict.fromkeys(fits.fixed & set(fits.parameters), False)
-        return cls(
+        krige = cls(
             model=fits.template,
             **data.arguments(),
             **settings,
@@ -309,3 +340,5 @@ class SubsetKrige(SphereKrige):
             _fits=fits,
             **kept,
         )
+        krige._chosen = krige.normalizer if data.is_auto else None
+        return krige

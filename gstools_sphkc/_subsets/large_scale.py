@@ -1,12 +1,14 @@
 """The long-range term that all subsets share."""
 
+from functools import partial
+
 import numpy as np
 
 from .._data.sample import Sample
 from .._fitting.climb import Effort
 from .._fitting.landscape import highest
 from .._fitting.problem import Estimate, Problem
-from .._fitting.quick import thorough_fit
+from .._fitting.quick import quickly_in_turns, thorough_fit
 from .._models.stationary import StepKernelSphere
 from .cover import Cover
 from .workers import Workers
@@ -39,6 +41,11 @@ def fit_large_scale(
     long = StepKernelSphere(len_scale=least)
     long.set_arg_bounds(len_scale=(least, 2 * np.pi, "cc"), nu=(*_RIMS, "cc"))
     try:
+        if thinned.sides is not None:
+            # The first sites of censored data are too rough a guess at their level.
+            whole = StepKernelSphere(mu=0.5, nu=1.5)
+            fit = partial(quickly_in_turns, partial(Problem, whole, {"mu", "nu"}))
+            thinned = workers.here(fit, [(thinned,)])[0][1]
         alone = Problem(short, {"mu", "nu"}, thinned)
         both = Problem(long + short, {"mu_0", "mu_1", "nu_1"}, thinned)
         low, high = alone.scales.ranges

@@ -6,13 +6,18 @@ import gstools as gs
 import numpy as np
 
 from .._data.drift import DriftPrior
-from .._data.sample import Sample
+from .._data.sample import Sample, Sites
 from .._models.adapter import with_background
 from .._models.terms import with_values
 from .._simulation.conditional import conditional_errors
 from .._system.equations import KrigingSystem
+from .._system.propagation import ROUGHLY, Patience, settled
 from .._system.validation import leave_out, predict_data
 from .._types import Floats, Indices
+from .borrowing import Slopes
+
+#: Sites that start from a mere guess need more sweeps than those from a neighbour.
+_FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)
 
 
 class Subset(NamedTuple):
@@ -26,7 +31,12 @@ class Subset(NamedTuple):
     def system(self) -> KrigingSystem:
         """Factorise the data's covariance."""
         covariance = with_background(self.model, self.large_scale)
-        return KrigingSystem(covariance, self.data, prior=self.prior)
+        return KrigingSystem(covariance, self.data.gaussian, prior=self.prior)
+
+    def settled(self) -> "Subset":
+        """Return the same with any sites at rest."""
+        covariance = with_background(self.model, self.large_scale)
+        return self._replace(data=settled(self.data, covariance, _FROM_AFAR).sample)
 
 
 def part_of(model: gs.CovModel | None, share: float) -> gs.CovModel | None:
@@ -63,7 +73,14 @@ def validate(
 
 def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats, Floats]:
     """Return the same for data that are not in the subset."""
-    return predict_data(subset.system(), subset.data, held_out, exact)
+    subset = subset.settled()
+    return predict_data(subset.system(), subset.data.gaussian, held_out, exact)
+
+
+def stand_in(subset: Subset, slopes: Slopes) -> tuple[Floats, Sites | None]:
+    """Return what a subset knows of the slopes, and its sites, under another's model."""
+    subset = subset.settled()
+    return slopes.information(subset.system(), subset.data.gaussian), subset.data.sites
 
 
 def errors(

@@ -112,6 +112,14 @@ class Mosaic:
         )
         return mixture.mean
 
+    def gross(self) -> Floats:
+        """Return each datum's probability of a gross error, as its own caps judge it."""
+        result = np.zeros(len(self.data.points))
+        for cap, ids, weights in self.shares(self.data.points) if self.fits.sites else []:
+            rows = np.searchsorted(self.fits.members[cap], ids)
+            result[ids] += weights * (self.fits.sites or [])[cap].gross[rows]
+        return np.minimum(result, 1.0)
+
     def leave_out(
         self, groups: Indices | None, size: int
     ) -> tuple[Floats, Floats, Floats]:

@@ -1,5 +1,6 @@
 """What a saved `SubsetKrige` holds. docs/subsets.md describes the format."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.observations import observations
+from .._data.sample import Sites
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
@@ -17,6 +19,8 @@ from .fits import Fits
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
+#: The options of files from before version 3.
+_PLAIN: dict[str, Any] = {"bounds": None, "robust": False, "auto": False}
 
 
 class Saved(NamedTuple):
@@ -31,7 +35,14 @@ class Saved(NamedTuple):
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, settings = saved
+    options = {
+        "bounds": data.transform.bounds.listed(),
+        "robust": data.robust,
+        "auto": data.is_auto,
+    }
     header = {
+        "version": 2 if data.is_plain and data.rows.extra is None else 3,
+        "options": options,
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
         "large_scale": fits.large_scale and description.describe_model(fits.large_scale),
@@ -43,6 +54,8 @@ def save(path: PathLike, saved: Saved) -> None:
         "cond_val": data.rows.values,
         "ext_drift": data.rows.ext_drift,
         "cond_err": data.rows.errors,
+        "measurement_var": data.rows.extra,
+        "sites": np.hstack(fits.sites) if fits.sites else None,
         "centres": fits.cover.centres,
         "radii": fits.cover.radii,
         "members": np.concatenate(fits.members),
@@ -68,13 +81,14 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             arrays["cond_val"],
             arrays["ext_drift"],
             arrays.get("cond_err"),
+            arrays.get("measurement_var"),
         )
         fits = _fits(header, arrays, rows.values.size)
         unbiased = header["settings"]["unbiased"]
         settings = {
             k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
         }
-        witness = arrays["witness"]
+        witness, options = arrays["witness"], _PLAIN | header.get("options", {})
 
     needed = sorted(set(header["code"]) - set(built))
     if sorted(code) != needed:
@@ -87,7 +101,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         raise ValueError(
             f"the saved fits are of a model with the parameters {list(fits.parameters)}"
         )
-    data = Dataset.of(built | {"unbiased": unbiased}, rows)
+    data = Dataset.of(built | options | {"unbiased": unbiased}, rows)
+    data = replace(data, is_auto=options["auto"])
     found = _witness(data)
     if code and not (
         found.shape == witness.shape
@@ -126,7 +141,11 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
 def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
     """Return the fits to ``count`` data, as yet with no template."""
     cover, listed = Cover(arrays["centres"], arrays["radii"]), arrays["members"]
-    members = np.split(listed, np.cumsum(arrays["sizes"], dtype=np.int64)[:-1])
+    cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
+    members, sites = np.split(listed, cuts), None
+    if "sites" in arrays:
+        stacked = arrays["sites"].reshape(3, listed.size)
+        sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     term = header["large_scale"] and description.build_model(header["large_scale"])
     shares, loan = arrays["shares"], None
@@ -144,7 +163,7 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
     if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < count:
         raise ValueError("its arrays do not fit together")
     return Fits(
-        None, set(header["fixed"]), cover, members, parameters, term, shares, loan
+        None, set(header["fixed"]), cover, members, parameters, term, shares, loan, sites
     )
 
 

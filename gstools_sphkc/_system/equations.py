@@ -12,7 +12,7 @@ from .._data.sample import Sample
 from .._geometry.pairs import close_pairs, mean_neighbours
 from .._geometry.partition import SAME_PLACE, place_labels, tiles
 from .._geometry.sphere import arc
-from .._linalg.choice import factorise
+from .._linalg.choice import Factoriser, factoriser
 from .._linalg.factor import DenseFactor, product
 from .._models.covariance import Covariance
 from .._progress import Advance
@@ -38,17 +38,22 @@ class KrigingSystem:
         data: Sample,
         progress: bool = False,
         prior: DriftPrior | None = None,
+        factorise: Factoriser | None = None,
     ) -> None:
         points, design, errors = data.points, data.design, data.errors
         variance = covariance.variance(points)
         self.covariance = covariance
+        #: The nugget or what replaces it, and the data's whole error variances.
         self.errors = covariance.nugget(points) if errors is None else errors
-        self.repeats = Repeats(points, self.errors, variance)
+        self.noise = data.noise(self.errors)
+        self.repeats = Repeats(points, self.noise, variance)
         self.points = points[self.repeats.first]
-        self._noise = self.errors[self.repeats.first]
-        diagonal = variance[self.repeats.first] + self._noise
+        self._nuggets = self.errors[self.repeats.first]
+        diagonal = (variance + self.noise)[self.repeats.first]
         self._radii = covariance.radii(self.points)
-        self.factor = factorise(covariance, self.points, diagonal, progress)
+        self.factor = (factorise or factoriser(covariance, self.points, progress))(
+            diagonal
+        )
 
         design = self.repeats.average(design)
         self.prior = prior or DriftPrior(design[:0], np.empty(0))
@@ -138,10 +143,10 @@ class KrigingSystem:
         for tile, rows in self._covariances(targets):
             if exact and self.errors.any():
                 shares = self.shares_in(targets[tile])
-                rows = rows + shares * self._noise
+                rows = rows + shares * self._nuggets
                 # The mean of k nuggets has a kth of the variance of one.
                 variance[tile] = with_variance * (
-                    (shares * shares - shares) @ self._noise
+                    (shares * shares - shares) @ self._nuggets
                 )
             mean[tile] += product(rows, weights)
             if with_variance:

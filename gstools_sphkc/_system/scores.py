@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from .._data.dataset import Dataset
+from .._data.places import Places
 from .._types import Floats
 from .._warnings import warn
+from .distribution import Distribution
+from .normal import normal_crps
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +18,8 @@ class CrossValidation:
     """The prediction of each datum from all the others.
 
     With a normalizer, `mean` and `rmse` are in the unit of the data, and the rest in
-    that of the normalised field, as GSTools' kriging variance is.
+    that of the normalised field, as GSTools' kriging variance is. With ``"auto"``,
+    ``bounds`` or ``robust``, all are those of the full distribution in the data's units.
 
     Attributes
     ----------
@@ -24,10 +28,10 @@ class CrossValidation:
     rmse : float
         Root mean square error.
     crps : float
-        Mean continuous ranked probability score of the Gaussian predictions.
+        Mean continuous ranked probability score.
     coverage : float
         The share of data within their 95% intervals. It and `crps` use each datum's own
-        error variance, where ``cond_err`` gives one, in place of the nugget.
+        error variance, where ``cond_err`` or ``measurement_var`` gives one.
     """
 
     mean: Floats = field(repr=False)
@@ -49,23 +53,27 @@ def scored(
         )
     if not known.all():
         warn(f"{np.sum(~known)} data alone determine a drift, and are not scored")
-    error = np.abs(data.latent - mean)[known]
-    noise = nugget if rows.errors is None else rows.errors
-    sd = np.sqrt(np.maximum(variance + noise, 0.0))[known]
-    # A repeated place with no nugget has no spread, and then the score is the error.
-    z = np.minimum(error, 40 * sd) / np.where(sd > 0, sd, 1.0)
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    crps = np.where(
-        sd > 0, error * (2 * ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5), error
-    )
-
-    mean = data.transform.to_data(rows.pos, mean)
+    with_nugget = np.maximum(variance + nugget, 0.0)
+    variance = np.maximum(variance + data.sample_as_given.noise(nugget), 0.0)
+    if data.is_plain:
+        error, deviation = np.abs(data.latent - mean), np.sqrt(variance)
+        crps, covered = normal_crps(error, deviation), error <= ndtri(0.975) * deviation
+        mean = data.transform.to_data(rows.pos, mean)
+    else:
+        places = Places((rows.pos[0], rows.pos[1]))
+        measured = Distribution(data.transform, places, mean, variance)
+        low, high = measured.interval(0.95)
+        crps, covered = (
+            measured.crps(rows.values),
+            (low <= rows.values) & (rows.values <= high),
+        )
+        new = Distribution(data.transform, places, mean, with_nugget)
+        mean, with_nugget = new.mean(), new.var()
     rmse = np.sqrt(np.mean((mean - rows.values)[known] ** 2))
-    coverage = np.mean(error <= ndtri(0.975) * sd)
     return CrossValidation(
         mean,
-        np.maximum(variance + nugget, 0.0),
+        with_nugget,
         float(rmse),
-        float(crps.mean()),
-        float(coverage),
+        float(crps[known].mean()),
+        float(covered[known].mean()),
     )

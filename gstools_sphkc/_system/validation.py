@@ -41,7 +41,7 @@ def leave_out(
     if is_alone.any():
         precision = system.precision
         mean[is_alone] = (data.values - (weights / precision)[places])[is_alone]
-        variance[is_alone] = (1 / precision[places] - system.errors)[is_alone]
+        variance[is_alone] = (1 / precision[places] - system.noise)[is_alone]
 
     blocks = []
     for rows in rows_by_label(np.where(is_alone, -1, groups)):
@@ -56,7 +56,7 @@ def leave_out(
         )
         mean[rows], variance[rows] = (
             data.values[rows] - miss,
-            spread - system.errors[rows],
+            spread - system.noise[rows],
         )
 
     # Where kriging returns the data, a datum that stays at the same place settles it.

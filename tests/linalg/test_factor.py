@@ -3,7 +3,7 @@ import pytest
 from truth import uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc._linalg.choice import factorise, sparse_cost
+from gstools_sphkc._linalg.choice import factoriser, sparse_cost
 from gstools_sphkc._linalg.dissection import Dissection
 from gstools_sphkc._linalg.factor import DenseFactor
 from gstools_sphkc._linalg.multifrontal import SparseFactor
@@ -60,7 +60,7 @@ def test_both_sides_equal_numpy(layout):
 @pytest.mark.parametrize(("support", "kind"), [(0.3, SparseFactor), (2, DenseFactor)])
 def test_the_range_chooses_the_side(support, kind):
     covariance = covariance_of(sk.StepKernelSphere(len_scale=support))
-    assert isinstance(factorise(covariance, vectors(uniform(600)), np.ones(600)), kind)
+    assert isinstance(factoriser(covariance, vectors(uniform(600)))(np.ones(600)), kind)
 
 
 def test_cost_from_a_sample_is_near_the_true_cost():

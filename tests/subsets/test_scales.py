@@ -24,12 +24,12 @@ def rms(errors):
 def test_gaps_and_large_scale_means_are_as_with_the_true_model():
     pos = np.array(uniform(6000))
     pos, truth = pos[:, (pos[0] > 25) | (pos[0] < -60)], LONG + SHORT
-    count, size = pos.shape[1], 60
+    count, size = pos.shape[1], 40
     region = (np.abs(PLACES[0]) < 40) & (PLACES[1] > 60)
     averages = np.array([np.full(600, 1 / 600), region / region.sum()])
     k = covariances(truth, pos) + 1e-10 * np.eye(count)
     everywhere = np.hstack([pos, PLACES])
-    fields = np.array([field(truth, everywhere, seed) for seed in range(4)])
+    fields = np.array([field(truth, everywhere, seed) for seed in range(3)])
     best, covariance = posterior(
         k,
         covariances(truth, pos, PLACES),

@@ -139,6 +139,36 @@ def test_version_2_still_means_what_the_manual_says():
     np.testing.assert_allclose(found, [mean, variance], atol=1e-8)
 
 
+def test_version_3_still_means_what_the_manual_says():
+    # The file holds 300 synthetic amounts of rain, of which the largest is wrong.
+    path = VERSION_1.with_name("version3.npz")
+    with np.load(path) as file:
+        arrays = dict(file)
+    header = json.loads(str(arrays["header"]))
+    t = header["code"]["normalizer"]["arguments"]
+    slopes = (
+        (1 + arrays["cond_val"] / t["scale"]) ** (t["lmbda"] - 1) * t["gain"] / t["scale"]
+    )
+    cuts, means = np.cumsum(arrays["sizes"])[:-1], []
+    subsets = np.split(arrays["members"], cuts), np.split(arrays["sites"], cuts, axis=1)
+    for rows, sites, values in zip(*subsets, arrays["parameters"].T, strict=True):
+        model = sk.StepKernelSphere(
+            **dict(zip(header["parameters"], values, strict=True))
+        )
+        errors = model.nugget + sites[1] + (arrays["measurement_var"] * slopes**2)[rows]
+        krige = gs.krige.Ordinary(
+            model, arrays["cond_pos"][:, rows], sites[0], cond_err=errors
+        )
+        means.append(krige(TARGETS)[0])
+    chords = np.linalg.norm(arrays["centres"][:, None] - vectors(TARGETS), axis=2)
+    weights = np.maximum(1 - (chords / arrays["radii"][:, None]) ** 2, 0) ** 2
+    latent = np.maximum(np.average(means, 0, weights) - t["offset"], 0) / t["gain"]
+    median = t["scale"] * ((1 + t["lmbda"] * latent) ** (1 / t["lmbda"]) - 1)
+    loaded = sk.SubsetKrige.load(path)
+    np.testing.assert_allclose(loaded(TARGETS)[0], median, atol=1e-6)
+    assert loaded.outlier_probability[loaded.cond_val.argmax()] > 0.99
+
+
 def test_an_old_file_is_saved_again_with_nothing_changed(tmp_path):
     old = sk.SubsetKrige.load(VERSION_1)
     old.save(tmp_path / "new.npz")

@@ -95,7 +95,9 @@ def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
 
 @pytest.mark.parametrize("grouping", ["none", "small", "large"])
 def test_cross_validation_equals_predicting_without_the_data(grouping):
-    values = VALUES + 3 * draw(sk.StepKernelSphere(len_scale=4), POS, 1)
+    values = draw(
+        sk.StepKernelSphere(len_scale=0.4) + sk.StepKernelSphere(var=9, len_scale=5), POS
+    )
     krige = fitted(values=values)
     groups = {
         "none": np.arange(700),

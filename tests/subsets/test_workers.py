@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_info
 
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
-from gstools_sphkc._subsets import chains, workers
+from gstools_sphkc._fitting import quick
+from gstools_sphkc._subsets import workers
 
 
 def assert_same(found, expected):
@@ -27,7 +28,7 @@ def test_processes_give_the_serial_result(krige):
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), chains.quick_fit, threadpool_info()
+    seen, fit, before = set(), quick.quick_fit, threadpool_info()
 
     def spy(problem, *rest):
         blas = {
@@ -38,7 +39,7 @@ def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
         seen.add((len(problem.sample.points), _threads.thread_count(), *blas))
         return fit(problem, *rest)
 
-    monkeypatch.setattr(chains, "quick_fit", spy)
+    monkeypatch.setattr(quick, "quick_fit", spy)
     with joblib.parallel_config("threading", n_jobs=2):
         fitted()
     assert seen == {(100, 1, 1)}

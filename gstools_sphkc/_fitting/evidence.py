@@ -1,0 +1,48 @@
+"""The likelihood of a given model, for data of any kind."""
+
+import gstools as gs
+import numpy as np
+
+from .._data.sample import Sample, prepared
+from .._models.adapter import covariance_of
+from .._system.equations import KrigingSystem, warn_if_uncorrelated
+from .._system.propagation import FULLY, Patience, Settled, settled, warn_if_unsettled
+from .trial import Trial
+from .vecchia import VecchiaLikelihood, locally
+
+_SINGULAR = "the covariance matrix is singular; give the model a nugget"
+
+
+def settled_by(
+    method: str, data: Sample, model: gs.CovModel, patience: Patience = FULLY
+) -> Settled:
+    """Settle any sites at a cost like that of the "exact" or "vecchia" likelihood."""
+    predict = locally(model, data.points) if data.sites and method != "exact" else None
+    try:
+        return settled(data, covariance_of(model), patience, predict)
+    except np.linalg.LinAlgError:
+        raise ValueError(_SINGULAR) from None
+
+
+def log_evidence(
+    model: gs.CovModel, data: Sample, restricted: bool, method: str
+) -> float:
+    """Return the log-likelihood of latent values, and warn of any doubts."""
+    result = settled_by(method, data, model)
+    warn_if_unsettled(result)
+    data, covariance = result.sample.gaussian, covariance_of(model)
+    if method == "exact":
+        system = KrigingSystem(covariance, data)
+        system.warn_of_doubts()
+        return system.log_likelihood(data.values, restricted) + result.correction
+
+    points = data.points
+    noise = data.noise(covariance.nugget(points))
+    data, basis = prepared(data, noise, covariance.variance(points))
+    basis.warn_if_dependent()
+    warn_if_uncorrelated(covariance, points)
+    try:
+        terms = VecchiaLikelihood(data, restricted)(Trial(model))
+    except np.linalg.LinAlgError:
+        raise ValueError(_SINGULAR) from None
+    return terms.height(False).value - restricted * basis.log_det / 2 + result.correction

@@ -1,0 +1,134 @@
+"""Choosing a transform together with the spatial model: ``normalizer="auto"``.
+
+The model is fitted to a few patches of the data, the transform to those fits, and so on.
+"""
+
+import contextlib
+from functools import partial
+
+import gstools as gs
+import numpy as np
+from scipy import sparse
+
+from .._blas import one_blas_thread
+from .._data.dataset import Dataset
+from .._data.power import ShiftedPower
+from .._data.sample import Sample
+from .._geometry.partition import nearest_others, tiles
+from .._models.adapter import covariance_of
+from .._models.terms import parameter_values
+from .._system.equations import KrigingSystem
+from .._system.propagation import ROUGHLY, settled
+from .._threads import on_threads, serial, thread_count
+from .._types import Flags, Floats, Indices
+from .parameters import scalable_variances
+from .powers import Patch, Powers
+from .problem import Problem
+from .quick import quickly_in_turns
+
+_PATCHES, _PATCH_SIZE = 10, 250
+#: A patch needs so many values that are not censored; all data, so many in all.
+_LEAST = 20
+_TURNS = 4
+#: A turn that gains less log-likelihood than this is the last.
+_NO_GAIN = 2.0
+#: The parameters that a transform adds to a fit: its power and its scale.
+POWER_PARAMETERS = 2
+
+
+def with_transform(
+    data: Dataset, model: gs.CovModel, fixed: set[str] | None = None
+) -> Dataset:
+    """Return the data under the best transform, if that is ours to choose.
+
+    The model's parameters are ``fixed`` in part, or by default all. If it cannot adapt
+    its variances, the transform is scaled to them.
+    """
+    if not data.is_auto:
+        return data
+    fixed = set(parameter_values(model)) if fixed is None else fixed
+    data = data.with_normalizer(gs.normalizer.Normalizer())
+    sample, transform = data.sample, data.transform
+    values = transform.detrended(data.rows.pos, data.rows.values)
+    is_sound = (
+        np.ones(values.size, bool) if sample.sites is None else sample.sites.gross < 0.5
+    )
+    is_free = is_sound & (True if sample.sides is None else sample.sides == 0)
+    if is_free.sum() < _LEAST or np.ptp(values[is_free]) == 0:
+        return data
+    # A known mean stays what it is in the data's units: their median.
+    pivot = None if data.unbiased or callable(transform.mean) else transform.mean or 0.0
+    powers = Powers.of(values[is_sound], is_free[is_sound], pivot)
+    offsets = powers.pivot - transform.offsets(data.rows.pos)[0]
+    parts = _parts(sample.points, is_free)
+    guesses = [_pair_patch(sample, values, rows[is_free[rows]]) for rows in parts]
+    data = data.with_normalizer(powers.best(guesses))
+    fits: list[dict[str, float] | None] = [None] * len(parts)
+    for _ in range(_TURNS):
+        sample, before = data.sample, data.transform.normalizer
+
+        def work(index: int, sample: Sample = sample) -> Patch | None:
+            rows = parts[index]
+            with serial(), contextlib.suppress(ValueError, ArithmeticError):
+                fitted, part = _fitted(model, fixed, sample.take(rows), fits[index])
+                fits[index] = parameter_values(fitted)
+                return _model_patch(fitted, part, values[rows], offsets[rows])
+            return None
+
+        with one_blas_thread():
+            patches = list(
+                filter(None, on_threads(work, range(len(parts)), thread_count()))
+            )
+            best = powers.best(patches)
+        if isinstance(best, ShiftedPower) and not scalable_variances(model, fixed):
+            best = powers.scaled(best, powers.fitted_gain(best, patches))
+        data = data.with_normalizer(best)
+        new, old = (powers.log_likelihoods(n, patches).sum() for n in (best, before))
+        if new < old + _NO_GAIN:
+            break
+    return data
+
+
+def _parts(points: Floats, is_free: Flags) -> list[Indices]:
+    """Return compact patches from all over the data."""
+    parts = list(tiles(points, _PATCH_SIZE))
+    least = min(_LEAST, max(is_free[rows].sum() for rows in parts))
+    parts = [np.sort(rows) for rows in parts if is_free[rows].sum() >= least]
+    count = min(_PATCHES, len(parts))
+    return [parts[int((k + 0.5) * len(parts) / count)] for k in range(count)]
+
+
+def _pair_patch(data: Sample, values: Floats, rows: Indices) -> Patch:
+    """Stand in for a model with independent steps from each datum to its nearest."""
+    unit = sparse.eye_array(rows.size, format="csr")
+    steps = unit - unit[nearest_others(data.points[rows], 1).ravel()]
+    return Patch(values[rows], np.zeros(rows.size), np.ones(rows.size), steps.T @ steps)
+
+
+def _fitted(
+    model: gs.CovModel, fixed: set[str], data: Sample, start: dict[str, float] | None
+) -> tuple[gs.CovModel, Sample]:
+    if set(parameter_values(model)) <= fixed:
+        return model, settled(data, covariance_of(model), ROUGHLY).sample
+    estimate, data = quickly_in_turns(
+        partial(Problem, model, fixed), data, [start] if start else []
+    )
+    return estimate.model, data
+
+
+def _model_patch(
+    model: gs.CovModel, data: Sample, values: Floats, offsets: Floats
+) -> Patch:
+    """Leave out gross errors, and let censored sites keep their distance from a bound."""
+    if data.sites:
+        rows = np.flatnonzero(data.sites.gross < 0.5)
+        data, values, offsets = data.take(rows), values[rows], offsets[rows]
+    is_free = np.ones(values.size) if data.sides is None else 1.0 * (data.sides == 0)
+    offsets = offsets + (1 - is_free) * (data.gaussian.values - data.values)
+    system = KrigingSystem(covariance_of(model), data.gaussian)
+    rows, share = system.repeats.first, system.drift_share
+    if is_free[rows].sum() < system.basis.rank + 3:
+        raise ValueError("too few distinct values")
+    precision = system.factor.solve(np.eye(rows.size)) - share @ share.T
+    weights = is_free[rows] * (1 - system.basis.rank / rows.size)
+    return Patch(values[rows], offsets[rows], weights, precision)

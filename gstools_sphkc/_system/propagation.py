@@ -1,0 +1,141 @@
+"""Expectation propagation: Gaussian sites for censored data and gross errors.
+
+Each sweep predicts every datum from the others' sites, and sets its own site to do what
+the datum would (Minka 2001). All sites move at once, so one factorisation serves a sweep.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.sample import Sample, Sites
+from .._data.screening import GROSS_RATE
+from .._linalg.choice import factoriser
+from .._models.covariance import Covariance
+from .._types import Floats
+from .._warnings import warn
+from .equations import KrigingSystem
+from .tilting import tilt
+from .witnesses import Witnesses
+
+#: Gives the error of each datum's prediction from all the others, and its variance.
+LeaveOneOut = Callable[[Sample], tuple[Floats, Floats]]
+
+#: A lighter site would lose its cavity's variance to rounding, and say no more.
+_LEAST_WEIGHT = 1e-4
+#: This share of the field's variance keeps repeated places from being merged.
+_LEAST_EXTRA = 1e-9
+#: Censored neighbours all say much the same, and would overshoot in a whole step.
+_CENSORED_STEP = 0.8
+#: A site's step shrinks when it turns back, and otherwise grows again.
+_SHRINK, _GROW = 0.5, 1.2
+
+
+class Patience(NamedTuple):
+    """Sweeps end when no site moves a mean by this many deviations, or after so many."""
+
+    tolerance: float
+    sweeps: int
+
+
+FULLY, ROUGHLY = Patience(1e-4, 100), Patience(0.1, 10)
+
+
+class Settled(NamedTuple):
+    """A sample whose sites suit a model."""
+
+    sample: Sample
+    #: The log-likelihood of the data less that of the sites.
+    correction: float = 0.0
+    converged: bool = True
+
+
+def exactly(covariance: Covariance, points: Floats) -> LeaveOneOut:
+    """Return the way to leave data out at these points, by a factor of them all."""
+    factorise = factoriser(covariance, points)
+
+    def predict(data: Sample) -> tuple[Floats, Floats]:
+        system = KrigingSystem(covariance, data, factorise=factorise)
+        weights = system.solve(data.values[:, None])[1][:, 0]
+        return weights / system.precision, 1 / system.precision
+
+    return predict
+
+
+def settled(
+    data: Sample,
+    covariance: Covariance,
+    patience: Patience = FULLY,
+    predict: LeaveOneOut | None = None,
+) -> Settled:
+    """Bring a sample's sites, if it has any, to rest under a model."""
+    if data.sites is None:
+        return Settled(data)
+    predict, witnesses = predict or exactly(covariance, data.points), Witnesses(data)
+    sides = np.zeros(len(data.values)) if data.sides is None else data.sides
+    least = _LEAST_EXTRA * (
+        covariance.variance(data.points) + covariance.nugget(data.points)
+    )
+    sites = data.sites._replace(extra=np.maximum(data.sites.extra, least))
+    rates = np.where(sites.gross > 0, GROSS_RATE, 0.0)
+    longest = np.where(sides == 0, 1.0, _CENSORED_STEP)
+    step, before = longest, np.zeros(sides.size)
+    for _ in range(patience.sweeps):
+        miss, total = predict(data._replace(sites=sites).gaussian)
+        # A datum that alone determines a drift has no cavity, and is left as it is.
+        known = np.isfinite(total)
+        miss, total = np.where(known, miss, 0.0), np.where(known, total, 1.0)
+        mean, variance = sites.values - miss, np.maximum(total - sites.extra, least)
+        deviation = np.sqrt(variance)
+        z = np.where(known, (data.values - mean) / deviation, 0.0)
+        wanted = tilt(z, sides, rates)
+        if (real := witnesses.confirm(z * deviation, z, wanted.gross > 0.5)).size:
+            rates[real], step = 0.0, longest
+            wanted = tilt(z, sides, rates)
+
+        weight = variance / (variance + sites.extra)
+        shift = weight * miss / deviation
+        move = wanted.shift - shift
+        step = np.minimum(step * np.where(move * before < 0, _SHRINK, _GROW), longest)
+        change = step * np.maximum(np.abs(move), np.abs(wanted.weight - weight)) * known
+        weight = np.maximum(weight + step * (wanted.weight - weight), _LEAST_WEIGHT)
+        offset, before = (shift + step * move) / weight, move
+        sites = Sites(
+            np.where(known, mean + deviation * offset, data.values),
+            np.maximum(variance * (1 / weight - 1) * known, least),
+            wanted.gross,
+        )
+        if change.max() < patience.tolerance:
+            break
+    # A site's own density at its cavity is in the sites' likelihood, and must go.
+    log_site = (np.log(weight / (2 * np.pi)) - weight * offset**2) / 2
+    correction = wanted.log_evidence - log_site + np.log(deviation) * (sides != 0)
+    return Settled(
+        data._replace(sites=sites),
+        float(correction[known].sum()),
+        bool(change.max() < 100 * patience.tolerance),
+    )
+
+
+def warmed(first: Sample, later: Sample) -> Sample:
+    """Return a sample's first sites, but for censored data, which keep later ones."""
+    if first.sides is None or first.sites is None or later.sites is None:
+        return first
+    values, extra = np.where(first.sides != 0, later.sites[:2], first.sites[:2])
+    return first._replace(sites=Sites(values, extra, first.sites.gross))
+
+
+def warn_if_unsettled(result: Settled) -> None:
+    """Tell the user if the sites are not to be trusted."""
+    sites = result.sample.sites
+    if sites and (share := np.mean(sites.gross > 0.5)) > 0.25:
+        warn(
+            f"{share:.0%} of the data look like gross errors, so the model does not suit "
+            "them; fit it with robust=True, and let it have a nugget"
+        )
+    elif not result.converged:
+        warn(
+            "the weights of censored or suspect data did not come to rest, so results "
+            "near them are rough; give the model a nugget"
+        )

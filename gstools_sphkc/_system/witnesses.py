@@ -1,0 +1,45 @@
+"""Telling a real, sharp feature from gross errors: its neighbours agree with it."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import bdtrc
+
+from .._data.sample import Sample
+from .._geometry.partition import nearest_others, place_labels
+from .._types import Flags, Floats, Indices
+
+#: So many nearest other places may speak for a datum, and at least so many must.
+_ASKED, _LEAST = 6, 2
+#: More must, if so many gross errors would meet more often than this by chance.
+_CHANCE = 0.005
+#: They agree if the model misses them in the same direction, and within this factor.
+_ALIKE = 2.5
+#: Equal values that are so many deviations off are a code for missing data.
+_CODE = 30.0
+
+
+class Witnesses:
+    """The neighbours of each datum."""
+
+    def __init__(self, data: Sample) -> None:
+        self._data = data
+
+    @cached_property
+    def _near(self) -> Indices:
+        first, labels = place_labels(self._data.points)
+        return first[nearest_others(self._data.points[first], _ASKED)][labels]
+
+    def confirm(self, misses: Floats, z: Floats, is_odd: Flags) -> Indices:
+        """Return those of the odd data that enough others agree with."""
+        rows = np.flatnonzero(is_odd)
+        if rows.size <= _LEAST:
+            return rows[:0]
+        near, values = self._near[rows], self._data.values
+        ratio = misses[near] / misses[rows, None]
+        agrees = (ratio > 1 / _ALIKE) & (ratio < _ALIKE) & is_odd[near]
+        is_code = (values[near] == values[rows, None]) & (np.abs(z[rows, None]) > _CODE)
+        counts = np.sum(agrees & ~is_code, axis=1)
+        lone = misses[rows[counts < _LEAST]]
+        rate = max(np.sum(lone > 0), np.sum(lone < 0)) / len(values)
+        return rows[(counts >= _LEAST) & (bdtrc(counts - 1, _ASKED, rate) < _CHANCE)]
