@@ -30,11 +30,22 @@ def run(folder, *args, **environment):
     return done.stdout
 
 
+def run_all(folder, scripts, *args):
+    """Run scripts in one process, which saves each the seconds that starting takes."""
+    code = f"""
+import runpy, sys
+sys.path.insert(0, {str(ROOT / "examples")!r})
+for script in {list(map(str, scripts))!r}:
+    runpy.run_path(script, run_name="__main__")
+"""
+    return run(folder, "-W", "error::UserWarning:__main__", "-c", code, *args)
+
+
 @pytest.mark.usefixtures("renderer")
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
-def test_example(script, tmp_path):
-    output = run(tmp_path, script, "--small")
-    assert "Best:" in output or (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
+def test_examples(tmp_path):
+    assert "Best:" in run_all(tmp_path, EXAMPLES, "--small")
+    for name in {script.stem for script in EXAMPLES} - {"model_selection"}:
+        assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 
 
 def test_main_example_delivers_without_a_renderer(tmp_path):
@@ -48,8 +59,9 @@ def test_main_example_delivers_without_a_renderer(tmp_path):
 
 
 @pytest.mark.usefixtures("renderer")
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_code_of_a_page(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), flags=re.DOTALL)
-    (tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
-    run(tmp_path, "page.py")
+def test_code_of_the_pages(tmp_path):
+    scripts = [tmp_path / f"page_{page.stem}.py" for page in PAGES]
+    for page, script in zip(PAGES, scripts, strict=True):
+        blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+        script.write_text("\n".join(blocks), "utf-8")
+    run_all(tmp_path, scripts)
