@@ -16,6 +16,9 @@ FILES = {
     "wmo": ("wmo_normals_tavg", "temp_annual"),
     "modis": ("modis_temperature", "temp"),
     "daily": ("daily_temperature", "temp_05", "elevation"),
+    "spoiled": ("wmo_normals_tavg", "temp_annual"),
+    "rain": ("daily_rain", "rain"),
+    "heat": ("heat_flow", "heat_flow", "test"),
 }
 #: Where whole boxes are held out: their side, and their periods in lat and lon.
 BOXES = {"gaps": (10, 3, 3), "modis": (0.5, 2, 3)}
@@ -42,12 +45,21 @@ def load(folder, name, shift=0):
             side, *periods = BOXES[name]
             boxes = np.floor(rows[["lat", "lon"]] / side) - shift
             test = (boxes % periods == 0).all(axis=1)
+        if name == "heat":
+            test = rows.pop("test") == 1
+            if shift:
+                rows = rows[~test]
+                test = rows.groupby(["lat", "lon"]).ngroup() % 10 == shift
         tables = rows[~test].dropna(), rows[test].dropna()
-    return [np.ascontiguousarray(table.to_numpy(float).T) for table in tables]
+    train, test = (np.array(table.to_numpy(float).T, order="C") for table in tables)
+    if name == "spoiled":
+        train[2, 37::100] = 32 + 1.8 * train[2, 37::100]
+        train[2, 71::100] *= -1
+    return train, test
 
 
-def gpboost(train, test, with_nugget=True):
-    """Return the mean, variance, and seconds to fit and to predict."""
+def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False):
+    """Return the mean, variance, seconds to fit and to predict, and any kept model."""
     import gpboost as gpb
 
     def xyz(rows):
@@ -63,6 +75,7 @@ def gpboost(train, test, with_nugget=True):
     model = gpb.GPModel(
         gp_coords=xyz(train),
         cov_function="exponential",
+        likelihood=likelihood,
         gp_approx="vecchia",
         num_neighbors=30,
     )
@@ -74,4 +87,5 @@ def gpboost(train, test, with_nugget=True):
         predict_var=True,
         predict_response=with_nugget,
     )
-    return result["mu"], result["var"], fitted - start, time.perf_counter() - fitted
+    times = fitted - start, time.perf_counter() - fitted
+    return result["mu"], result["var"], *times, *[model] * keep
