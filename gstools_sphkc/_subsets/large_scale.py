@@ -10,6 +10,7 @@ from .._fitting.landscape import highest
 from .._fitting.problem import Estimate, Problem
 from .._fitting.quick import quickly_in_turns, thorough_fit
 from .._models.stationary import StepKernelSphere
+from .._models.terms import parameter_values, with_values
 from .cover import Cover
 from .workers import Workers
 
@@ -23,8 +24,9 @@ _RIMS = 0.5, 4.0
 #: The log-likelihood that it must gain. By chance, that happens once in a hundred times.
 _EVIDENCE = 5.0
 #: Within this factor of its least range, it may only make up for the short term's fixed
-#: shape, and must also beat a short term of any shape.
+#: shape, so the comparison is made again with the best shape.
 _BARELY = 1.5
+_SHAPES_KEPT = {"mu_0", "mu_1", "nu_1"}
 _ENOUGH = Effort(tolerance=0.25, steps=25)
 
 
@@ -47,7 +49,7 @@ def fit_large_scale(
             fit = partial(quickly_in_turns, partial(Problem, whole, {"mu", "nu"}))
             thinned = workers.here(fit, [(thinned,)])[0][1]
         alone = Problem(short, {"mu", "nu"}, thinned)
-        both = Problem(long + short, {"mu_0", "mu_1", "nu_1"}, thinned)
+        both = Problem(long + short, _SHAPES_KEPT, thinned)
         low, high = alone.scales.ranges
         shorts = np.geomspace(min(low, least), least, 3)
         longs = np.geomspace(least, max(high, least), 4)
@@ -59,15 +61,16 @@ def fit_large_scale(
             for v in (0.02, 0.5)
         ]
         without, found = workers.here(_fit, [(alone, singles), (both, sums)])
-        term = found.model.models[0]
-        if _is_better(found, without) and term.len_scale < _BARELY * least:
-            rival = Problem(short, set(), thinned)
-            (without,) = workers.here(thorough_fit, [(rival,)])
+        is_barely_long = found.model.len_scale_0 < _BARELY * least
+        if is_barely_long and found.log_likelihood > without.log_likelihood + _EVIDENCE:
+            task = short, found, thinned
+            without, found = workers.here(_with_any_shape, [task])[0]
     except (ValueError, ArithmeticError):
         # The thinned data are constant, or too few; the subsets' fits will say more.
         return None
-    if not _is_better(found, without):
+    if found.log_likelihood < without.log_likelihood + _EVIDENCE:
         return None
+    term = found.model.models[0]
     return StepKernelSphere(
         var=term.var,
         len_scale=term.len_scale * geo_scale,
@@ -76,8 +79,20 @@ def fit_large_scale(
     )
 
 
-def _is_better(one: Estimate, other: Estimate) -> bool:
-    return one.log_likelihood > other.log_likelihood + _EVIDENCE
+def _with_any_shape(
+    short: StepKernelSphere, found: Estimate, data: Sample
+) -> tuple[Estimate, Estimate]:
+    """Fit the short term with its shape free, and then both terms with that shape."""
+    rival = thorough_fit(Problem(short, set(), data))
+    values = {
+        f"{k}_1": v for k, v in parameter_values(rival.model).items() if k != "nugget"
+    }
+    model = with_values(found.model, values | {"nugget": rival.model.nugget})
+    problem, start = Problem(model, _SHAPES_KEPT, data), parameter_values(model)
+    unit = problem.parameters.unit
+    start |= {name: start[name] / unit for name in problem.parameters.variances}
+    both = _fit(problem, [start, start | {"var_0": start["var_0"] / 10}])
+    return rival, max(found, both, key=lambda estimate: estimate.log_likelihood)
 
 
 def _fit(problem: Problem, starts: list[dict[str, float]]) -> Estimate:
