@@ -1,5 +1,6 @@
 """The one path from users' arguments to a sample of the latent field, and back."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,16 +13,20 @@ from numpy.typing import ArrayLike
 from .._checks import flag
 from .._geometry.sphere import unit_vectors
 from .._types import Flags, Floats, OfPlace
+from .._warnings import warn
 from .bounds import Bounds
-from .diagnosis import warn_if_not_gaussian
+from .diagnosis import plainest_fault
 from .drift import DriftBasis, design_matrix, drift_list
 from .normalizers import is_auto, is_identity
 from .observations import ROW_ARGUMENTS, Observations, drift_rows, observations
 from .places import Places
 from .power import ShiftedPower
-from .sample import Sample
+from .sample import Sample, determined
 from .screening import first_sites
 from .transform import Transform
+
+#: Of many fields, so many are looked at for skew and gross errors.
+_FIELDS_CHECKED = 12
 
 
 class Targets(NamedTuple):
@@ -71,6 +76,34 @@ class Dataset:
         robust = flag(arguments["robust"], "robust")
         return cls(rows, transform, drifts, bool(arguments["unbiased"]), robust, auto)
 
+    @cached_property
+    def usable(self) -> Flags:
+        """For each field, whether it has enough values. Samples hold only those."""
+        values = np.atleast_2d(self.rows.values)
+        if len(values) == 1:
+            return np.ones(1, bool)
+        usable = determined(values.T, self.design)
+        # With no value between the bounds, a field's level is anywhere beyond them.
+        usable &= np.any(
+            (self.transform.bounds.low < values) & (values < self.transform.bounds.high),
+            axis=1,
+        )
+        if not usable.any():
+            raise ValueError(
+                "no field has enough values for its drifts; use fewer drifts"
+            )
+        return usable
+
+    def by_field(self, results: Floats) -> Floats:
+        """Turn a last axis over the sample's fields into a first over the user's."""
+        if self.rows.values.ndim == 1:
+            return results[..., 0]
+        if self.usable.all():
+            return np.moveaxis(results, -1, 0)
+        arranged = np.full((self.usable.size, *results.shape[:-1]), np.nan)
+        arranged[self.usable] = np.moveaxis(results, -1, 0)
+        return arranged
+
     def arguments(self) -> dict[str, Any]:
         """Invert `of`, but for the rows that had no value."""
         return vars(self.transform) | {
@@ -95,11 +128,25 @@ class Dataset:
         chosen = self.is_auto or isinstance(self.transform.normalizer, ShiftedPower)
         return self.transform.bounds.is_open and not (self.robust or chosen)
 
-    def warn_if_not_gaussian(self) -> None:
-        """Name the option that the data plainly need, if they were given none."""
-        if self.is_plain and is_identity(self.transform.normalizer):
-            indices = np.flatnonzero(~np.isnan((self.rows.given or self.rows).values))
-            warn_if_not_gaussian(self.sample, self.rows.values, indices)
+    def warn_of_faults(self) -> None:
+        """Tell of fields that are left out, and of any option that the data need."""
+        values = (self.rows.given or self.rows).values
+        numbers = np.flatnonzero(self.usable)
+        if values.ndim > 1 and not self.usable.all():
+            warn(
+                f"{np.sum(~self.usable)} of {len(values)} fields, from index "
+                f"{np.argmin(self.usable)} on, have too few values for their mean and "
+                "drifts; they are left out, and their results are NaN"
+            )
+        if not (self.is_plain and is_identity(self.transform.normalizer)):
+            return
+        fields = zip(numbers, self.sample.singly(), strict=True)
+        for number, (_, field) in itertools.islice(fields, _FIELDS_CHECKED):
+            own = np.atleast_2d(values)[number]
+            indices = np.flatnonzero(~np.isnan(own))
+            if fault := plainest_fault(field, own[indices], indices):
+                warn(f"in field {number}, {fault}" if values.ndim > 1 else fault)
+                return
 
     @cached_property
     def latent(self) -> Floats:
@@ -127,7 +174,13 @@ class Dataset:
             squares = self.transform.slopes(rows.pos, rows.values) ** 2
             errors, extra = (None if v is None else v * squares for v in (errors, extra))
         sides = self.transform.bounds.sides(rows.values)
-        return Sample(rows.points, self.latent, self.design, errors, extra, sides)
+        values, errors, extra, sides = map(
+            self._as_columns, (self.latent, errors, extra, sides)
+        )
+        return Sample(rows.points, values, self.design, errors, extra, sides)
+
+    def _as_columns(self, array: Floats | None) -> Any:
+        return array if array is None or array.ndim == 1 else array[self.usable].T
 
     @cached_property
     def sample(self) -> Sample:
@@ -135,18 +188,19 @@ class Dataset:
         sample = self.sample_as_given
         if sample.sides is None and not self.robust:
             return sample
-        return sample._replace(sites=first_sites(sample, self.robust))
+        return sample.with_sites(
+            (rows, first_sites(field, self.robust)) for rows, field in sample.singly()
+        )
 
     def log_jacobian(self, restricted: bool) -> float:
         """Return the log-likelihood of the data less that of their latent values."""
         logs = np.log(self.transform.slopes(self.rows.pos, self.rows.values))
-        if self.sample.sides is not None:
-            logs = logs[self.sample.sides == 0]
+        sample = self.sample_as_given
+        logs = self._as_columns(logs).reshape(sample.columns.shape)[sample.is_free]
+        count = DriftBasis(self.design).rank * sample.columns.shape[1]
         # Otherwise a mere change of the latent unit would change a restricted likelihood.
         is_ours = restricted and isinstance(self.transform.normalizer, ShiftedPower)
-        return float(
-            logs.sum() - (DriftBasis(self.design).rank * logs.mean() if is_ours else 0)
-        )
+        return float(logs.sum() - (count * logs.mean() if is_ours else 0))
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._geometry.partition import SAME_PLACE, coarse_to_fine, nearest_others
 from .._types import Floats, Indices
-from .._warnings import warn
 from .sample import Sample
 from .screening import without_drift
 
@@ -60,10 +59,10 @@ class _Survey(NamedTuple):
         return cls(rows, near, even, level, misses, gaps)
 
 
-def warn_if_not_gaussian(data: Sample, values: Floats, indices: Indices) -> None:
+def plainest_fault(data: Sample, values: Floats, indices: Indices) -> str:
     """Name the plainest fault, if any, by the user's own ``values`` and ``indices``."""
     if len(values) <= 2 * _PEERS:
-        return
+        return ""
     order = np.argsort(values, kind="stable")
 
     def datum(row: int) -> str:
@@ -74,26 +73,26 @@ def warn_if_not_gaussian(data: Sample, values: Floats, indices: Indices) -> None
             end = values[ranked[0]]
             bounds = f"({end:g}, None)" if name == "minimum" else f"(None, {end:g})"
             first = datum(int(np.argmax(values == end)))
-            warn(
+            return (
                 f"{count} of {len(values)} values are tied at the {name}, such as "
                 f"{first}; pass bounds={bounds} if that is a limit, or mask them if it "
                 "is a code for missing data"
             )
-            return
     survey = _Survey.of(data, order)
     wrong = _gross_errors(data, survey)
     if side := _skew(survey):
-        warn(
+        return (
             f"the values are strongly skewed, out to {datum(order[-(side > 0)])}, so "
             "the map and its errors will be poor; pass normalizer='auto'"
             + ", and robust=True if such values may be wrong"
             * bool(wrong.size)
         )
-    elif wrong.size:
-        warn(
+    if wrong.size:
+        return (
             "some values are far from all their neighbours and look like gross errors, "
             f"such as {datum(wrong[0])}; mend them, or pass robust=True"
         )
+    return ""
 
 
 def _pile(ranked: Floats) -> int:

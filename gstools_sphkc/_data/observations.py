@@ -1,6 +1,7 @@
 """Checked data: places, values, external drifts and error variances, row by row."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,7 @@ class Observations:
     """Data whose missing rows are gone."""
 
     places: Places
+    #: Of shape (n,); or (t, n) for many fields, which keep all rows and hold NaN.
     values: Floats
     #: Of shape (k, n), where k may be zero.
     ext_drift: Floats
@@ -56,8 +58,11 @@ class Observations:
         New arrays may have a row for each row first given, or for each that was kept.
         """
         places = None if cond_pos is None else Places.of(cond_pos, name="cond_pos")
-        count = None if cond_val is None else as_floats(cond_val, "cond_val").size
-        count = places.size if places else count
+        shape = () if cond_val is None else as_floats(cond_val, "cond_val").shape
+        count = places.size if places else None if cond_val is None else math.prod(shape)
+        count = (
+            self.places.size if shape[1:] == (self.places.size,) and not places else count
+        )
         old = self if count == self.places.size else self.given or self
         errors, extra = (
             kept[:1] if kept is not None and np.ptp(kept) == 0 else given
@@ -102,16 +107,16 @@ def _checked(
     cond_err: Errors,
     measurement_var: ArrayLike | None,
 ) -> Observations:
-    values = places.flat(cond_val, "cond_val")
+    values = places.flat_or_many(cond_val, "cond_val")
     if not values.size:
         raise ValueError("cond_pos and cond_val are empty; at least one datum is needed")
     require(
         ~np.isinf(values), values, "cond_val must not be infinite", "use NaN if missing"
     )
-    kept = ~np.isnan(values)
+    kept = ~np.isnan(values).reshape(-1, places.size).all(axis=0)
     if not kept.any():
         raise ValueError(
-            f"all {kept.size} values are missing (NaN or masked), from index 0 on"
+            f"all {values.size} values are missing (NaN or masked), from index 0 on"
         )
     remaining = Places((places.pos[0, kept], places.pos[1, kept]))
 
@@ -146,6 +151,12 @@ def _checked(
     is_nugget = isinstance(cond_err, str) and cond_err == "nugget"
     errors = variances(None if is_nugget else cond_err, "cond_err")
     extra = variances(measurement_var, "measurement_var")
+    if values.ndim > 1:
+        errors, extra = (
+            v if v is None else np.where(kept, v, v[kept].max()) for v in (errors, extra)
+        )
+        drift = np.where(kept, drift, drift[:, [np.argmax(kept)]])
+        return Observations(places, values, drift, errors, extra)
     given = Observations(places, values, drift, errors, extra)
     if kept.all():
         return given

@@ -77,6 +77,14 @@ class Places:
             )
         return array.ravel()
 
+    def flat_or_many(self, values: Any, name: str) -> Floats:
+        """Return one value for each place, or else a row of them for each field."""
+        array = self._aligned(values, name)
+        is_many = array.ndim > 1 and array.size and self._fits(array.shape[1:])
+        if is_many and not self._fits(array.shape):
+            return array.reshape(len(array), self.size)
+        return self.flat(array, name)
+
     def stacked(self, values: Any, name: str, count: int | None = None) -> Floats:
         """Return one or several such arrays as rows; ``count`` of them, if given."""
         array = self._aligned(values, name)
@@ -114,6 +122,12 @@ class Places:
     def _refusal(
         self, name: str, wanted: str, shape: tuple[int, ...], rule: str
     ) -> ValueError:
+        if (
+            shape[:1] == (self.size,)
+            and math.prod(shape) > self.size
+            and name == "cond_val"
+        ):
+            wanted += f", or {shape[::-1]} for many fields"
         hint = "; is it transposed?" if math.prod(shape) == self.size else ""
         if hint and len(self.layout) == 1:
             wanted += f" or {shape[::-1]}"

@@ -23,9 +23,10 @@ class Repeats:
         )
 
     def average(self, columns: Floats) -> Floats:
-        """Return one row for each place."""
+        """Return one row for each place, leaving out NaN unless that is all there is."""
         if self.first.size == self.labels.size:
             return columns
-        total = np.zeros((self.first.size, columns.shape[1]))
-        np.add.at(total, self.labels, columns)
-        return total / self.counts[:, None]
+        total, counts = np.zeros((2, self.first.size, columns.shape[1]))
+        np.add.at(total, self.labels, np.where(np.isnan(columns), 0.0, columns))
+        np.add.at(counts, self.labels, ~np.isnan(columns))
+        return total / np.where(counts > 0, counts, np.nan)

@@ -1,5 +1,6 @@
 """What the linear algebra is told of the data."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,11 @@ class Sites(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Latent values at points, with their design matrix and what is known of errors."""
+    """Latent values at points, with their design matrix and what is known of errors.
+
+    Many fields have a column each, with NaN for a missing value. Any other array of
+    the data's length may then have those columns too.
+    """
 
     points: Floats
     values: Floats
@@ -44,31 +49,95 @@ class Sample(NamedTuple):
         """The sample with its sites standing in for the data."""
         if self.sites is None:
             return self
-        extra = self.sites.extra + (0.0 if self.extra is None else self.extra)
+        extra = (self.sites.extra.T + (0.0 if self.extra is None else self.extra.T)).T
         return self._replace(values=self.sites.values, extra=extra, sites=None)
 
     @property
     def is_censored(self) -> Flags:
         """Which data are only known to lie on or beyond a bound."""
-        return np.zeros(len(self.points), bool) if self.sides is None else self.sides != 0
+        return (
+            np.zeros(self.values.shape, bool) if self.sides is None else self.sides != 0
+        )
+
+    @property
+    def columns(self) -> Floats:
+        """The values, with a column for each field even if there is just one."""
+        return self.values.reshape(len(self.points), -1)
+
+    @property
+    def is_free(self) -> Flags:
+        """Which of the `columns` hold a value that is not censored."""
+        return ~(np.isnan(self.values) | self.is_censored).reshape(self.columns.shape)
+
+    @property
+    def has_one_matrix(self) -> bool:
+        """Whether all fields have the same errors, and so one covariance matrix."""
+        arrays = self.errors, self.extra
+        return self.sites is None and all(a is None or a.ndim == 1 for a in arrays)
+
+    def fields(self, which: int | slice | Indices) -> "Sample":
+        """Return some of the fields, or a single one, with all rows."""
+
+        def pick(array: Floats | None) -> Any:
+            return array if array is None or array.ndim == 1 else array[:, which]
+
+        sites = self.sites and Sites(*map(pick, self.sites))
+        errors, extra, sides = map(pick, self[3:6])
+        return Sample(
+            self.points, pick(self.values), self.design, errors, extra, sides, sites
+        )
+
+    def singly(self) -> Iterator[tuple[Indices, "Sample"]]:
+        """Yield the rows at which each field has values, and the field on those."""
+        for index, column in enumerate(self.columns.T):
+            rows = np.flatnonzero(~np.isnan(column))
+            yield rows, self.fields(index).take(rows)
+
+    def with_sites(self, parts: Iterable[tuple[Indices, Sites | None]]) -> "Sample":
+        """Put together the sites of single fields, each on its rows."""
+        stack = np.zeros((3, *self.columns.shape))
+        stack[0], stack[1] = np.nan, np.inf
+        for index, (rows, sites) in enumerate(parts):
+            stack[:, rows, index] = sites
+        return self._replace(sites=Sites(*stack.reshape(3, *self.values.shape)))
 
     def noise(self, nugget: Floats) -> Floats:
         """Return each datum's whole error variance, under a model's nugget."""
         noise = nugget if self.errors is None else self.errors
-        return noise if self.extra is None else noise + self.extra
+        return noise if self.extra is None else (noise.T + self.extra.T).T
 
 
 def prepared(
     sample: Sample, noise: Floats, variance: Floats | float
 ) -> tuple[Sample, DriftBasis]:
     """Merge the repeats that have no ``noise``, and make the design orthonormal."""
-    repeats = Repeats(sample.points, noise, variance)
-    values, design = (
-        repeats.average(sample.values[:, None])[:, 0],
+    least = np.fmin.reduce(noise.reshape(len(noise), -1), axis=1)
+    repeats = Repeats(sample.points, least, variance)
+    columns, design = (
+        np.array(repeats.average(sample.columns)),
         repeats.average(sample.design),
     )
     basis = DriftBasis(design)
     design = design @ basis.transform
     # Likelihoods ignore the drift's share of the values, and it would only cancel.
-    values = values - design @ (design.T @ values)
+    for column in columns.T:
+        rows = ~np.isnan(column)
+        if rows.all():
+            column -= design @ (design.T @ np.ascontiguousarray(column))
+        else:
+            column -= design @ np.linalg.lstsq(design[rows], column[rows], rcond=None)[0]
+    values = columns.reshape(-1, *sample.values.shape[1:])
     return sample.take(repeats.first)._replace(values=values, design=design), basis
+
+
+def determined(values: Floats, design: Floats) -> Flags:
+    """Tell for each column of values whether it has enough of them for the drifts."""
+    design = design @ DriftBasis(design).transform
+    return np.array(
+        [
+            rows.any()
+            and np.all(np.linalg.eigvalsh(design[rows].T @ design[rows]) > 1e-12)
+            for rows in ~np.isnan(values.T)
+        ],
+        bool,
+    )

@@ -35,7 +35,12 @@ class Transform:
 
     def to_latent(self, pos: Floats, values: Floats) -> Floats:
         """Take off the trend, normalise, and take off the mean."""
-        latent = normalized(self.normalizer, self.detrended(pos, values))
+        latent = self.detrended(pos, values)
+        if not is_identity(self.normalizer):
+            # One value stands in for missing ones, so that errors give true indices.
+            missing = np.isnan(latent)
+            whole = np.where(missing, latent.flat[np.argmin(missing)], latent)
+            latent = np.where(missing, np.nan, normalized(self.normalizer, whole))
         return latent - of_place(self.mean, pos[0], pos[1], "mean")
 
     def offsets(self, pos: Floats) -> tuple[Floats, Floats]:

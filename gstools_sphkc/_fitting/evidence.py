@@ -6,9 +6,17 @@ import numpy as np
 from .._data.sample import Sample, prepared
 from .._models.adapter import covariance_of
 from .._system.equations import KrigingSystem, warn_if_uncorrelated
-from .._system.propagation import FULLY, Patience, Settled, settled, warn_if_unsettled
+from .._system.propagation import (
+    FULLY,
+    Patience,
+    Settled,
+    each_settled,
+    settled,
+    warn_if_unsettled,
+)
+from .pooled import likelihood_for
 from .trial import Trial
-from .vecchia import VecchiaLikelihood, locally
+from .vecchia import locally
 
 _SINGULAR = "the covariance matrix is singular; give the model a nugget"
 
@@ -17,6 +25,10 @@ def settled_by(
     method: str, data: Sample, model: gs.CovModel, patience: Patience = FULLY
 ) -> Settled:
     """Settle any sites at a cost like that of the "exact" or "vecchia" likelihood."""
+    if data.sites and data.values.ndim > 1:
+        return each_settled(
+            data, lambda field: settled_by(method, field, model, patience)
+        )
     predict = locally(model, data.points) if data.sites and method != "exact" else None
     try:
         return settled(data, covariance_of(model), patience, predict)
@@ -31,7 +43,7 @@ def log_evidence(
     result = settled_by(method, data, model)
     warn_if_unsettled(result)
     data, covariance = result.sample.gaussian, covariance_of(model)
-    if method == "exact":
+    if method == "exact" and data.values.ndim == 1:
         system = KrigingSystem(covariance, data)
         system.warn_of_doubts()
         return system.log_likelihood(data.values, restricted) + result.correction
@@ -42,7 +54,11 @@ def log_evidence(
     basis.warn_if_dependent()
     warn_if_uncorrelated(covariance, points)
     try:
-        terms = VecchiaLikelihood(data, restricted)(Trial(model))
+        terms = likelihood_for(method, data, restricted)(Trial(model))
     except np.linalg.LinAlgError:
         raise ValueError(_SINGULAR) from None
-    return terms.height(False).value - restricted * basis.log_det / 2 + result.correction
+    return (
+        terms.height(False).value
+        - restricted * data.columns.shape[1] * basis.log_det / 2
+        + result.correction
+    )

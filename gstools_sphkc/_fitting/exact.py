@@ -36,11 +36,13 @@ class ExactLikelihood:
     def _fixed_entries(self) -> Floats | float:
         return self._background.at(self._all_pairs) if self._background else 0.0
 
-    def _factorised(self, trial: Trial, diagonal: Floats) -> tuple[Factor, Pairs, Floats]:
+    def _factorised(
+        self, trial: Trial, diagonal: Floats, may_be_sparse: bool = True
+    ) -> tuple[Factor, Pairs, Floats]:
         points = self._sample.points
         count, radii = len(points), trial.covariance.radii(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
-        if not self._background and prefers_sparse(points, radii):
+        if may_be_sparse and not self._background and prefers_sparse(points, radii):
             if count > 20_000:
                 require_memory(2 * sparse_cost(points, radii)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
@@ -62,10 +64,7 @@ class ExactLikelihood:
         diagonals = trial.diagonal(self._sample)
         factor, pairs, entries = self._factorised(trial, diagonals[0])
 
-        # P = K⁻¹ - GGᵀ
-        solved = factor.solve(design)
-        root = linalg.cholesky(np.einsum("ij,ik->jk", design, solved), check_finite=False)
-        g = solved @ np.linalg.inv(root)
+        g, drift_log_det = drift_share(factor, design)
 
         def times_p(columns: Floats) -> Floats:
             return factor.solve(columns) - g @ np.einsum("ij,ik->jk", g, columns)
@@ -74,14 +73,14 @@ class ExactLikelihood:
         count, log_det = len(values), np.full(trial.size, factor.log_det)
         if self._restricted:
             count -= design.shape[1]
-            log_det[0] += 2 * np.log(root.diagonal()).sum()
+            log_det[0] += drift_log_det
         if trial.size == 1:
             quadratic = np.array([np.sum(values * weights)])
             return Terms(count, log_det, quadratic, np.zeros((1, 1)), quadratic[None] / 2)
 
         g_in_trace = np.ascontiguousarray(g if self._restricted else g[:, :0])
         if isinstance(factor, DenseFactor):
-            traces, moved = _contract_dense(
+            traces, moved = contract_dense(
                 diagonals, entries, factor.inverse(), g_in_trace, weights
             )
         else:
@@ -98,6 +97,13 @@ class ExactLikelihood:
         # The mean of the observed and the expected information needs no traces.
         information = np.einsum("ij,ik->jk", moved, times_p(moved)) / 2
         return Terms(count, log_det, quadratic, 0 * information, information)
+
+
+def drift_share(factor: Factor, design: Floats) -> tuple[Floats, float]:
+    """Return G, such that P = K⁻¹ - GGᵀ, and the logarithm of det XᵀK⁻¹X."""
+    solved = factor.solve(design)
+    root = linalg.cholesky(np.einsum("ij,ik->jk", design, solved), check_finite=False)
+    return solved @ np.linalg.inv(root), 2 * float(np.log(root.diagonal()).sum())
 
 
 @compiled
@@ -128,7 +134,7 @@ def _contract(
 
 
 @vectorised
-def _contract_dense(
+def contract_dense(
     diagonals: Floats, entries: Floats, inverse: Floats, g: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     """Do the same for all pairs, whose rows lie end to end; ``inverse`` is upper."""

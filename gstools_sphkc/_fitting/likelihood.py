@@ -41,8 +41,9 @@ def log_likelihood(
         Any spatial lat-lon model or sum.
     cond_pos : (lat, lon)
         n places, in degrees.
-    cond_val : array_like, shape (n,)
-        The values. NaN and masked ones are left out, with a warning.
+    cond_val : array_like, shape (n,) or (t, n)
+        The values, or those of t independent fields with one covariance.
+        NaN and masked ones are left out, with a warning.
     restricted : bool
         REML if true, ML if false.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
@@ -67,7 +68,7 @@ def log_likelihood(
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
     data = Dataset.of(locals())
-    data.warn_if_not_gaussian()
+    data.warn_of_faults()
     data, restricted = with_transform(data, model), bool(restricted)
     return log_evidence(model, data.sample, restricted, method) + data.log_jacobian(
         restricted

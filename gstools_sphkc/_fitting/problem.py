@@ -5,18 +5,17 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample, prepared
+from .._data.sample import Sample, determined, prepared
 from .._geometry.partition import place_labels
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
 from .._progress import Advance
 from .._types import Floats, Method
 from .climb import Summit
-from .exact import ExactLikelihood
 from .landscape import Landscape
 from .parameters import Parameters
+from .pooled import likelihood_for
 from .starts import Scales
-from .vecchia import VecchiaLikelihood
 
 
 class Estimate(NamedTuple):
@@ -49,9 +48,14 @@ class Problem:
         background: Covariance | None = None,
     ) -> None:
         data, nugget = data.gaussian, covariance_of(model).nugget(data.points)
+        if data.values.ndim > 1:
+            enough = determined(data.values, data.design)
+            if not enough.any():
+                raise ValueError("no field has enough values for its drifts")
+            data = data.fields(np.flatnonzero(enough))
         # A nugget that is to be fitted is never zero.
         noise = data.noise(nugget + (0 if "nugget" in fixed else np.inf))
-        self.sample, self.basis = prepared(data, noise, float(np.var(data.values)))
+        self.sample, self.basis = prepared(data, noise, float(np.nanvar(data.values)))
         self.restricted, self._advance = restricted, advance
         self.background = background
 
@@ -62,9 +66,11 @@ class Problem:
                 f"too few distinct places to fit: {len(places)}, and at least {needed} "
                 "are needed; add data, or set the parameters yourself"
             )
-        spread = float(np.mean(self.sample.values**2))
-        rounding = 1e-13 * np.abs(data.values).max()
-        if not np.sqrt(spread) > rounding or np.ptp(data.values) == 0:
+        spread = float(np.nanmean(self.sample.values**2))
+        rounding = 1e-13 * np.nanmax(np.abs(data.values))
+        if not np.sqrt(spread) > rounding or np.nanmin(data.values) == np.nanmax(
+            data.values
+        ):
             raise ValueError(
                 "the values are constant, or the drift explains them fully, so there is "
                 "no covariance to fit"
@@ -83,8 +89,9 @@ class Problem:
 
     def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:
         """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
-        kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
-        likelihood = kind(sample or self.sample, self.restricted, self.background)
+        likelihood = likelihood_for(
+            method, sample or self.sample, self.restricted, self.background
+        )
         return Landscape(self.parameters, likelihood, advance=self._advance)
 
     def radii(self, summit: Summit) -> Floats:
@@ -103,12 +110,13 @@ class Problem:
         ):
             if min(x - low, high - x) < 1e-6:
                 at_bounds[p.label] = "lower" if x - low < high - x else "upper"
+        fields = self.sample.columns.shape[1]
         value = (
             summit.height.value
             + summit.height.toll
-            - (self.basis.log_det / 2 if self.restricted else 0)
+            - (fields * self.basis.log_det / 2 if self.restricted else 0)
         )
-        count = parameters.count + (0 if self.restricted else self.basis.rank)
+        count = parameters.count + (0 if self.restricted else fields * self.basis.rank)
         return Estimate(
             model,
             value,

@@ -93,9 +93,10 @@ def quickly_in_turns(
 def _change(before: Sample, after: Sample, model: gs.CovModel) -> float:
     """Return the share of the data that have gained or lost their weight."""
     a, b = (
-        1 / (1 + s.gaussian.noise(0 * s.values) / model.sill) for s in (before, after)
+        1 / (1 + s.gaussian.noise(np.zeros(len(s.points))) / model.sill)
+        for s in (before, after)
     )
-    return float(np.mean(np.abs(a - b)))
+    return float(np.nanmean(np.abs(a - b)))
 
 
 def _sketched(problem: Problem) -> tuple[Landscape, Method]:

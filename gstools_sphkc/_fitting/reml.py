@@ -152,8 +152,9 @@ def fit_reml(
         Any spatial lat-lon model or sum.
     cond_pos : (lat, lon)
         n places, in degrees.
-    cond_val : array_like, shape (n,)
-        The values. NaN and masked ones are left out, with a warning.
+    cond_val : array_like, shape (n,) or (t, n)
+        The values, or those of t independent fields with one covariance.
+        NaN and masked ones are left out, with a warning.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`. With `cond_err`, the nugget is neither used nor fitted.
     measurement_var, bounds, robust
@@ -186,7 +187,7 @@ def fit_reml(
     """
     check_method(method)
     data = Dataset.of(locals())
-    data.warn_if_not_gaussian()
+    data.warn_of_faults()
     estimate, data = fitted(model, data, para_select, bool(restricted), method, progress)
     with restored_on_failure(model):
         assign(model, parameter_values(estimate.model))

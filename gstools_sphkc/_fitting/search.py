@@ -22,6 +22,8 @@ EXACT_LIMIT = 2000
 _EXPLORE_EXACTLY = 400
 #: Up to this many, a sparse one may be as quick, if the range is short.
 _SPARSE_LIMIT = 10 * EXACT_LIMIT
+#: Of many fields, so many are enough to find the peaks with.
+_EXPLORED_FIELDS = 4
 #: Summits whose logarithms of parameters all lie this close are one peak.
 _SAME_PEAK = 0.1
 #: The time of ovals goes into their entries. Vecchia's likelihood has about 150 pairs a
@@ -58,14 +60,17 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:
     first: Method = (
         "exact" if count <= _EXPLORE_EXACTLY and method != "vecchia" else "vecchia"
     )
-    landscape = problem.landscape(first)
+    is_many = problem.sample.values.ndim > 1
+    landscape = problem.landscape(first, problem.sample.fields(slice(_EXPLORED_FIELDS)))
     summits = _survey(problem, landscape)
-    summit = highest(summits) if first == "exact" else _refereed(problem, summits)
+    summit = (
+        highest(summits) if first == "exact" or is_many else _refereed(problem, summits)
+    )
     if method == "auto":
         method = "exact" if _exact_is_quick(problem, summit) else "vecchia"
-    if method != first:
+    if method != first or is_many:
         landscape = problem.landscape(method)
-        if count <= EXACT_LIMIT:
+        if count <= EXACT_LIMIT and method != first:
             # The approximation blurs the narrow peaks that the fine scan looks for.
             scans = fine_scans(problem.parameters, problem.scales, summit.x)
             summit = highest(landscape.explore([[summit.x], *scans]))

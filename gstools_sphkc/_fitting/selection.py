@@ -13,7 +13,7 @@ from .._data.dataset import Dataset
 from .._models.adapter import covariance_of
 from .._models.terms import components
 from .._progress import progress_bar
-from .._system.equations import KrigingSystem
+from .._system.batches import batches
 from .._system.scores import CrossValidation, scored
 from .._system.validation import leave_out
 from .._types import (
@@ -138,8 +138,8 @@ def select_model(
         Lat-lon models, or classes of them. A mapping's keys name the rows.
     cond_pos : (lat, lon)
         n places, in degrees.
-    cond_val : array_like, shape (n,)
-        The values.
+    cond_val : array_like, shape (n,) or (t, n)
+        The values, or those of t independent fields with one covariance.
     method : {"auto", "exact", "vecchia"}
         "auto" is exact up to 2,000 data.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
@@ -175,7 +175,7 @@ def select_model(
     data = Dataset.of(locals())
     # Data that no model could fit are the caller's error, not a candidate's.
     Problem(gs.Nugget(latlon=True), set(), data.sample)
-    data.warn_if_not_gaussian()
+    data.warn_of_faults()
     if method == "auto":
         method = "exact" if len(data.sample.points) <= EXACT_LIMIT else "vecchia"
 
@@ -231,13 +231,15 @@ def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
         settled_by(method, data.sample, model).sample.gaussian,
         covariance.nugget(points),
     )
+    shape = len(points), sample.columns.shape[1]
     if method == "exact":
-        mean, variance = leave_out(KrigingSystem(covariance, sample), sample)
-    else:
-        warn(f"cross-validated from the {NEAREST} nearest data")
-        miss, variance = locally(model, points)(sample)
-        mean, variance = (
-            sample.values - miss,
-            np.maximum(variance - sample.noise(nugget), 0.0),
+        return scored(
+            data, *leave_out(batches(covariance, sample), shape, False, None), nugget
         )
-    return scored(data, mean, variance, nugget)
+    warn(f"cross-validated from the {NEAREST} nearest data")
+    means, variances = np.full((2, *shape), np.nan)
+    for k, (rows, field) in enumerate(sample.singly()):
+        miss, total = locally(model, field.points)(field)
+        means[rows, k] = field.values - miss
+        variances[rows, k] = np.maximum(total - field.noise(nugget[rows]), 0.0)
+    return scored(data, means, variances, nugget)

@@ -5,6 +5,7 @@ The model is fitted to a few patches of the data, the transform to those fits, a
 
 import contextlib
 from functools import partial
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -13,12 +14,13 @@ from scipy import sparse
 from .._blas import one_blas_thread
 from .._data.dataset import Dataset
 from .._data.power import ShiftedPower
-from .._data.sample import Sample
+from .._data.sample import Sample, Sites
 from .._geometry.partition import nearest_others, tiles
 from .._models.adapter import covariance_of
 from .._models.terms import parameter_values
 from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, settled
+from .._system.validation import rows_by_label
 from .._threads import on_threads, serial, thread_count
 from .._types import Flags, Floats, Indices
 from .parameters import scalable_variances
@@ -48,8 +50,9 @@ def with_transform(
         return data
     fixed = set(parameter_values(model)) if fixed is None else fixed
     data = data.with_normalizer(gs.normalizer.Normalizer())
-    sample, transform = data.sample, data.transform
-    values = transform.detrended(data.rows.pos, data.rows.values)
+    transform, (sample, places, fields) = data.transform, _end_to_end(data.sample)
+    offsets = -transform.offsets(data.rows.pos)[0][places]
+    values = sample.values - offsets
     is_sound = (
         np.ones(values.size, bool) if sample.sites is None else sample.sites.gross < 0.5
     )
@@ -59,13 +62,13 @@ def with_transform(
     # A known mean stays what it is in the data's units: their median.
     pivot = None if data.unbiased or callable(transform.mean) else transform.mean or 0.0
     powers = Powers.of(values[is_sound], is_free[is_sound], pivot)
-    offsets = powers.pivot - transform.offsets(data.rows.pos)[0]
-    parts = _parts(sample.points, is_free)
+    offsets = offsets + powers.pivot
+    parts = _parts(sample.points, fields, is_free)
     guesses = [_pair_patch(sample, values, rows[is_free[rows]]) for rows in parts]
     data = data.with_normalizer(powers.best(guesses))
     fits: list[dict[str, float] | None] = [None] * len(parts)
     for _ in range(_TURNS):
-        sample, before = data.sample, data.transform.normalizer
+        sample, before = _end_to_end(data.sample)[0], data.transform.normalizer
 
         def work(index: int, sample: Sample = sample) -> Patch | None:
             rows = parts[index]
@@ -89,9 +92,28 @@ def with_transform(
     return data
 
 
-def _parts(points: Floats, is_free: Flags) -> list[Indices]:
+def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
+    """Return a few fields as one sample, with the place and the field of each row."""
+    step = -(-data.columns.shape[1] // _PATCHES)
+    data = data.fields(slice(None, None, step))
+    fields, places = np.nonzero(~np.isnan(data.columns.T))
+
+    def pick(array: Floats | None) -> Any:
+        return array if array is None else array[(places, fields)[: array.ndim]]
+
+    values, errors, extra, sides = map(pick, (data.values, *data[3:6]))
+    sites = data.sites and Sites(*map(pick, data.sites))
+    points, design = data.points[places], data.design[places]
+    return Sample(points, values, design, errors, extra, sides, sites), places, fields
+
+
+def _parts(points: Floats, fields: Indices, is_free: Flags) -> list[Indices]:
     """Return compact patches from all over the data."""
-    parts = list(tiles(points, _PATCH_SIZE))
+    parts = [
+        rows[part]
+        for rows in rows_by_label(fields)
+        for part in tiles(points[rows], _PATCH_SIZE)
+    ]
     least = min(_LEAST, max(is_free[rows].sum() for rows in parts))
     parts = [np.sort(rows) for rows in parts if is_free[rows].sum() >= least]
     count = min(_PATCHES, len(parts))

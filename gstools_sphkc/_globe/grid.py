@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from .._geometry.cells import eastward, same_line
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, Indices
-
-#: Axes in single precision repeat a meridian only to about this many degrees.
-_SAME_LINE = 5e-5
 
 
 class SphereGrid:
@@ -17,7 +15,7 @@ class SphereGrid:
 
     def __init__(self, lat: Floats, lon: Floats) -> None:
         self._rows = np.unique(lat, return_index=True)[1]
-        self._cols, self._closed = _eastward(lon)
+        self._cols, self._closed = eastward(lon)
         lat, lon = lat[self._rows], lon[self._cols]
         self.is_surface = min(lat.size, lon.size) > 1
         #: For the south and the north: the row that gives the pole its value, if any.
@@ -25,9 +23,9 @@ class SphereGrid:
         for pole, row, inner in (-90.0, 0, 1), (90.0, -1, -2):
             if self.is_surface:
                 gap, step = abs(pole - lat[row]), abs(lat[row] - lat[inner])
-                if gap < _same_line(lat) or (self._closed and gap < 1.25 * step):
+                if gap < same_line(lat) or (self._closed and gap < 1.25 * step):
                     self._poles.append((pole, row))
-        self._rings = np.abs(lat) <= 90 - _same_line(lat)
+        self._rings = np.abs(lat) <= 90 - same_line(lat)
         rings = unit_vectors(*np.broadcast_arrays(lat[self._rings, None], lon[None]))
         poles = [[0.0, 0.0, pole / 90] for pole, _ in self._poles]
         self.points = np.vstack([rings.reshape(-1, 3), *poles])
@@ -55,23 +53,3 @@ class SphereGrid:
         return np.append(
             values[self._rings], [row.mean() if row.size else np.nan for row in rows]
         )
-
-
-def _eastward(lon: Floats) -> tuple[Indices, bool]:
-    """Order the distinct meridians from the widest gap on, and tell if they close."""
-    order = np.argsort(lon % 360, kind="stable")
-    turned = lon[order] % 360
-    gaps = np.diff(turned, prepend=turned[-1:] - 360)
-    is_new = gaps > _same_line(lon)
-    order, gaps = order[is_new], gaps[is_new]
-    if order.size < 2:
-        return order, False
-    widest = int(np.argmax(gaps))
-    closed = gaps[widest] < min(1.5 * np.delete(gaps, widest).max(), 180)
-    return (order, True) if closed else (np.roll(order, -widest), False)
-
-
-def _same_line(axis: Floats) -> float:
-    """Return the gap below which two lines are one; less, for an axis that is as fine."""
-    steps = np.diff(np.unique(axis))
-    return min(_SAME_LINE, float(np.median(steps)) / 4) if steps.size else _SAME_LINE

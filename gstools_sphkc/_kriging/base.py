@@ -1,83 +1,50 @@
 """What the kriging classes share: GSTools' interface, on checked input."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import flag, whole_number
-from .._data.bounds import Bounds
-from .._data.dataset import Dataset, Targets
-from .._data.drift import drift_list
+from .._checks import whole_number
+from .._data.dataset import Targets
 from .._data.groups import group_labels
-from .._data.normalizers import is_auto
-from .._data.observations import Observations, observations
 from .._data.places import Places
 from .._data.positions import coordinates
-from .._data.transform import Transform
-from .._fitting.moments import fit_to_margin, fit_to_variogram
+from .._data.regions import Grid, Regions
 from .._memory import require_memory
-from .._models.adapter import check_model, fingerprint
-from .._models.rollback import restored_on_failure
+from .._models.adapter import fingerprint
 from .._progress import Advance, progress_bar
 from .._system.distribution import Distribution
 from .._system.scores import CrossValidation, scored
 from .._types import (
-    Drifts,
-    Errors,
+    Flags,
     Floats,
     Indices,
-    Limits,
     MeshType,
-    Normalizing,
-    OfPlace,
     Positions,
     Store,
 )
+from .averages import over_cells, over_regions
+from .conditioned import Conditioned
 from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
 
 
-class SphereKrige(gs.Krige, ABC):
+class SphereKrige(Conditioned):
     """A ``gs.Krige`` that leaves the linear algebra to a subclass.
 
     Subclasses work on the latent field: detrended, normalised, and less its known mean.
+    Their results have a last axis over the fields, even if there is just one.
     """
 
-    _rows: Observations
     progress: bool
-    #: Under ``normalizer="auto"``, the one in use. A user may replace it.
-    _chosen: gs.normalizer.Normalizer | None = None
-
-    def _take_options(
-        self,
-        normalizer: Normalizing,
-        measurement_var: ArrayLike | None,
-        bounds: Limits,
-        robust: bool,
-    ) -> Normalizing:
-        """Keep what GSTools' constructor does not know, and return its normalizer."""
-        self._bounds, self._robust = Bounds.of(bounds), flag(robust, "robust")
-        self._first_measurement_var = measurement_var
-        if is_auto(normalizer):
-            normalizer = self._chosen = gs.normalizer.Normalizer()
-        return normalizer
-
-    @abstractmethod
-    def _choose_transform(self) -> None:
-        """Replace the normalizer, if that is ours to choose."""
 
     @abstractmethod
     def _gross(self) -> Floats:
         """Return each datum's probability of being a gross error."""
-
-    @abstractmethod
-    def _condition(self) -> None:
-        """Prepare for the present data, drifts and model."""
 
     @abstractmethod
     def _predict(
@@ -95,124 +62,33 @@ class SphereKrige(gs.Krige, ABC):
 
     @abstractmethod
     def _simulate(
-        self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
-    ) -> Floats:
-        """Return conditional fields, one a column."""
-
-    # The data
-
-    def set_condition(
         self,
-        cond_pos: Positions | None = None,
-        cond_val: ArrayLike | None = None,
-        ext_drift: ArrayLike | None = None,
-        cond_err: Errors = None,
-        fit_normalizer: bool = False,
-        fit_variogram: bool = False,
-        *,
-        measurement_var: ArrayLike | None = None,
-    ) -> None:
-        """Replace the data, as in GSTools. A failure changes nothing.
+        targets: Floats,
+        design: Floats,
+        size: int,
+        seed: np.random.SeedSequence,
+        field: int,
+        with_nugget: bool,
+    ) -> Floats:
+        """Return conditional draws of one field, one a column."""
 
-        Arguments that are None keep their values, except that new positions drop the
-        external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
-        Under ``normalizer="auto"``, the transform is chosen again.
-        """
-        check_model(self.model)
-        old: Observations | None = getattr(self, "_rows", None)
-        if old is None and (cond_pos is None or cond_val is None):
-            raise ValueError("cond_pos and cond_val must both be given")
-        given: dict[str, Any] = {
-            "cond_pos": cond_pos,
-            "cond_val": cond_val,
-            "ext_drift": ext_drift,
-            "cond_err": cond_err,
-            "measurement_var": self.__dict__.pop(
-                "_first_measurement_var", measurement_var
-            ),
-        }
-        rows = observations(**given) if old is None else old.updated(**given)
-        if self.exact and rows.errors is not None:
-            raise ValueError(
-                "exact=True cannot go with measurement errors; drop it or cond_err"
-            )
-        self._bounds.check((rows.given or rows).values)
-        with restored_on_failure(self, self.model, self.normalizer):
-            self._rows = rows
-            if cond_val is not None and self._is_new:
-                self._data.warn_if_not_gaussian()
-            if fit_normalizer and not self._data.is_auto:
-                fit_to_margin(self._data)
-            self._choose_transform()
-            if fit_variogram:
-                fit_to_variogram(self.model, self._data)
-            self._condition()
+    @abstractmethod
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        """Return the means and variances of area means."""
 
-    @property
-    def _is_new(self) -> bool:
-        """Whether the data are yet to be looked at, and not those of a saved fit."""
-        return True
+    @abstractmethod
+    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the field without its nugget."""
 
-    def set_drift_functions(self, drift_functions: Drifts = None) -> None:
-        """Set the drifts: "linear", "quadratic", a degree, or functions of (lat, lon)."""
-        with restored_on_failure(self):
-            self._drifts = drift_list(drift_functions)
-            if hasattr(self, "_rows"):
-                self._condition()
-
-    @property
-    def drift_functions(self) -> list[OfPlace]:
-        """The drifts, as functions of (lat, lon)."""
-        return self._drifts
-
-    @property
-    def cond_pos(self) -> Floats:
-        """(lat, lon) of the data that have values, of shape (2, n)."""
-        return self._rows.pos
-
-    @property
-    def cond_val(self) -> Floats:
-        """The values, of shape (n,)."""
-        return self._rows.values
-
-    @property
-    def cond_no(self) -> int:
-        """The number of data that have values."""
-        return self._rows.values.size
-
-    @property
-    def cond_ext_drift(self) -> Floats:
-        """The external drifts at the data, of shape (k, n)."""
-        return self._rows.ext_drift
-
-    @property
-    def cond_err(self) -> float | Floats | OfPlace:
-        """The error variances of the data: those given, or else the model's nugget."""
-        errors = self._rows.errors
-        if errors is None:
-            return self.model.nugget
-        return errors if np.ptp(errors) else float(errors[0])
-
-    @cond_err.setter
-    def cond_err(self, value: Errors) -> None:
-        self.set_condition(cond_err=value)
-
-    @property
-    def _data(self) -> Dataset:
-        """The data, under the mean, normalizer and trend that users may change."""
-        transform, auto = (
-            Transform.of(self, self._bounds),
-            self._chosen is self.normalizer,
-        )
-        return Dataset(
-            self._rows, transform, self._drifts, self.unbiased, self._robust, auto
-        )
+    @abstractmethod
+    def _finest_scale(self, points: Floats) -> float:
+        """Return the angle over which the correlation halves, near some points."""
 
     @property
     def outlier_probability(self) -> Floats | None:
         """For each of `cond_val`, the probability that it is a gross error.
 
-        It has shape (n,), or is None without ``robust=True``.
+        It has their shape, or is None without ``robust=True``.
 
         Examples
         --------
@@ -222,9 +98,11 @@ class SphereKrige(gs.Krige, ABC):
         >>> np.flatnonzero(krige.outlier_probability > 0.5)
         array([5])
         """
-        return self._gross() if self._robust else None
-
-    # The targets
+        if not self._robust:
+            return None
+        return np.where(
+            np.isnan(self.cond_val), np.nan, self._data.by_field(self._gross())
+        )
 
     def set_pos(
         self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
@@ -274,27 +152,27 @@ class SphereKrige(gs.Krige, ABC):
         -------
         field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon)
             The variance includes the nugget. Only the field is returned if `only_mean`,
-            or if not `return_var`.
+            or if not `return_var`. With many fields, there is a first axis of length t.
         """
         places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
         return_var = return_var and not only_mean
         if only_mean:
-            mean = self._drift(targets, design)
+            mean = variance = self._drift(targets, design)
         else:
             with progress_bar("kriging", len(targets), self.progress) as advance:
                 mean, variance = self._predict(targets, design, return_var, advance)
 
+        mean, variance = map(self._data.by_field, (mean, variance))
+
         self.set_pos(places.axes, places.mesh_type)
         default = self.default_field_names[2] if only_mean else None
         names, save = super().get_store_config(store, default, 1 + return_var)
-        field = self.post_field(
-            np.where(known, mean, np.nan), names[0], post_process, save[0]
-        )
+        field = self.post_field(_blanked(mean, known), names[0], post_process, save[0])
         if not return_var:
             return field
         if not (post_process or save[0]):
             self._loans.lend(field, self._state())
-        variance = np.where(known, np.maximum(variance, 0.0), np.nan)
+        variance = _blanked(np.maximum(variance, 0.0, out=variance), known)
         return field, self.post_field(variance, names[1], False, save[1])
 
     def distribution(
@@ -330,9 +208,85 @@ class SphereKrige(gs.Krige, ABC):
         places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
         with progress_bar("kriging", len(targets), self.progress) as advance:
             moments = self._predict(targets, design, True, advance)
-        return Distribution(
-            self._data.transform, places, *np.where(known, moments, np.nan)
-        )
+        mean, variance = (_blanked(self._data.by_field(a), known) for a in moments)
+        return Distribution(self._data.transform, places, mean, variance)
+
+    def average(
+        self,
+        grid: Positions,
+        weights: ArrayLike | None = None,
+        ext_drift: ArrayLike | None = None,
+    ) -> tuple[Any, Any]:
+        """Return the mean and variance of the noise-free field's mean over regions.
+
+        They are in the data's units. With a normalizer or bounds, the variance is that
+        of 400 fields with a fixed seed, and has a standard error of about 7%.
+
+        Parameters
+        ----------
+        grid : (lat, lon)
+            Two axes in degrees. Each node stands for the area of its cell.
+        weights : array_like, shape (n_lat, n_lon) or (r, n_lat, n_lon), optional
+            A mask, or each cell's fraction in the region; or those of r regions. By
+            default, the region is the whole grid.
+        ext_drift : array_like, shape (k, n_lat, n_lon), optional
+            The external drifts at the nodes. A region where one is NaN gets NaN.
+
+        Returns
+        -------
+        mean, variance : float or numpy.ndarray, shape (r,)
+            With many fields, both have a first axis of length t.
+
+        Examples
+        --------
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([20, -20], [0, 0]), [1, 3])
+        >>> grid = np.arange(-85, 90, 10), np.arange(0, 360, 10)
+        >>> mean, variance = krige.average(grid)
+        >>> print(f"{mean:.2f} ± {variance**0.5:.2f}")
+        2.00 ± 0.69
+        """
+        data = self._data
+        results = over_regions(self, data, Grid(data, grid, ext_drift), weights)
+        is_one = results[0].shape[-1] == 1 and np.ndim(weights) < 3  # type: ignore[arg-type]
+        mean, variance = (a[..., 0][()] if is_one else a for a in results)
+        return mean, variance
+
+    def cell_average(
+        self, grid: Positions, ext_drift: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the noise-free field's mean over each cell.
+
+        This is block kriging. Units and sampling errors are as for `average`.
+
+        Parameters
+        ----------
+        grid : (lat, lon)
+            Two axes in degrees. Cells meet halfway between the nodes.
+        ext_drift : array_like, shape (k, n_lat, n_lon), optional
+            The external drifts' means over the cells.
+
+        Returns
+        -------
+        mean, variance : numpy.ndarray, shape (n_lat, n_lon) or (t, n_lat, n_lon)
+
+        Examples
+        --------
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([20, -20], [0, 0]), [1, 3])
+        >>> grid = [-10, 10], [90, 110]
+        >>> bool(np.all(krige.cell_average(grid)[1] < krige.structured(grid)[1]))
+        True
+        """
+        data = self._data
+        cells = Grid(data, grid, ext_drift)
+        shape = *data.rows.values.shape[:-1], *cells.places.shape
+        mean, variance = over_cells(self, data, cells)
+        return mean.reshape(shape), variance.reshape(shape)
+
+    @property
+    def field_shape(self) -> tuple[int, ...] | None:
+        """The shape of a result, with a first axis over the fields if they are many."""
+        shape = super().field_shape
+        return shape and (*self._rows.values.shape[:-1], *shape)
 
     def post_field(
         self,
@@ -344,7 +298,8 @@ class SphereKrige(gs.Krige, ABC):
         """Shape and store a field as GSTools does, with no holes in a back-transform."""
         if self.pos is not None:
             places = Places(tuple(self.pos), self.mesh_type)
-            field = places.flat(field, "field")
+            is_many = self._rows.values.ndim > 1
+            field = (places.stacked if is_many else places.flat)(field, "field")
             if process:
                 field = self._data.transform.to_data(places.pos, field)
         return super().post_field(field, name, False, save)
@@ -473,6 +428,7 @@ class SphereKrige(gs.Krige, ABC):
         Returns
         -------
         numpy.ndarray, shape (size, m) or (size, n_lat, n_lon)
+            With many fields, there is a first axis of length t.
 
         Examples
         --------
@@ -486,15 +442,32 @@ class SphereKrige(gs.Krige, ABC):
             None if seed is None else whole_number(seed, "seed", 0)
         )
         places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        data = self._data
+        shape = *data.rows.values.shape[:-1], size, *places.shape
         if not (size and len(targets)):
-            return np.empty((size, *places.shape))
+            return np.empty(shape)
         task = f"an ensemble of {size:,} fields"
         require_memory(
-            32.0 * size * (len(targets) + self.cond_no), task, "draw fewer at a time"
+            (24.0 + 8 * data.usable.size) * size * (len(targets) + self.cond_no),
+            task,
+            "draw fewer at a time",
         )
 
-        fields = np.ascontiguousarray(self._simulate(targets, design, size, stream).T)
-        fields[:, ~known] = np.nan
+        fields = np.full((data.usable.size, size, len(targets)), np.nan)
+        for field, row in enumerate(np.flatnonzero(data.usable)):
+            own = (
+                np.random.SeedSequence(np.append(stream.generate_state(4), row))
+                if row
+                else stream
+            )
+            fields[row] = self._simulate(targets, design, size, own, field, True).T
+        fields = _blanked(fields, known)
         if post_process:
-            fields = self._data.transform.to_data(places.pos, fields)
-        return fields.reshape(size, *places.shape)
+            fields = data.transform.to_data(places.pos, fields)
+        return fields.reshape(shape)
+
+
+def _blanked(results: Floats, known: Flags) -> Floats:
+    """Put NaN, in place, at the targets whose drift is not known."""
+    results[..., ~known] = np.nan
+    return results

@@ -1,7 +1,7 @@
 """Exact kriging that makes use of compact support."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gstools as gs
@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.normalizers import denormalized
+from .._data.regions import Regions
+from .._data.sample import Sample
 from .._fitting.transforms import with_transform
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
+from .._system.batches import Batch, batches, gathered
+from .._system.blocks import finest_scale, own_variances, with_data
 from .._system.equations import KrigingSystem
 from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
@@ -41,9 +45,10 @@ class SparseKrige(SphereKrige):
         Any spatial lat-lon model or sum.
     cond_pos : (lat, lon)
         n places, in degrees.
-    cond_val : array_like, shape (n,)
+    cond_val : array_like, shape (n,) or (t, n)
         The values. NaN and masked ones are left out, with a warning. Those at one place
-        are averaged if they have no error.
+        are averaged if they have no error. t fields share the model and the work, but
+        each has its own drift and its own NaN, and results gain a first axis.
     drift_functions : str, int or list of callables, optional
         "linear", "quadratic" or a degree give polynomials in x, y and z. Functions get
         (lat, lon) in degrees, with longitudes in [-180, 180].
@@ -129,74 +134,139 @@ class SparseKrige(SphereKrige):
 
     def _condition(self) -> None:
         check_model(self.model)
-        model = copy.deepcopy(self.model)
-        result = settled(self._data.sample, covariance_of(model))
+        model, data = copy.deepcopy(self.model), self._data
+        covariance = covariance_of(model)
+        result = settled(data.sample, covariance)
         warn_if_unsettled(result)
-        self._sites, self._sample = result.sample.sites, result.sample.gaussian
-        system = KrigingSystem(covariance_of(model), self._sample, self.progress)
-        system.warn_of_doubts()
-        self._solved = result.sample.values, system.solve(self._sample.values[:, None])
-        self._system, self._frozen = system, model
+        sample, system = result.sample.gaussian, None
+        # All that the factor depends on. New values alone leave it as it is.
+        arrays = sample.points, sample.design, sample.errors, sample.extra
+        key = [
+            fingerprint(model),
+            *(a if a is None else (a.shape, a.tobytes()) for a in arrays),
+        ]
+        if key == getattr(self, "_key", None):
+            system = self._system
+        elif sample.has_one_matrix:
+            system = KrigingSystem(covariance, sample, self.progress)
+            system.warn_of_doubts()
+        self._sites, self._sample, self._latent = result.sample.sites, sample, data.latent
+        self._system: KrigingSystem | None = system
+        self._frozen, self._key = model, key
         self._fingerprint = fingerprint(self.model)
+        self._kept: list[Batch] = []
 
-    def _solution(self) -> tuple[Floats, Floats]:
-        """Catch up with any change of the model, mean, normalizer or trend."""
-        if fingerprint(self.model) != self._fingerprint:
+    def _catch_up(self) -> Sample:
+        """Follow any change of the model, mean, normalizer or trend."""
+        is_same = np.array_equal(self._data.latent, self._latent, equal_nan=True)
+        if not is_same or fingerprint(self.model) != self._fingerprint:
             self._condition()
-        data = self._data
-        if not np.array_equal(data.latent, self._solved[0]):
-            if data.is_plain:
-                self._sample = data.sample
-                self._solved = data.latent, self._system.solve(data.latent[:, None])
-            else:
-                self._condition()
-        return self._solved[1]
+        return self._sample
 
-    def _choose_transform(self) -> None:
-        if self._data.is_auto:
-            data = with_transform(self._data, self.model)
-            self.normalizer = self._chosen = data.transform.normalizer
+    def _batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
+        """Yield the fields. If one batch holds them all, it is kept for the next call."""
+        sample, fill_gaps = self._catch_up(), fill_gaps and not self.exact
+        if self._kept and (fill_gaps or not self._kept[0].gaps):
+            yield from self._kept
+            return
+        for batch in batches(
+            covariance_of(self._frozen), sample, None, fill_gaps, self._system
+        ):
+            if batch.fields.size == sample.columns.shape[1]:
+                self._kept = [batch]
+            yield batch
+
+    def _shape(self, count: int) -> tuple[int, int]:
+        return count, self._catch_up().columns.shape[1]
+
+    def _nugget(self, points: Floats) -> Floats:
+        return covariance_of(self._frozen).nugget(points)
 
     def _gross(self) -> Floats:
-        self._solution()
-        return self._sites.gross.copy() if self._sites else np.zeros(self.cond_no)
+        shape = self._shape(self.cond_no)
+        return self._sites.gross.reshape(shape) if self._sites else np.zeros(shape)
 
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
-        solution = self._solution()
-        mean, variance = self._system.predict(
-            solution, targets, design, with_variance, self.exact, advance
+        shape = self._shape(len(targets))
+
+        def answer(batch: Batch) -> tuple[Floats, Floats]:
+            share = batch.fields.size / shape[1]
+            return batch.predict(
+                targets, design, with_variance, self.exact, lambda n: advance(n * share)
+            )
+
+        mean, variance = gathered(self._batches(), shape, answer)
+        variance += self._nugget(targets)[:, None]
+        return mean, variance
+
+    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
+        return gathered(
+            self._batches(),
+            self._shape(len(targets)),
+            lambda batch: batch.predict(
+                targets, design, True, False, lambda amount: None
+            ),
         )
-        return mean[:, 0], variance + self._system.covariance.nugget(targets)
+
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        means, variances = np.empty((2, *self._shape(regions.weights.shape[0])))
+        own = own_variances(covariance_of(self._frozen), regions)
+        for batch in self._batches():
+            rows = with_data(batch.system, regions.points, regions.weights)
+            for fields, mean, *_, fall in batch.functionals(
+                rows, regions.weights @ regions.design
+            ):
+                means[:, fields], variances[:, fields] = mean, (own - fall)[:, None]
+        return means, variances
+
+    def _finest_scale(self, points: Floats) -> float:
+        return finest_scale([self.model], points)
 
     def _drift(self, targets: Floats, design: Floats) -> Floats:
-        solution = self._solution()  # First, since it may renew the system.
-        return self._system.drift_at(solution, design)
+        drifts = np.empty(self._shape(len(design)))
+        for batch in self._batches():
+            drifts[:, batch.fields] = batch.system.drift_at(batch.solution, design)
+        return drifts
 
     def get_mean(self, post_process: bool = True) -> Any:
         """Return the constant mean, given or estimated, or None if the mean varies."""
         if self.drift_no or (post_process and callable(self.mean)):
             return None
-        estimate = float(
-            self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))[0]
+        mean = self._data.by_field(
+            self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))
         )
-        if not post_process:
-            return estimate
-        mean = denormalized(self.normalizer, np.array([estimate + (self.mean or 0.0)]))
-        return np.clip(mean[0], *self._bounds)
+        if post_process:
+            mean = np.clip(
+                denormalized(self.normalizer, mean + (self.mean or 0.0)), *self._bounds
+            )
+        return mean[..., 0][()]
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        self._solution()
-        nugget = self._system.covariance.nugget(self._rows.points)
-        return *leave_out(self._system, self._sample, self.exact, groups), nugget
+        parts, shape = self._batches(groups is None), self._shape(self.cond_no)
+        return *leave_out(parts, shape, self.exact, groups), self._nugget(
+            self._rows.points
+        )
 
     def _simulate(
-        self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
+        self,
+        targets: Floats,
+        design: Floats,
+        size: int,
+        seed: np.random.SeedSequence,
+        field: int,
+        with_nugget: bool,
     ) -> Floats:
-        mean = self._predict(targets, design, False, lambda amount: None)[0]
-        setting = self._frozen, self._system, self._rows.points
-        errors = conditional_errors(
-            *setting, targets, design, size, seed, self.exact, self.progress
+        sample, exact = self._catch_up().fields(field), self.exact and with_nugget
+        (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
+        mean = batch.predict(targets, design, False, exact, lambda amount: None)[0]
+        setting = self._frozen, batch.system, batch.data.points
+        return mean + conditional_errors(
+            *setting, targets, design, size, seed, exact, self.progress, with_nugget
         )
-        return mean[:, None] + errors
+
+    def _choose_transform(self) -> None:
+        if self._data.is_auto:
+            data = with_transform(self._data, self.model)
+            self.normalizer = self._chosen = data.transform.normalizer

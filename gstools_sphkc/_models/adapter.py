@@ -97,6 +97,7 @@ class Sum(Covariance):
 
     def __init__(self, parts: list[Covariance], nugget: float) -> None:
         self._parts, self._nugget = parts, nugget
+        self.is_isotropic = all(part.is_isotropic for part in parts)
 
     def variance(self, points: Floats) -> Floats:
         return sum((part.variance(points) for part in self._parts), np.zeros(len(points)))

@@ -16,6 +16,9 @@ from .._types import Floats, Positions
 class Covariance(ABC):
     """A covariance function of points on the unit sphere."""
 
+    #: Whether it depends on the distance alone.
+    is_isotropic = False
+
     @abstractmethod
     def variance(self, points: Floats) -> Floats:
         """Return the variance at each point, without the nugget."""
@@ -64,6 +67,8 @@ class Covariance(ABC):
 
 class Isotropic(Covariance):
     """A GSTools model that is zero beyond ``support`` radians."""
+
+    is_isotropic = True
 
     def __init__(self, model: gs.CovModel, support: float) -> None:
         self.model, self.support = model, support

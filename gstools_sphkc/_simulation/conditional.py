@@ -20,11 +20,13 @@ def conditional_errors(
     seed: np.random.SeedSequence,
     exact: bool,
     progress: bool = False,
+    with_nugget: bool = True,
 ) -> Floats:
     """Simulate fields, measure them at ``points``, and see what kriging misses.
 
     This is Matheron's rule. The result has a column for each field.
     """
+    exact = exact and with_nugget
     smooth, errors, nuggets, others = seed.spawn(4)
     with progress_bar("simulating", size, progress) as advance:
         fields = unconditional_fields(
@@ -41,7 +43,7 @@ def conditional_errors(
         fields -= system.predict(solution, targets, design, False, exact, advance)[0]
 
     deviation = np.sqrt(system.covariance.nugget(targets))
-    if deviation.any():
+    if with_nugget and deviation.any():
         if exact:
             shares = system.shares_in(targets)
             fields += shares @ system.repeats.average(noise)

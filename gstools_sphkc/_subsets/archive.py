@@ -17,7 +17,7 @@ from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The newest version. A file is marked with the oldest that can hold it.
-VERSION = 3
+VERSION = 4
 
 
 _SIGNS_OF_DAMAGE = (

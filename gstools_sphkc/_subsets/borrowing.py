@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.drift import DriftBasis, DriftPrior
-from .._data.sample import Sample
-from .._system.equations import KrigingSystem
+from .._system.batches import Batch
 from .._types import Floats
 
 #: Steps of the estimate of the scatter. It need only be right within a tenth or so.
@@ -28,6 +27,7 @@ class Borrowed(NamedTuple):
     """
 
     rows: Floats
+    #: With many fields, these have a last axis over them.
     values: Floats
     #: Takes q normal numbers that are common to all subsets to the errors of ``values``.
     turns: Floats
@@ -54,45 +54,63 @@ class Slopes(NamedTuple):
             np.vstack([np.zeros((int(unbiased), basis.shape[1])), basis]), unbiased
         )
 
-    def information(self, system: KrigingSystem, data: Sample) -> Floats:
-        """Return [XᵀPX, XᵀPy] for the slopes X; P allows for any unknown constant."""
-        if not self.basis.size:
-            return np.empty((0, 1))
+    def information(self, parts: list[Batch]) -> Floats:
+        """Return [XᵀPX, XᵀPy] for the slopes X and each field y, with one P for all."""
+        size, count = self.basis.shape[1], sum(batch.fields.size for batch in parts)
+        if not size:
+            return np.empty((0, count))
+        grams = [self._gram(batch) for batch in parts]
+        if len(parts) == 1:
+            return grams[0]
+        result = np.zeros((size, size + count))
+        own = result[:, :size]
+        own += np.average([g[:, :size] for g in grams], 0, [b.fields.size for b in parts])
+        for batch, gram in zip(parts, grams, strict=True):
+            result[:, size + batch.fields] = (
+                own @ _power(gram[:, :size], -1) @ gram[:, size:]
+            )
+        return result
+
+    def _gram(self, batch: Batch) -> Floats:
+        design, system = batch.data.design, batch.system
         # Differences make a drift that is constant here exactly zero.
-        slopes = (data.design - data.design[:1] * self.unbiased) @ self.basis
-        values = data.values - data.values[0] * self.unbiased
+        slopes = (design - design[:1] * self.unbiased) @ self.basis
+        values = batch.values - batch.values[0] * self.unbiased
         columns = system.repeats.average(
             np.column_stack([np.ones(len(slopes)), slopes, values])
         )
-        gram = columns.T @ system.factor.solve(columns)
+        gram = system.factor.solve(columns[:, : 1 + slopes.shape[1]]).T @ columns
         if self.unbiased:
-            gram -= np.outer(gram[0], gram[0]) / gram[0, 0]
-        return gram[1:-1, 1:]
+            gram -= np.outer(gram[:, 0], gram[0]) / gram[0, 0]
+        return gram[1:, 1:]
 
 
 def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrowed:
-    """Pool the subsets' `information`, of shape (k, q, q + 1)."""
+    """Pool the subsets' `information`, of shape (k, q, q + t)."""
     # In these coordinates, the subsets' informations average to the identity.
-    white = _power(informations[:, :, :-1].mean(axis=0), -0.5)
-    own, moments = white @ informations[:, :, :-1] @ white, informations[:, :, -1] @ white
+    own, moments = np.split(informations, [informations.shape[1]], axis=2)
+    white = _power(own.mean(axis=0), -0.5)
+    own, moments, count = white @ own @ white, white @ moments, moments.shape[2]
     unit = np.eye(len(white))
     scatter = unit
     for _ in range(_STEPS):
         damping = np.linalg.inv(unit + own @ scatter)
-        weights, pulls = damping @ own, np.einsum("kij,kj->ki", damping, moments)
+        weights, pulls = damping @ own, damping @ moments
         total = weights.sum(axis=0)
         mean = _power(total, -1) @ pulls.sum(axis=0)
         # A minorise-maximise step, which solves T' (Σ weights) T' = Σ shifts².
-        shifts, root = (pulls - weights @ mean) @ scatter, _power(total, 0.5)
+        shifts, root = scatter @ (pulls - weights @ mean), _power(total, 0.5)
+        squares = np.einsum("kit,kjt->ij", shifts, shifts) / count
         inverse = _power(total, -0.5)
-        scatter = inverse @ _power(root @ shifts.T @ shifts @ root, 0.5) @ inverse
+        scatter = inverse @ _power(root @ squares @ root, 0.5) @ inverse
 
     typical = np.sum(weights @ _power(total, -1) @ weights, axis=0)
     shares, turns = np.linalg.eigh(_power(typical, -0.5) @ own @ _power(typical, -0.5))
     lack = np.where(shares < (_BLIND if only_if_blind else 1.0), 1 - shares, 0.0)
     turns = turns.swapaxes(1, 2)
     rows = np.sqrt(lack)[:, :, None] * turns @ _power(typical, 0.5)
-    return Borrowed(rows @ _power(white, -1) @ _left_inverse(basis), rows @ mean, turns)
+    values = rows @ (mean if count > 1 else mean[:, 0])
+    return Borrowed(rows @ _power(white, -1) @ _left_inverse(basis), values, turns)
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.sample import Sample
-from .._system.equations import KrigingSystem
-from .._types import Floats
+from .._system.batches import Batch
+from .._types import Floats, Indices
 
 #: A larger square of a standardised error says more of its datum than of the cap.
 _LARGEST = 9.0
@@ -22,6 +21,7 @@ _PRIOR_COUNT = 5.0
 class Residuals(NamedTuple):
     """How well a model's variances suit some data."""
 
+    rows: Indices
     #: The squares of the standardised leave-one-out errors.
     squares: Floats
     #: The share of each one's variance that is the model's, and not the datum's own.
@@ -30,23 +30,32 @@ class Residuals(NamedTuple):
     misfit: float
 
     @classmethod
-    def of(cls, system: KrigingSystem, data: Sample) -> "Residuals":
-        """Leave each datum out of its system."""
-        values, precision = (
-            data.values[:, None],
-            np.nan_to_num(system.precision, nan=np.inf),
-        )
-        drift, weights = system.solve(values)
-        squares, shares = weights[:, 0] ** 2 / precision, 1.0 * np.isfinite(precision)
-        if data.extra is None:
-            return cls(
-                squares, shares, float(np.mean(weights * system.residuals(values, drift)))
+    def of(cls, parts: list[Batch]) -> "Residuals":
+        """Leave each datum out of its field."""
+        found = []
+        for batch in parts:
+            system, extra, (drift, weights) = (
+                batch.system,
+                batch.data.extra,
+                batch.solution,
             )
-        shares *= np.fmax(1 - data.extra[system.repeats.first] * system.precision, 1e-9)
-        return cls(squares, shares, float(shares @ squares / max(shares.sum(), 1e-300)))
+            precision, first = batch.precisions(), system.repeats.first
+            own = 0.0 if extra is None else extra[first, None]
+            known = np.isfinite(precision)
+            rows = np.broadcast_to(batch.rows[first, None], known.shape)
+            shares = np.maximum(1 - own * precision, 1e-9)
+            found.append([a[known] for a in (rows, weights**2 / precision, shares)])
+        rows, squares, shares = (
+            np.concatenate(arrays) for arrays in zip(*found, strict=True)
+        )
+        if extra is None and len(parts) == 1 and not batch.gaps:
+            misfit = np.mean(weights * system.residuals(batch.values, drift))
+        else:
+            misfit = shares @ squares / max(shares.sum(), 1e-300)
+        return cls(rows, squares, shares, float(misfit))
 
     def variance_factor(self, weights: Floats, expected: float) -> float:
         """Return the weighted mean of the squares, drawn towards the ``expected`` one."""
-        weights = weights * self.shares
+        weights = weights[self.rows] * self.shares
         total = weights @ np.minimum(self.squares, _LARGEST * expected)
         return float((total + _PRIOR_COUNT * expected) / (weights.sum() + _PRIOR_COUNT))

@@ -13,7 +13,7 @@ from .._fitting.problem import Problem
 from .._fitting.quick import quickly_in_turns
 from .._models.adapter import covariance_of, with_background
 from .._models.terms import parameter_values, with_values
-from .._system.equations import KrigingSystem
+from .._system.batches import batches
 from .._system.propagation import ROUGHLY, settled, warmed
 from .._types import Floats, Indices
 from .borrowing import Slopes
@@ -53,8 +53,8 @@ class Cap(NamedTuple):
     @property
     def is_constant(self) -> bool:
         """Whether the cap itself holds one value, many times over."""
-        inside = (self.weights > 0) & ~self.data.is_censored
-        return bool(inside.sum() >= 10 and np.ptp(self.data.values[inside]) == 0)
+        inside = self.data.columns[(self.weights > 0)[:, None] & self.data.is_free]
+        return bool(inside.size >= 10 and np.ptp(inside) == 0)
 
 
 class LocalFit(NamedTuple):
@@ -131,22 +131,21 @@ def _calibrated(fitter: Fitter, cap: Cap, fit: LocalFit, limit: float) -> LocalF
     covariance = with_background(model, part_of(fitter.large_scale, fit.share)).sketch()
     try:
         sites = fit.sites or settled(cap.data, covariance, ROUGHLY).sample.sites
-        data = cap.data._replace(sites=sites).gaussian
-        system = KrigingSystem(covariance, data)
+        parts = list(batches(covariance, cap.data._replace(sites=sites)))
     except ValueError:
         return None
-    errors = Residuals.of(system, data)
+    errors = Residuals.of(parts)
     if not 1 / limit < errors.misfit < limit:
         return None
     factor = 1.0
     if fitter.scalable:
         expected = errors.misfit if limit < np.inf else 1.0
-        factor = errors.variance_factor(cap.weights[system.repeats.first], expected)
+        factor = errors.variance_factor(cap.weights, expected)
     return LocalFit(
         fit.parameters
         | {name: fit.parameters[name] * factor for name in fitter.scalable},
         fit.share * factor,
-        fitter.slopes.information(system, data) / factor,
+        fitter.slopes.information(parts) / factor,
         sites and sites._replace(extra=sites.extra * factor),
     )
 

@@ -28,10 +28,11 @@ def conditional_fields(
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
+    with_nugget: bool = True,
 ) -> Floats:
-    """Return fields at the targets, one a column."""
-    shares, exact = mosaic.shares(targets), mosaic.exact
-    mixture, means = Mixture(len(targets)), {}
+    """Return draws of a mosaic's only field at the targets, one a column."""
+    shares, exact = mosaic.shares(targets), mosaic.exact and with_nugget
+    mixture, means = Mixture(len(targets), 1), {}
 
     def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
         mixture.add(share, prediction)
@@ -46,14 +47,14 @@ def conditional_fields(
     common = np.random.SeedSequence(seed.entropy, spawn_key=(len(mosaic.fits.cover),))
     shared_at = _shared_draws(mosaic, shares, targets, size, common)
     rng, signs = np.random.default_rng(seed), np.random.default_rng(common)
-    fields = np.repeat(mixture.mean[:, None], size, axis=1)
+    fields = np.repeat(mixture.mean, size, axis=1)
     # ē, and what it is multiplied by.
     shared_mean, factor = np.zeros(fields.shape), np.ones(fields.shape)
 
     def error_task(s: Share) -> tuple[Any, ...]:
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(s.cap,))
         where = targets[s.ids], design[s.ids]
-        return mosaic.subset(s), *where, size, stream, exact, shared_at(s)
+        return mosaic.subset(s), *where, size, stream, exact, shared_at(s), with_nugget
 
     def add(share: Share, errors: tuple[Floats, Floats | None]) -> None:
         (cap, ids, weights), (own, shared) = share, errors

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import gstools as gs
+import numpy as np
 
 from .._data.sample import Sample, Sites
 from .._models.stationary import StepKernelSphere
 from .._models.terms import with_values
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 from .borrowing import Borrowed
 from .cover import Cover
 from .local import Subset, part_of
@@ -45,3 +46,23 @@ class Fits(NamedTuple):
             sample,
             self.borrowed and self.borrowed.prior(cap),
         )
+
+    def of_fields(self, which: int | slice) -> "Fits":
+        """Return what some of many fields need."""
+        loan = self.borrowed
+        if loan and loan.values.ndim > 2:
+            loan = loan._replace(values=loan.values[..., which])
+        sites = self.sites and [Sites(*(a[:, which] for a in own)) for own in self.sites]
+        return self._replace(borrowed=loan, sites=sites)
+
+    def of_rows(self, kept: Flags) -> "Fits":
+        """Return the same for data of which only some rows are kept."""
+        numbers, own = np.cumsum(kept) - 1, [kept[rows] for rows in self.members]
+        members: list[Indices] = [
+            numbers[rows[stay]] for rows, stay in zip(self.members, own, strict=True)
+        ]
+        sites = self.sites and [
+            Sites(*(a[stay] for a in part))
+            for part, stay in zip(self.sites, own, strict=True)
+        ]
+        return self._replace(members=members, sites=sites)

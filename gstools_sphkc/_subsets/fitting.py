@@ -79,16 +79,21 @@ def fit_subsets(
 
 
 def _anchored(members: list[Indices], cover: Cover, data: Sample) -> list[Indices]:
-    """Give each subset a few uncensored data, or its mean could lie anywhere beyond."""
-    if data.sides is None:
+    """Give each subset a few uncensored values of each field, or its mean is anywhere."""
+    if data.sides is None and data.values.ndim == 1:
         return members
-    free = np.flatnonzero(data.sides == 0)
-    ranks = np.arange(1, min(_ANCHORS, free.size) + 1)
-    nearest = free[KDTree(snapped(data.points[free])).query(cover.centres, ranks)[1]]
-    return [
-        rows if np.sum(data.sides[rows] == 0) >= _ANCHORS else np.union1d(rows, near)
-        for rows, near in zip(members, nearest, strict=True)
-    ]
+    is_free, least = data.is_free, _ANCHORS + data.design.shape[1] - 1
+    for field in range(is_free.shape[1]):
+        own = np.ascontiguousarray(is_free[:, field])
+        if poor := [cap for cap, rows in enumerate(members) if own[rows].sum() < least]:
+            free = np.flatnonzero(own)
+            ranks = np.arange(1, min(least, free.size) + 1)
+            nearest = KDTree(snapped(data.points[free])).query(
+                cover.centres[poor], ranks
+            )[1]
+            for cap, near in zip(poor, free[nearest], strict=True):
+                members[cap] = np.union1d(members[cap], near)
+    return members
 
 
 def fit_locally(fits: Fits, dataset: Dataset, workers: Workers) -> Fits:
@@ -129,7 +134,7 @@ def _fit_chains(
     fitter: Fitter, fits: Fits, data: Sample, workers: Workers
 ) -> list[LocalFit | str | None]:
     """Return each subset's fit, why it failed, or None if it is nearly all censored."""
-    cover, is_free = fits.cover, ~data.is_censored
+    cover, is_free = fits.cover, data.is_free.sum(axis=1)
     counts = np.array([is_free[rows].sum() for rows in fits.members])
     due = np.flatnonzero(counts >= min(_LEAST_FREE, counts.max() / 2))
 

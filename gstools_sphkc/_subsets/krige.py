@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
 from .._data.drift import DriftBasis
+from .._data.regions import Regions
 from .._fitting.parameters import fix_parameters
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
@@ -19,6 +20,7 @@ from .._models.adapter import check_model, covariance_of
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
+from .._system.blocks import finest_scale
 from .._system.equations import warn_if_uncorrelated
 from .._threads import serial
 from .._types import (
@@ -37,6 +39,7 @@ from . import storage
 from .ensembles import conditional_fields
 from .fits import Fits
 from .fitting import fit_locally, fit_subsets
+from .means import area_moments
 from .mosaic import Mosaic
 from .smoothing import varying_model
 from .storage import Saved
@@ -180,7 +183,9 @@ class SubsetKrige(SphereKrige):
     @property
     def _mosaic(self) -> Mosaic:
         # Sites stand in for the latent values, so they do not follow a new transform.
-        if self._fits.sites and not np.array_equal(self._data.latent, self._latent):
+        if self._fits.sites and not np.array_equal(
+            self._data.latent, self._latent, equal_nan=True
+        ):
             self._condition()
         return Mosaic(self._fits, self._data.sample_as_given, self.exact, self._workers)
 
@@ -240,9 +245,37 @@ class SubsetKrige(SphereKrige):
         return mosaic.leave_out(groups, self._subset_size)
 
     def _simulate(
-        self, targets: Floats, design: Floats, size: int, seed: np.random.SeedSequence
+        self,
+        targets: Floats,
+        design: Floats,
+        size: int,
+        seed: np.random.SeedSequence,
+        field: int,
+        with_nugget: bool,
     ) -> Floats:
-        return conditional_fields(self._mosaic, targets, design, size, seed)
+        mosaic = self._mosaic.one(field)[1]
+        return conditional_fields(mosaic, targets, design, size, seed, with_nugget)
+
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        return area_moments(self._mosaic, regions)
+
+    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
+        mosaic = replace(self._mosaic, exact=False)
+        mean, variance = mosaic.predict(targets, design, True, lambda amount: None)
+        return mean, variance - mosaic.nugget(targets)[:, None]
+
+    def _finest_scale(self, points: Floats) -> float:
+        fits, some = self._fits, points[:: len(points) // 9 + 1]
+        caps = fits.cover.bumps(some).tocsc().argmax(axis=0)
+        term = [fits.large_scale] if fits.large_scale else []
+        return float(
+            np.median(
+                [
+                    finest_scale([fits.model(cap), *term], some[:1])
+                    for cap in np.ravel(caps)
+                ]
+            )
+        )
 
     def to_model(self) -> VaryingKernelSphere:
         """Smooth the local fits into one non-stationary model.

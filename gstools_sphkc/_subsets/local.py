@@ -1,5 +1,6 @@
 """What a worker does with one subset. It is given nothing of the other data."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import gstools as gs
@@ -10,6 +11,7 @@ from .._data.sample import Sample, Sites
 from .._models.adapter import with_background
 from .._models.terms import with_values
 from .._simulation.conditional import conditional_errors
+from .._system.batches import Batch, batches, gathered
 from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, Patience, settled
 from .._system.validation import leave_out, predict_data
@@ -33,6 +35,11 @@ class Subset(NamedTuple):
         covariance = with_background(self.model, self.large_scale)
         return KrigingSystem(covariance, self.data.gaussian, prior=self.prior)
 
+    def batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
+        """Yield the fields, with their systems."""
+        covariance = with_background(self.model, self.large_scale)
+        return batches(covariance, self.data, self.prior, fill_gaps)
+
     def settled(self) -> "Subset":
         """Return the same with any sites at rest."""
         covariance = with_background(self.model, self.large_scale)
@@ -50,37 +57,48 @@ def predict(
     subset: Subset, targets: Floats, design: Floats, with_variance: bool, exact: bool
 ) -> tuple[Floats, Floats]:
     """Return the kriging mean and variance, with the nugget."""
-    system = subset.system()
-    solution = system.solve(subset.data.values[:, None])
-    mean, variance = system.predict(solution, targets, design, with_variance, exact)
-    return mean[:, 0], np.maximum(variance + subset.model.nugget, 0.0)
+    mean, variance = gathered(
+        subset.batches(not exact),
+        (len(targets), subset.data.columns.shape[1]),
+        lambda batch: batch.predict(
+            targets, design, with_variance, exact, lambda amount: None
+        ),
+    )
+    return mean, np.maximum(variance + subset.model.nugget, 0.0)
 
 
 def drift(subset: Subset, design: Floats) -> tuple[Floats, Floats]:
     """Return the estimated drift, and zeros for its variance."""
-    system = subset.system()
-    solution = system.solve(subset.data.values[:, None])
-    return system.drift_at(solution, design), np.zeros(len(design))
+    return gathered(
+        subset.batches(),
+        (len(design), subset.data.columns.shape[1]),
+        lambda batch: (
+            batch.system.drift_at(batch.solution, design),
+            np.zeros((len(design), 1)),
+        ),
+    )
 
 
 def validate(
     subset: Subset, rows: Indices, groups: Indices | None, exact: bool
 ) -> tuple[Floats, Floats]:
     """Leave some of the data out; return their mean, and variance without the nugget."""
-    mean, variance = leave_out(subset.system(), subset.data, exact, groups)
+    parts, shape = subset.batches(groups is None and not exact), subset.data.columns.shape
+    mean, variance = leave_out(parts, (shape[0], shape[1]), exact, groups)
     return mean[rows], variance[rows]
 
 
 def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats, Floats]:
     """Return the same for data that are not in the subset."""
     subset = subset.settled()
-    return predict_data(subset.system(), subset.data.gaussian, held_out, exact)
+    mean, variance = predict_data(subset.system(), subset.data.gaussian, held_out, exact)
+    return mean[:, None], variance[:, None]
 
 
 def stand_in(subset: Subset, slopes: Slopes) -> tuple[Floats, Sites | None]:
     """Return what a subset knows of the slopes, and its sites, under another's model."""
     subset = subset.settled()
-    return slopes.information(subset.system(), subset.data.gaussian), subset.data.sites
+    return slopes.information(list(subset.batches())), subset.data.sites
 
 
 def errors(
@@ -91,6 +109,7 @@ def errors(
     seed: np.random.SeedSequence,
     exact: bool,
     shared: tuple[Floats, Floats, Floats | float] | None,
+    with_nugget: bool,
 ) -> tuple[Floats, Floats | None]:
     """Return draws of the kriging error, one a column: its local and its shared part.
 
@@ -98,7 +117,16 @@ def errors(
     """
     system, points = subset.system(), subset.data.points
     own = conditional_errors(
-        subset.model, system, points, targets, design, size, seed, exact
+        subset.model,
+        system,
+        points,
+        targets,
+        design,
+        size,
+        seed,
+        exact,
+        False,
+        with_nugget,
     )
     if shared is None:
         return own, None

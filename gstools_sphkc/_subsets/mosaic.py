@@ -1,7 +1,7 @@
 """Merging the answers of the caps into those for the whole sphere."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from .workers import Workers
 _TARGET_SECONDS = 2e-5
 #: A group that holds more of a subset than this is replaced by other data, once left out.
 _LARGE_GROUP = 0.1
+#: Work whose memory grows with the number of fields takes so many at a time.
+_BLOCK = 16
 
 
 class Share(NamedTuple):
@@ -38,12 +40,14 @@ class Mixture:
     cancel when the values are large.
     """
 
-    def __init__(self, count: int) -> None:
-        self.mean, self.variance, self._total = np.zeros((3, count))
+    def __init__(self, count: int, fields: int) -> None:
+        self.mean, self.variance = np.zeros((2, count, fields))
+        self._total = np.zeros((count, 1))
 
     def add(self, share: Share, prediction: tuple[Floats, Floats]) -> None:
         """Take in one cap's means and variances."""
         (_, ids, weights), (mean, variance) = share, prediction
+        weights = weights[:, None]
         self._total[ids] += weights
         step = mean - self.mean[ids]
         self.mean[ids] += step * (weights / self._total[ids])
@@ -58,6 +62,35 @@ class Mosaic:
     data: Sample
     exact: bool
     workers: Workers
+
+    @property
+    def count(self) -> int:
+        """The number of fields."""
+        return self.data.columns.shape[1]
+
+    def one(self, field: int) -> tuple[Indices, "Mosaic"]:
+        """Return the rows at which a field has values, and that field alone."""
+        if self.data.values.ndim == 1:
+            return np.arange(len(self.data.points)), self
+        kept = ~np.isnan(self.data.values[:, field])
+        rows, fits = np.flatnonzero(kept), self.fits.of_fields(field).of_rows(kept)
+        return rows, replace(self, fits=fits, data=self.data.fields(field).take(rows))
+
+    def blocks(self) -> Iterator["Mosaic"]:
+        """Yield the fields a few at a time."""
+        if self.data.values.ndim == 1:
+            yield self
+            return
+        for start in range(0, self.count, _BLOCK):
+            some = slice(start, start + _BLOCK)
+            yield replace(
+                self, fits=self.fits.of_fields(some), data=self.data.fields(some)
+            )
+
+    def nugget(self, points: Floats) -> Floats:
+        """Return the caps' mean nugget at some points."""
+        bumps = self.fits.cover.bumps(points)
+        return self.fits.parameters["nugget"] @ bumps / bumps.sum(axis=0)
 
     def shares(self, points: Floats) -> list[Share]:
         """Divide points among the caps."""
@@ -80,6 +113,7 @@ class Mosaic:
 
         total = sum(share.weights.sum() for share in shares)
         seconds = cost * (CAP_SECONDS * len(shares) + _TARGET_SECONDS * total)
+        seconds *= 1 + (self.count - 1) / _BLOCK
         self.workers.run(function, map(task, shares), take, seconds)
 
     def subset(self, share: Share) -> Subset:
@@ -90,7 +124,7 @@ class Mosaic:
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean, and the variance with the nugget."""
-        mixture = Mixture(len(targets))
+        mixture = Mixture(len(targets), self.count)
 
         def task(s: Share) -> tuple[Any, ...]:
             return (
@@ -106,7 +140,7 @@ class Mosaic:
 
     def drift(self, targets: Floats, design: Floats) -> Floats:
         """Return the estimated drift."""
-        mixture, shares = Mixture(len(targets)), self.shares(targets)
+        mixture, shares = Mixture(len(targets), self.count), self.shares(targets)
         self.each(
             local.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
         )
@@ -114,24 +148,27 @@ class Mosaic:
 
     def gross(self) -> Floats:
         """Return each datum's probability of a gross error, as its own caps judge it."""
-        result = np.zeros(len(self.data.points))
+        result = np.zeros(self.data.columns.shape)
         for cap, ids, weights in self.shares(self.data.points) if self.fits.sites else []:
             rows = np.searchsorted(self.fits.members[cap], ids)
-            result[ids] += weights * (self.fits.sites or [])[cap].gross[rows]
+            gross = (self.fits.sites or [])[cap].gross[rows]
+            result[ids] += weights[:, None] * gross.reshape(ids.size, -1)
         return np.minimum(result, 1.0)
 
     def leave_out(
         self, groups: Indices | None, size: int
     ) -> tuple[Floats, Floats, Floats]:
         """Return each datum's mean, variance without the nugget, and nugget."""
+        if groups is not None and self.data.values.ndim > 1:
+            means, variances = np.full((2, *self.data.values.shape), np.nan)
+            for field in range(self.count):
+                rows, one = self.one(field)
+                means[rows, field : field + 1], variances[rows, field : field + 1], _ = (
+                    one.leave_out(groups[rows], size)
+                )
+            return means, variances, self.nugget(self.data.points)
         fits, data, count = self.fits, self.data, len(self.data.points)
-        mixture, nugget, shares = (
-            Mixture(count),
-            np.zeros(count),
-            self.shares(data.points),
-        )
-        for cap, ids, weights in shares:
-            nugget[ids] += weights * fits.parameters["nugget"][cap]
+        mixture, shares = Mixture(count, self.count), self.shares(data.points)
         emptied: list[Share] = []
         if groups is not None and len(fits.cover) > 1:
             shares, emptied = self._without_large_groups(shares, groups)
@@ -157,7 +194,7 @@ class Mosaic:
                     return fits.subset(cap, data, rows), data.take(ids), self.exact
 
                 self.each(local.validate_from, emptied, anew, mixture.add, advance)
-        return mixture.mean, mixture.variance, nugget
+        return mixture.mean, mixture.variance, self.nugget(data.points)
 
     def _without_large_groups(
         self, shares: list[Share], groups: Indices

@@ -41,7 +41,7 @@ def save(path: PathLike, saved: Saved) -> None:
         "auto": data.is_auto,
     }
     header = {
-        "version": 2 if data.is_plain and data.rows.extra is None else 3,
+        "version": _version(data),
         "options": options,
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
@@ -55,7 +55,7 @@ def save(path: PathLike, saved: Saved) -> None:
         "ext_drift": data.rows.ext_drift,
         "cond_err": data.rows.errors,
         "measurement_var": data.rows.extra,
-        "sites": np.hstack(fits.sites) if fits.sites else None,
+        "sites": np.concatenate(fits.sites, axis=1) if fits.sites else None,
         "centres": fits.cover.centres,
         "radii": fits.cover.radii,
         "members": np.concatenate(fits.members),
@@ -67,6 +67,12 @@ def save(path: PathLike, saved: Saved) -> None:
     if fits.borrowed:
         arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
+
+
+def _version(data: Dataset) -> int:
+    if data.rows.values.ndim > 1:
+        return 4
+    return 2 if data.is_plain and data.rows.extra is None else 3
 
 
 def load(path: PathLike, code: dict[str, Any]) -> Saved:
@@ -83,7 +89,7 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             arrays.get("cond_err"),
             arrays.get("measurement_var"),
         )
-        fits = _fits(header, arrays, rows.values.size)
+        fits = _fits(header, arrays, rows.places.size)
         unbiased = header["settings"]["unbiased"]
         settings = {
             k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
@@ -144,7 +150,7 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
     members, sites = np.split(listed, cuts), None
     if "sites" in arrays:
-        stacked = arrays["sites"].reshape(3, listed.size)
+        stacked = arrays["sites"].reshape(3, listed.size, *arrays["sites"].shape[2:])
         sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     term = header["large_scale"] and description.build_model(header["large_scale"])
@@ -169,6 +175,7 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
 
 def _witness(data: Dataset) -> Floats:
     """Return latent values and drifts at some data, to recognise a user's code by."""
-    return np.column_stack([data.latent, data.design])[
-        :: data.latent.size // _WITNESSES + 1
+    latent = np.fmax.reduce(np.atleast_2d(data.latent))
+    return np.column_stack([np.nan_to_num(latent), data.design])[
+        :: latent.size // _WITNESSES + 1
     ]

@@ -47,7 +47,9 @@ class Distribution:
         self._bounds = transform.bounds
         self._places = _Latent(
             *(
-                np.reshape(array, places.shape)
+                np.broadcast_to(array, mean.shape).reshape(
+                    *mean.shape[:-1], *places.shape
+                )
                 for array in (mean + offset, np.sqrt(np.maximum(variance, 0.0)), trend)
             )
         )

@@ -1,7 +1,8 @@
 """The kriging equations for one set of data, solved by one factorisation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -92,8 +93,8 @@ class KrigingSystem:
         return drift, self.factor.solve(values - product(self._design, drift))
 
     def drift_at(self, solution: Solution, design: Floats) -> Floats:
-        """Return the drift of a solution's first column, at the rows of ``design``."""
-        return design @ (self.basis.transform @ solution[0][:, 0])
+        """Return the drift of each field of a solution, at the rows of ``design``."""
+        return design @ (self.basis.transform @ solution[0])
 
     def residuals(self, values: Floats, drift: Floats) -> Floats:
         """Return what a solution's drift leaves of the values, with repeats merged."""
@@ -131,16 +132,18 @@ class KrigingSystem:
         with_variance: bool,
         exact: bool = False,
         advance: Advance = lambda amount: None,
+        visit: Callable[[Indices, Any], object] = lambda tile, rows: None,
     ) -> tuple[Floats, Floats]:
         """Return means of shape (m, k) and variances, which are zero if not asked for.
 
         With ``exact``, a target at a datum's place shares that datum's nugget, or the
         mean of several data's, and its variance can fall to minus the nugget.
+        ``visit`` is shown each tile of targets, with its covariances.
         """
         drift, weights = solution
         design = product(design, self.basis.transform)
         mean, variance = product(design, drift), np.zeros(len(targets))
-        for tile, rows in self._covariances(targets):
+        for tile, rows in self.covariances(targets):
             if exact and self.errors.any():
                 shares = self.shares_in(targets[tile])
                 rows = rows + shares * self._nuggets
@@ -156,8 +159,31 @@ class KrigingSystem:
                     - self.factor.quadratic(rows)
                     + np.sum(product(unexplained, self._root) ** 2, axis=1)
                 )
+            visit(tile, rows)
             advance(tile.size)
         return mean, variance
+
+    def weights(self, rows: Floats, design: Floats) -> tuple[Floats, Floats, Floats]:
+        """Krige some linear functionals, given their covariances and drifts as rows.
+
+        Returns the weights of the data and of the prior's values, a column for each,
+        and by how much the variance falls.
+        """
+        plain = self.factor.solve(rows.T)
+        loose = self.loose_drift(rows, design)
+        fall = np.einsum("ij,ji->i", rows, plain) - np.sum(loose**2, axis=1)
+        return (
+            plain + product(self.drift_share, loose.T),
+            self._prior_rows @ self._root @ loose.T,
+            fall,
+        )
+
+    def loose_drift(self, rows: Floats | sparse.csr_array, design: Floats) -> Floats:
+        """Return the drift that simple kriging misses, in deviations of its estimate."""
+        missed = product(design, self.basis.transform) - product(
+            rows, self._solved_design
+        )
+        return product(missed, self._root)
 
     def shares_in(self, targets: Floats) -> sparse.csr_array:
         """Return for each target the weights that average the data at its very place."""
@@ -175,7 +201,7 @@ class KrigingSystem:
         shape = len(targets), len(self.points)
         return sparse.csr_array((weights, (pairs.rows, near[pairs.cols])), shape=shape)
 
-    def _covariances(
+    def covariances(
         self, targets: Floats
     ) -> Iterator[tuple[Indices, Floats | sparse.csr_array]]:
         """Yield tiles of targets, small in memory, and their rows of covariances."""

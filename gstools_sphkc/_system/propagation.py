@@ -72,6 +72,8 @@ def settled(
     """Bring a sample's sites, if it has any, to rest under a model."""
     if data.sites is None:
         return Settled(data)
+    if data.values.ndim > 1:
+        return each_settled(data, lambda field: settled(field, covariance, patience))
     predict, witnesses = predict or exactly(covariance, data.points), Witnesses(data)
     sides = np.zeros(len(data.values)) if data.sides is None else data.sides
     least = _LEAST_EXTRA * (
@@ -115,6 +117,16 @@ def settled(
         data._replace(sites=sites),
         float(correction[known].sum()),
         bool(change.max() < 100 * patience.tolerance),
+    )
+
+
+def each_settled(data: Sample, settle: Callable[[Sample], Settled]) -> Settled:
+    """Settle many fields one by one."""
+    parts = [(rows, settle(field)) for rows, field in data.singly()]
+    return Settled(
+        data.with_sites((rows, result.sample.sites) for rows, result in parts),
+        sum(result.correction for _, result in parts),
+        all(result.converged for _, result in parts),
     )
 
 

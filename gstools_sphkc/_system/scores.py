@@ -23,7 +23,7 @@ class CrossValidation:
 
     Attributes
     ----------
-    mean, var : numpy.ndarray, shape (n,)
+    mean, var : numpy.ndarray, shape (n,) or (t, n)
         What kriging without that datum returns, in the order of ``cond_val``.
     rmse : float
         Root mean square error.
@@ -44,17 +44,24 @@ class CrossValidation:
 def scored(
     data: Dataset, mean: Floats, variance: Floats, nugget: Floats
 ) -> CrossValidation:
-    """Score predictions of the latent field, whose variances lack the nugget."""
-    rows = data.rows
+    """Score predictions of the sample's columns, whose variances lack the nugget."""
+    rows, noise = data.rows, data.sample_as_given.noise(nugget)
+    noise = noise if noise.ndim == 1 else data.by_field(noise)
+    is_due = data.by_field(~np.isnan(data.sample_as_given.columns) * 1.0) == 1
+    mean, variance = (
+        np.where(is_due, data.by_field(a), np.nan) for a in (mean, variance)
+    )
     known = np.isfinite(mean)
     if not known.any():
         raise ValueError(
             "too few data to cross-validate: each is needed to fix the drift"
         )
-    if not known.all():
-        warn(f"{np.sum(~known)} data alone determine a drift, and are not scored")
+    if np.any(is_due & ~known):
+        warn(
+            f"{np.sum(is_due & ~known)} data alone determine a drift, and are not scored"
+        )
     with_nugget = np.maximum(variance + nugget, 0.0)
-    variance = np.maximum(variance + data.sample_as_given.noise(nugget), 0.0)
+    variance = np.maximum(variance + noise, 0.0)
     if data.is_plain:
         error, deviation = np.abs(data.latent - mean), np.sqrt(variance)
         crps, covered = normal_crps(error, deviation), error <= ndtri(0.975) * deviation

@@ -4,7 +4,8 @@ With P the data's precision, the errors of a group g that is left out are P_gg�
 and their covariance is P_gg⁻¹.
 """
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import linalg
@@ -14,6 +15,7 @@ from .._data.sample import Sample
 from .._geometry.partition import place_labels
 from .._linalg.factor import Factor
 from .._types import Flags, Floats, Indices
+from .batches import Batch
 from .equations import LOST, KrigingSystem
 
 #: A larger group is cheaper to leave out by factorising the rest.
@@ -22,19 +24,19 @@ _LARGEST_BLOCK = 2000
 _HELD = 2**23
 
 
-def leave_out(
+def _leave_out(
     system: KrigingSystem,
     data: Sample,
-    exact: bool = False,
-    groups: Indices | None = None,
+    exact: bool,
+    groups: Indices | None,
+    weights: Floats,
 ) -> tuple[Floats, Floats]:
     """Return each datum's mean, and variance without the nugget, given other groups.
 
     By default each is a group of its own. Those in group -1 are only ever given. Results
-    are NaN where the others cannot determine the drift.
+    are NaN where the others cannot determine the drift. ``weights`` are those of Py.
     """
     groups = np.arange(len(data.points)) if groups is None else groups
-    weights = system.solve(data.values[:, None])[1][:, 0]
     mean, variance = np.full((2, groups.size), np.nan)
     is_alone = (np.bincount(groups + 1)[groups + 1] == 1) & (groups >= 0)
     places, counts = system.repeats.labels, system.repeats.counts
@@ -68,6 +70,35 @@ def leave_out(
         np.where(stays, others, mean),
         np.where(stays, -system.errors * exact, np.maximum(variance, 0.0)),
     )
+
+
+def leave_out(
+    parts: Iterable[Batch], shape: tuple[int, int], exact: bool, groups: Indices | None
+) -> tuple[Floats, Floats]:
+    """Do that for every field, in a column; batches with gaps must have no groups."""
+    means, variances = np.full((2, *shape), np.nan)
+    for batch in parts:
+        if batch.gaps:
+            precisions = batch.precisions()
+            means[:, batch.fields] = batch.values - batch.solution[1] / precisions
+            variances[:, batch.fields] = np.maximum(
+                1 / precisions - batch.system.noise[:, None], 0.0
+            )
+            continue
+        own = None if groups is None else groups[batch.rows]
+        for k, field in enumerate(batch.fields):
+            system = (
+                copy.copy(batch.system)
+                if batch.system.prior.values.ndim > 1
+                else batch.system
+            )
+            if system is not batch.system:
+                system.prior = system.prior._replace(values=batch.prior_values[:, k])
+            found = _leave_out(
+                system, batch.data.fields(k), exact, own, batch.solution[1][:, k]
+            )
+            means[batch.rows, field], variances[batch.rows, field] = found
+    return means, variances
 
 
 def rows_by_label(labels: Indices) -> list[Indices]:

@@ -76,5 +76,5 @@ def test_silence_on_gaussian_fields(layout, length):
                 warnings.simplefilter("always")
                 Dataset.of(
                     arguments | {"unbiased": True, "robust": False}
-                ).warn_if_not_gaussian()
+                ).warn_of_faults()
             assert not caught, (seed, str(caught[0].message))

@@ -169,6 +169,23 @@ def test_version_3_still_means_what_the_manual_says():
     assert loaded.outlier_probability[loaded.cond_val.argmax()] > 0.99
 
 
+def test_version_4_still_means_what_the_manual_says():
+    # The file holds three synthetic fields with gaps, in one subset.
+    path = VERSION_1.with_name("version4.npz")
+    with np.load(path) as file:
+        arrays = dict(file)
+    names = json.loads(str(arrays["header"]))["parameters"]
+    model = sk.StepKernelSphere(
+        **dict(zip(names, arrays["parameters"][:, 0], strict=True))
+    )
+    expected = [
+        gs.krige.Ordinary(model, arrays["cond_pos"], field)(TARGETS)
+        for field in arrays["cond_val"]
+    ]
+    found = sk.SubsetKrige.load(path)(TARGETS)
+    np.testing.assert_allclose(found, np.swapaxes(expected, 0, 1), atol=1e-8)
+
+
 def test_an_old_file_is_saved_again_with_nothing_changed(tmp_path):
     old = sk.SubsetKrige.load(VERSION_1)
     old.save(tmp_path / "new.npz")

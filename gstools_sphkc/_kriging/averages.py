@@ -1,0 +1,134 @@
+"""Means over regions and over cells, in the data's units."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from .._data.dataset import Dataset
+from .._data.normalizers import is_identity
+from .._data.places import Places
+from .._data.regions import Grid, Regions
+from .._geometry.partition import tiles
+from .._geometry.sphere import unit_vectors
+from .._system.distribution import Distribution
+from .._system.validation import rows_by_label
+from .._types import Floats
+from .._warnings import warn
+
+#: A cell wider than so many distances of halved correlation is too coarse for one node.
+_COARSE = 2.0
+#: The numbers of panels along a cell's side. With few rules, many cells go at once.
+_RULES = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
+#: A side gets so many panels for each such distance, and only two below this share of it.
+_PANELS_A_SCALE, _SMALL = 2.0, 0.05
+#: The members of the ensemble behind a variance under a non-linear transform.
+MEMBERS = 400
+#: Nodes, and values of an ensemble, that are held at a time.
+_NODES, _HELD = 2**17, 2**23
+
+
+class Latent(Protocol):
+    """What averaging needs to know of a kriged field, all without the nugget."""
+
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]: ...
+    def _smooth_moments(
+        self, targets: Floats, design: Floats
+    ) -> tuple[Floats, Floats]: ...
+    def _finest_scale(self, points: Floats) -> float: ...
+    def _simulate(
+        self,
+        targets: Floats,
+        design: Floats,
+        size: int,
+        seed: np.random.SeedSequence,
+        field: int,
+        with_nugget: bool,
+    ) -> Floats: ...
+
+
+def over_regions(
+    krige: Latent, data: Dataset, grid: Grid, weights: ArrayLike | None
+) -> tuple[Floats, Floats]:
+    """Return means and variances with a last axis over the regions."""
+    shares = grid.areas(weights)
+    regions = grid.at_nodes(shares)
+    sizes = grid.cells.sizes(*np.divmod(np.unique(shares.indices), grid.places.shape[1]))
+    _warn_if_coarse(float(np.median(sizes)), krige._finest_scale(regions.points))
+    is_known = shares @ ~grid.known == 0
+    mean, variance = _moments(krige, data, regions)
+    return np.where(is_known, mean, np.nan), np.where(is_known, variance, np.nan)
+
+
+def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats]:
+    """Return means and variances with a last axis over the cells."""
+    cells = np.flatnonzero(grid.known)
+    results = np.full((2, *data.rows.values.shape[:-1], grid.places.size), np.nan)
+    if not cells.size:
+        return results[0], results[1]
+    centres = unit_vectors(*grid.places.pos[:, cells])
+    sizes = grid.cells.sizes(*np.divmod(cells, grid.places.shape[1]))
+    scale = krige._finest_scale(centres)
+    # The error varies from datum to datum, and nodes must resolve that too.
+    tree = KDTree(data.rows.points)
+    crowds = tree.query_ball_point(centres, 0.7 * sizes, return_length=True)
+    wanted = np.maximum(_PANELS_A_SCALE * sizes / scale, np.sqrt(crowds))
+    panels = _RULES[
+        np.searchsorted(_RULES[:-1], np.maximum(wanted, 2 + (sizes > _SMALL * scale)))
+    ]
+    _warn_if_coarse(float(np.median(sizes / (2 * panels))), scale)
+    for rows in rows_by_label(panels):
+        count = int(panels[rows[0]])
+        most = min(
+            _NODES // (2 * count) ** 2, max(_HELD // len(data.rows.points), 16), 2048
+        )
+        for tile in tiles(centres[rows], most):
+            some = cells[rows[tile]]
+            results[..., some] = _moments(krige, data, grid.within(some, count))
+    return results[0], results[1]
+
+
+def _warn_if_coarse(spacing: float, scale: float) -> None:
+    if spacing > _COARSE * scale:
+        warn(
+            f"the grid is too coarse for the range: nodes {np.degrees(spacing):.3g}° "
+            f"apart cannot follow a correlation that halves in {np.degrees(scale):.3g}°, "
+            "so the variance is too large; use a finer grid"
+        )
+
+
+def _moments(krige: Latent, data: Dataset, regions: Regions) -> tuple[Floats, Floats]:
+    transform, weights = data.transform, regions.weights
+    if is_identity(transform.normalizer) and transform.bounds.is_open:
+        mean, variance = map(data.by_field, krige._block_moments(regions))
+        return mean + weights @ np.add(*transform.offsets(regions.pos)), np.maximum(
+            variance, 0.0
+        )
+
+    # The mean is that of the nodes' own distributions. The variance needs them jointly.
+    where, places = (
+        (regions.points, regions.design),
+        Places((regions.pos[0], regions.pos[1])),
+    )
+    nodes = Distribution(
+        transform, places, *map(data.by_field, krige._smooth_moments(*where))
+    )
+    means = nodes.mean()
+    lacks_variance = np.isnan(means if np.isnan(means).all() else nodes.var())
+    mean = (weights @ means.T).T
+    centres = np.atleast_2d(mean)[data.usable]
+    squares, batch = (
+        np.zeros(centres.shape),
+        int(np.clip(_HELD // len(regions.points), 1, MEMBERS)),
+    )
+    for field in np.flatnonzero(~np.isnan(centres).all(axis=1)).tolist():
+        for start in range(0, MEMBERS, batch):
+            seed = np.random.SeedSequence([start, field])
+            draws = krige._simulate(
+                *where, min(batch, MEMBERS - start), seed, field, False
+            )
+            members = weights @ transform.to_data(regions.pos, draws.T).T
+            squares[field] += np.sum((members - centres[field, :, None]) ** 2, axis=1)
+    blank = np.where((weights @ lacks_variance.T).T > 0, np.nan, 0 * mean)
+    return mean, data.by_field(squares.T / MEMBERS) + blank

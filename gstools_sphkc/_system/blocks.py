@@ -1,0 +1,180 @@
+"""The covariances of area means, with no matrix of all their nodes."""
+
+import gstools as gs
+import numpy as np
+from scipy import fft, linalg, sparse
+
+from .._compiled import vectorised
+from .._data.regions import Lattice, Regions
+from .._geometry.pairs import Pairs
+from .._geometry.partition import tiles
+from .._geometry.sphere import arc, unit_vectors
+from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
+from .._models.terms import components
+from .._types import Floats
+from .equations import KrigingSystem
+
+#: Entries that are held at a time.
+_HELD = 2**22
+#: Up to so many nodes in a region, taking all pairs costs less than any cleverness.
+_FEW = 64
+#: A term with less than this share of the variance need not be resolved.
+_MINOR = 0.02
+
+
+def with_data(system: KrigingSystem, points: Floats, weights: sparse.csr_array) -> Floats:
+    """Return the covariance of each weighted sum over ``points`` with each datum."""
+    total, by_node = np.zeros((weights.shape[0], len(system.points))), weights.tocsc()
+    for tile, rows in system.covariances(points):
+        here = by_node[:, tile].tocsr()
+        active = np.flatnonzero(np.diff(here.indptr))
+        total[active] += here[active] @ rows
+    return total
+
+
+def own_variances(covariance: Covariance, regions: Regions) -> Floats:
+    """Return wᵀCw for each region."""
+    weights, points = regions.weights, regions.points
+    if covariance.is_isotropic and regions.shapes is not None:
+        _, first, copies = np.unique(
+            regions.shapes, return_index=True, return_inverse=True
+        )
+        return own_variances(
+            covariance, regions._replace(weights=weights[first], shapes=None)
+        )[copies]
+    counts = np.diff(weights.indptr)
+    result = weights.power(2) @ covariance.variance(points)
+    small, large = np.flatnonzero(counts <= _FEW), np.flatnonzero(counts > _FEW)
+    for start in range(0, small.size, _HELD // _FEW**2):
+        some = small[start : start + _HELD // _FEW**2]
+        result[some] += _all_pairs(covariance, points, weights[some])
+    if covariance.is_isotropic and regions.lattice:
+        step = max(4 * _HELD // len(points), 1)
+        for start in range(0, large.size, step):
+            some = large[start : start + step]
+            result[some] = _by_fourier(covariance, regions.lattice, weights[some])
+    elif counts[large].sum() > 2 * len(points):
+        result[large] = _by_tiles(covariance, points, weights[large])
+    else:
+        for region in large:
+            row = weights[[region]]
+            result[region] = _by_tiles(
+                covariance, points[row.indices], row[:, row.indices]
+            )[0]
+    return result
+
+
+def _all_pairs(
+    covariance: Covariance, points: Floats, weights: sparse.csr_array
+) -> Floats:
+    """Return the terms of wᵀCw that are off the diagonal."""
+    counts, entries = np.diff(weights.indptr), np.arange(weights.nnz)
+    later = np.repeat(weights.indptr[1:], counts) - entries - 1
+    i = np.repeat(entries, later)
+    j = i + 1 + np.arange(i.size) - np.repeat(np.cumsum(later) - later, later)
+    here = points[weights.indices]
+    terms = covariance.at(Pairs(here, here, i.astype(np.int32), j.astype(np.int32)))
+    owners = np.repeat(np.arange(counts.size), counts)
+    terms *= 2 * weights.data[i] * weights.data[j]
+    return np.bincount(owners[i], terms, counts.size).astype(float)
+
+
+def _by_tiles(
+    covariance: Covariance, points: Floats, weights: sparse.csr_array
+) -> Floats:
+    """Sum over the pairs of tiles that are within range."""
+    parts, radii = tiles(points, 1024), covariance.radii(points)
+    centres = np.array([points[part[part.size // 2]] for part in parts])
+    reaches = np.array(
+        [
+            np.max(arc(np.linalg.norm(points[part] - centre, axis=1)) + radii[part])
+            for part, centre in zip(parts, centres, strict=True)
+        ]
+    )
+    by_node, total = weights.tocsc(), np.zeros(weights.shape[0])
+    blocks = [by_node[:, part] for part in parts]
+    for a, part in enumerate(parts):
+        apart = arc(np.linalg.norm(centres[a:] - centres[a], axis=1))
+        for b in a + np.flatnonzero(apart <= reaches[a:] + reaches[a] + 1e-9):
+            matrix = covariance.dense_matrix(points[part], points[parts[b]])
+            total += (1 + (b > a)) * np.ravel(
+                (blocks[b] * (blocks[a] @ matrix)).sum(axis=1)
+            )
+    return total
+
+
+def _by_fourier(
+    covariance: Covariance, lattice: Lattice, weights: sparse.csr_array
+) -> Floats:
+    """Between two parallels, Cw is a convolution, so the sum is one over wave numbers."""
+    entries = weights.tocoo()
+    lines, rows = np.unique(lattice.lat[lattice.rows[entries.col]], return_inverse=True)
+    cols = lattice.cols[entries.col]
+    cols, turn = cols - cols.min(), 360 / lattice.step
+    # Either the grid's own period serves, or twice the region's width, so nothing wraps.
+    period = 2 * (int(cols.max()) + 1)
+    period = min(period, round(turn)) if abs(turn - round(turn)) < 1e-9 else period
+    dense = np.zeros((lines.size, weights.shape[0], period))
+    np.add.at(dense, (rows, entries.row, cols), entries.data)
+    spectra = fft.rfft(dense)
+    del dense
+    lags = np.arange(period // 2 + 1)
+    folded = np.minimum(np.arange(period), period - np.arange(period))
+    doubled = np.bincount(folded) / period
+    nodes = unit_vectors(*np.broadcast_arrays(lines[:, None], lattice.step * lags))
+    reach = np.degrees(2 * covariance.radii(nodes[:, 0]).max()) + 1e-9
+    total = np.zeros(weights.shape[0])
+    for i, stop in enumerate(np.searchsorted(lines, lines + reach, side="right")):
+        rings = covariance.dense_matrix(nodes[i, :1], nodes[i:stop].reshape(-1, 3))
+        waves = fft.rfft(rings.reshape(stop - i, -1)[:, folded]).real * doubled
+        waves[1:] *= 2
+        total += _paired(spectra[i:stop].view(float), np.repeat(waves, 2, axis=1))
+    return total
+
+
+@vectorised
+def _paired(spectra: Floats, waves: Floats) -> Floats:
+    """Sum the first parallel's spectra times each one's, times the waves between them."""
+    total = np.zeros(spectra.shape[1])
+    for j in range(len(spectra)):
+        for region in range(total.size):
+            first, other, wave, part = (
+                spectra[0, region],
+                spectra[j, region],
+                waves[j],
+                0.0,
+            )
+            for k in range(wave.size):
+                part += first[k] * other[k] * wave[k]
+            total[region] += part
+    return total
+
+
+def halving_distance(covariance: Covariance, points: Floats) -> float:
+    """Return the angle over which the correlation typically halves, near some points."""
+    angles, found = np.geomspace(1e-7, np.pi, 120), []
+    for point in points[:: len(points) // 5 + 1]:
+        axes = linalg.null_space(point[None]).T
+        rays = [
+            np.outer(np.cos(angles), point) + np.outer(np.sin(angles), axis)
+            for axis in axes
+        ]
+        row = covariance.dense_matrix(point[None], np.vstack(rays)).reshape(2, -1)
+        is_low = row.min(axis=0) < covariance.variance(point[None])[0] / 2
+        found.append(angles[np.argmax(is_low)] if is_low.any() else np.pi)
+    return float(np.median(found))
+
+
+def finest_scale(models: list[gs.CovModel], points: Floats) -> float:
+    """Return the least `halving_distance` of those terms of a sum that matter."""
+    terms = [covariance_of(part) for model in models for part in components(model)]
+    shares = np.array([term.variance(points[:100]).mean() for term in terms])
+    return min(
+        (
+            halving_distance(term, points)
+            for term, share in zip(terms, shares, strict=True)
+            if share > _MINOR * shares.sum()
+        ),
+        default=np.pi,
+    )

@@ -1,0 +1,75 @@
+"""Area means from subsets, and the coverage of the global mean by both classes."""
+
+import numpy as np
+import pytest
+from truth import covariances, draw, jittered, uniform
+
+import gstools_sphkc as sk
+
+GRID = np.arange(-85, 90, 10), np.arange(0, 360, 10)
+NODES = np.reshape(np.meshgrid(*GRID, indexing="ij"), (2, -1))
+AREAS = np.cos(np.radians(NODES[0]))
+POS = np.array(uniform(800))
+POS = POS[:, POS[0] > -30]
+TWO = sk.StepKernelSphere(len_scale=4, var=9) + sk.StepKernelSphere(
+    len_scale=0.5, var=0.3
+)
+
+
+@pytest.mark.parametrize("large_scale", [True, False])
+def test_means_agree_with_ensembles(large_scale):
+    flag, size = (POS[0] > 40) & (np.arange(POS.shape[1]) % 2 == 0), 1000
+    options = {
+        "mu": 1,
+        "nu": 1,
+        "nugget": 0,
+        "subset_size": 120,
+        "large_scale": large_scale,
+    }
+    krige = sk.SubsetKrige(
+        sk.StepKernelSphere(steps=16), POS, draw(TWO, POS), ext_drift=flag, **options
+    )
+    assert (krige.large_scale_model is not None) == large_scale
+    masks = np.array([AREAS > 0, NODES[0] < -40, NODES[0] > 0, np.hypot(*NODES) < 30])
+    weights, drift = masks * AREAS / (masks @ AREAS)[:, None], np.ones(648)
+    mean, variance = krige.average(GRID, masks.reshape(4, 18, 36), drift)
+    np.testing.assert_allclose(
+        mean, weights @ krige(NODES, ext_drift=drift)[0], atol=1e-9
+    )
+    members = krige.simulate(NODES, size, seed=1, ext_drift=drift) @ weights.T
+    np.testing.assert_allclose(members.var(axis=0), variance, rtol=5 * np.sqrt(2 / size))
+
+
+def test_cell_means_are_those_of_exact_kriging_with_one_subset():
+    pos, model = POS[:, :100], sk.StepKernelSphere(len_scale=1, nugget=0.1)
+    values, given = draw(model, pos), dict.fromkeys(model.iso_arg, False)
+    both = sk.SubsetKrige(model, pos, values, **given), sk.SparseKrige(model, pos, values)
+    for name in "average", "cell_average":
+        np.testing.assert_allclose(
+            *(getattr(k, name)((GRID[0][5:9], GRID[1])) for k in both), atol=1e-9
+        )
+
+
+@pytest.mark.parametrize(
+    ("kind", "count"), [(sk.SparseKrige, 120), (sk.SubsetKrige, 250)]
+)
+def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count):
+    pos, truth = POS[:, :count], sk.StepKernelSphere(len_scale=1, nugget=0.01)
+    root = np.linalg.cholesky(
+        covariances(truth, np.hstack([pos, NODES])) + 1e-9 * np.eye(count + 648)
+    )
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(34):
+        values, field = np.split(root @ rng.normal(size=count + 648), [count])
+        values, model = (
+            jittered(values + rng.normal(0, 0.1, count)),
+            sk.StepKernelSphere(steps=8),
+        )
+        if kind is sk.SparseKrige:
+            sk.fit_reml(model, pos, values, mu=1, nu=1)
+            krige = kind(model, pos, values)
+        else:
+            krige = kind(model, pos, values, subset_size=150, mu=1, nu=1)
+        mean, variance = krige.average(GRID)
+        covered.append(abs(mean - np.average(field, 0, AREAS)) < 1.96 * np.sqrt(variance))
+    assert np.mean(covered) >= 0.88
