@@ -1,0 +1,156 @@
+"""Area means and many fields.
+
+Usage: python benchmarks/means.py DATA_FOLDER [coverage speed fields days]
+"""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from datasets import load
+from joblib.externals.loky import get_reusable_executor
+from measure import alone, scores, seconds, uniform
+from scipy.spatial import KDTree
+
+import gstools_sphkc as sk
+from gstools_sphkc._data.positions import points_of
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+
+
+def boxes(grid, height, width):
+    lat, lon = np.meshgrid(*grid, indexing="ij")
+    labels = (lat + 90) // height * 100 + lon % 360 // width
+    return np.array([labels == label for label in np.unique(labels)])
+
+
+def report(name, train, grid, truth):
+    """Score the intervals of boxes' means, over the nodes at which the truth is known."""
+    regions = boxes(grid, 20, 45) & np.isfinite(truth)
+    regions = regions[regions.sum(axis=(1, 2)) > 200]
+    weights = regions * np.cos(np.radians(grid[0]))[:, None]
+    true = np.sum(weights * np.nan_to_num(truth), (1, 2)) / weights.sum((1, 2))
+    krige = sk.SubsetKrige(sk.StepKernelSphere(), train[:2], train[2])
+    mean, variance = krige.average(grid, regions)
+    half, misses = 1.96 * np.sqrt(variance), np.abs(mean - true)
+    print(
+        f"{name}: {len(regions)} regions, coverage {np.mean(misses < half):.3f}, "
+        f"median width {2 * np.median(half):.3f}, RMSE {np.mean(misses**2) ** 0.5:.3f}"
+    )
+
+
+def bench_coverage(folder):
+    from ocean import _cells
+
+    grid, (table, is_sea) = (np.arange(-89.5, 90), np.arange(0.5, 360)), _cells()
+    nodes = np.meshgrid(*grid, indexing="ij")
+    nearest = KDTree(points_of(table[:2])).query(points_of(nodes))[1]
+    truth = np.where(is_sea, table[2], np.nan)[nearest].reshape(180, 360)
+    sea = np.array([*nodes, truth])[:, np.isfinite(truth)]
+    for seed in range(3):
+        # One box of 20° in four is a gap.
+        rest = sea[:, np.any((sea[:2] // 20 + [[seed], [seed // 2]]) % 2, axis=0)]
+        chances = np.cos(np.radians(rest[0]))
+        rows = np.random.default_rng(seed).choice(
+            chances.size, 5000, False, chances / chances.sum()
+        )
+        report(f"NEMO, sample {seed}", rest[:, rows], grid, truth)
+    table = pd.read_csv(Path(folder) / "fields_co2_truth.csv.gz")
+    truth = table.pivot(index="lat", columns="lon", values="co2_true")
+    report(
+        "CO2",
+        load(folder, "co2")[0],
+        (truth.index.values, truth.columns.values),
+        truth.values,
+    )
+
+
+def average_and_map(train, kind, step):
+    model = sk.StepKernelSphere()
+    if kind is sk.SparseKrige:
+        sk.fit_reml(model, train[:2], train[2])
+    krige, grid = (
+        kind(model, train[:2], train[2]),
+        (np.arange(-90 + step / 2, 90, step), np.arange(0, 360, step)),
+    )
+    regions = boxes(grid, 45, 72)
+    regions = np.concatenate([[regions.any(axis=0)], regions])
+    krige.average((grid[0][:9], grid[1][:9]))  # compiles
+    times = [seconds(lambda: krige.average(grid, regions))]
+    if step == 1:
+        times.append(seconds(lambda: krige.structured(grid)))
+    get_reusable_executor().shutdown()
+    return times
+
+
+def bench_speed(folder):
+    for kind in sk.SparseKrige, sk.SubsetKrige:
+        for step in 1, 0.25:
+            times, peak = alone(average_and_map, load(folder, "wmo")[0], kind, step)
+            print(
+                f"{kind.__name__}, {step}°: 21 means and any map "
+                f"{np.round(times, 1)} s, {peak:.2f} GB"
+            )
+
+
+def bench_fields(folder):
+    pos, grid = np.array(uniform(2000)), (np.arange(-87.5, 90, 5), np.arange(0, 360, 5))
+    model, rng = sk.StepKernelSphere(len_scale=1, nugget=0.1), np.random.default_rng(0)
+    fields = np.where(
+        rng.random((1000, 2000)) < 0.05, np.nan, rng.normal(size=(1000, 2000))
+    )
+
+    def loop():
+        for field in fields[:20]:
+            kept = np.isfinite(field)
+            sk.SparseKrige(model, pos[:, kept], field[kept]).structured(grid)
+
+    theirs, ours = (
+        50 * seconds(loop, 2),
+        seconds(lambda: sk.SparseKrige(model, pos, fields).structured(grid)),
+    )
+    print(
+        f"1,000 fields: {ours:.1f} s; a loop, from 20: {theirs:.0f} s; "
+        f"{theirs / ours:.0f} times"
+    )
+
+
+def bench_days(folder):
+    table = pd.read_csv(Path(folder) / "daily_temperature.csv.gz")
+    train, test = (
+        table[(table.index % 10 == 0) == side].dropna(subset="elevation")
+        for side in (False, True)
+    )
+    (values, truth), (pos, targets) = (
+        [part[names].to_numpy().T for part in (train, test)]
+        for names in (list(table.filter(like="temp_")), ["lat", "lon"])
+    )
+
+    def predicted(data):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of gaps and gross errors
+            krige = sk.SubsetKrige(
+                sk.StepKernelSphere(), pos, data, ext_drift=train.elevation
+            )
+        return krige(targets, ext_drift=test.elevation)
+
+    predicted(values[0])  # compiles
+    for name, job in (
+        ("together", lambda: predicted(values)),
+        ("apart", lambda: np.swapaxes(list(map(predicted, values)), 0, 1)),
+    ):
+        start = time.perf_counter()
+        mean, variance = job()
+        known = np.isfinite(truth)
+        print(
+            f"12 days {name}: {scores(truth[known], mean[known], variance[known])}, "
+            f"{time.perf_counter() - start:.1f} s"
+        )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[2:] or ["coverage", "speed", "fields", "days"]:
+        globals()[f"bench_{part}"](sys.argv[1])
