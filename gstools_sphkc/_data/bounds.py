@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import require
-from .._types import Floats, Limits
+from .._types import Flags, Floats, Limits
 
 
 class Bounds(NamedTuple):
@@ -45,12 +45,14 @@ class Bounds(NamedTuple):
     def check(self, values: Floats) -> None:
         """Refuse values beyond the bounds, or none between them. NaN is let through."""
         require(
-            ~((values < self.low) | (values > self.high)),
+            ~((values < self.low) | (values > self.high))
+            | _is_at(values, self.low)
+            | _is_at(values, self.high),
             values,
             f"cond_val must not lie beyond bounds={tuple(self.listed())}",
             "mend or mask it, or widen the bounds",
         )
-        if not np.any((self.low < values) & (values < self.high)):
+        if not self.between(values).any():
             raise ValueError(
                 f"every value lies on a bound of {tuple(self.listed())}, so nothing "
                 "gives the field a scale; some must lie between the bounds"
@@ -58,5 +60,15 @@ class Bounds(NamedTuple):
 
     def sides(self, values: Floats) -> Floats | None:
         """Return -1 on the lower bound, 1 on the upper, and else 0; None for all 0."""
-        sides = 1.0 * (values >= self.high) - (values <= self.low)
+        sides = 1.0 * _is_at(values, self.high) - _is_at(values, self.low)
         return sides if sides.any() else None
+
+    def between(self, values: Floats) -> Flags:
+        """Tell which values are neither missing nor on a bound."""
+        return ~(np.isnan(values) | _is_at(values, self.low) | _is_at(values, self.high))
+
+
+def _is_at(values: Floats, bound: float) -> Flags:
+    """A limit such as 0.1 is another number in data of single precision."""
+    with np.errstate(over="ignore"):
+        return (values == bound) | (values == float(np.float32(bound)))

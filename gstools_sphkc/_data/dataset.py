@@ -84,10 +84,7 @@ class Dataset:
             return np.ones(1, bool)
         usable = determined(values.T, self.design)
         # With no value between the bounds, a field's level is anywhere beyond them.
-        usable &= np.any(
-            (self.transform.bounds.low < values) & (values < self.transform.bounds.high),
-            axis=1,
-        )
+        usable &= self.transform.bounds.between(values).any(axis=1)
         if not usable.any():
             raise ValueError(
                 "no field has enough values for its drifts; use fewer drifts"

@@ -215,3 +215,13 @@ def test_a_wide_dry_region_is_predicted_dry():
 def test_bad_options(entry, options, message):
     with pytest.raises(ValueError, match=message):
         entry(copy.copy(TRUTH), POS[:, :50], np.resize([1.0, -1.0], 50), **options)
+
+
+@pytest.mark.parametrize("limit", [0.1, 0.7])
+def test_a_limit_in_single_precision_is_still_the_bound(limit):
+    values = np.maximum(FIELD[:200], limit)
+    single, double = (
+        sk.SparseKrige(TRUTH, POS[:, :200], v, bounds=(limit, None))(TARGETS)
+        for v in (values.astype(np.float32), values)
+    )
+    np.testing.assert_allclose(single, double, atol=1e-3)
