@@ -32,6 +32,9 @@ from .conditioned import Conditioned
 from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
 
+#: Values that are transformed at a time.
+_HELD = 2**20
+
 
 class SphereKrige(Conditioned):
     """A ``gs.Krige`` that leaves the linear algebra to a subclass.
@@ -167,13 +170,19 @@ class SphereKrige(Conditioned):
         self.set_pos(places.axes, places.mesh_type)
         default = self.default_field_names[2] if only_mean else None
         names, save = super().get_store_config(store, default, 1 + return_var)
-        field = self.post_field(_blanked(mean, known), names[0], post_process, save[0])
+        mean = _blanked(mean, known)
+        if post_process:
+            # In place and a few fields at a time, since many would fill the memory twice.
+            fields, step = np.atleast_2d(mean), _HELD // max(places.size, 1) + 1
+            for some in np.split(fields, range(step, len(fields), step)):
+                some[:] = self._data.transform.to_data(places.pos, some)
+        field = super().post_field(mean, names[0], False, save[0])
         if not return_var:
             return field
         if not (post_process or save[0]):
             self._loans.lend(field, self._state())
         variance = _blanked(np.maximum(variance, 0.0, out=variance), known)
-        return field, self.post_field(variance, names[1], False, save[1])
+        return field, super().post_field(variance, names[1], False, save[1])
 
     def distribution(
         self,

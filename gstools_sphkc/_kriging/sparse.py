@@ -12,6 +12,7 @@ from .._data.normalizers import denormalized
 from .._data.regions import Regions
 from .._data.sample import Sample
 from .._fitting.transforms import with_transform
+from .._geometry.partition import tiles
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
@@ -31,6 +32,9 @@ from .._types import (
     Positions,
 )
 from .base import SphereKrige
+
+#: Results of many fields that are worked on at a time.
+_HELD = 2**20
 
 
 class SparseKrige(SphereKrige):
@@ -189,15 +193,19 @@ class SparseKrige(SphereKrige):
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
-        shape = self._shape(len(targets))
+        count = self._shape(0)[1]
+        mean, variance = (np.empty((count, len(targets))).T for _ in range(2))
+        for batch in self._batches():
+            fields = batch.fields
 
-        def answer(batch: Batch) -> tuple[Floats, Floats]:
-            share = batch.fields.size / shape[1]
-            return batch.predict(
-                targets, design, with_variance, self.exact, lambda n: advance(n * share)
-            )
+            def report(amount: float, share: float = fields.size / count) -> None:
+                advance(amount * share)
 
-        mean, variance = gathered(self._batches(), shape, answer)
+            for tile in tiles(targets, max(_HELD // fields.size, 256)):
+                where, at = (targets[tile], design[tile]), np.ix_(tile, fields)
+                mean[at], variance[at] = batch.predict(
+                    *where, with_variance, self.exact, report
+                )
         variance += self._nugget(targets)[:, None]
         return mean, variance
 

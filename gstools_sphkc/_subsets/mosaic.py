@@ -41,7 +41,7 @@ class Mixture:
     """
 
     def __init__(self, count: int, fields: int) -> None:
-        self.mean, self.variance = np.zeros((2, count, fields))
+        self.mean, self.variance = (np.zeros((fields, count)).T for _ in range(2))
         self._total = np.zeros((count, 1))
 
     def add(self, share: Share, prediction: tuple[Floats, Floats]) -> None:
