@@ -1,7 +1,7 @@
 """The likelihood of many independent fields that have one covariance."""
 
 from dataclasses import astuple
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -52,67 +52,52 @@ def likelihood_for(
 
 
 class JointLikelihood(ExactLikelihood):
-    """All fields from one factor, with each pattern of gaps as a correction to it."""
+    """All fields from one factor, with each pattern of gaps as a correction to it.
+
+    A field that lacks the rows M has the precision P - P_·M P_MM⁻¹ P_M·, and its
+    determinant gains that of P_MM. Without the restriction, K⁻¹ takes P's place there.
+    """
 
     def __call__(self, trial: Trial) -> Terms:
-        values, design = self._sample.values, self._sample.design
+        missing, count = np.isnan(self._sample.values), self._sample.values.shape[1]
         diagonals = trial.diagonal(self._sample)
         factor, _, entries = self._factorised(trial, diagonals[0], may_be_sparse=False)
-        g, drift_log_det = drift_share(factor, design)
-        missing, count = np.isnan(values), values.shape[1]
-        gaps, filled = Gaps(missing, factor, g), np.where(missing, 0.0, values)
+        g, drift_log_det = drift_share(factor, self._sample.design)
+        g_in_trace = g if self._restricted else g[:, :0]
 
         def times_p(columns: Floats) -> Floats:
             return factor.solve(columns) - g @ (g.T @ columns)
 
-        # A field's precision is P - HHᵀ, and its determinant gains that of P_MM. Without
-        # the restriction, K⁻¹ takes the place of P in both.
-        pulls, log_det = (
-            times_p(filled),
-            count * (factor.log_det + self._restricted * drift_log_det),
-        )
-        plain = gaps if self._restricted else Gaps(missing, factor, g[:, :0])
-        inner = np.zeros((gaps.rows.size, gaps.rows.size))
+        gaps, filled = Gaps(missing, factor, g), np.nan_to_num(self._sample.values)
+        gaps.fill(filled, times_p(filled))
+        weights = times_p(filled)
+        size = int(np.sum(~missing)) - count * g_in_trace.shape[1]
+        quadratic = np.array([np.sum(filled * weights)])
+
+        gaps = gaps if self._restricted else Gaps(missing, factor, g_in_trace)
+        log_det = np.array([count * (factor.log_det + self._restricted * drift_log_det)])
+        lost = np.zeros((gaps.rows.size, gaps.rows.size))
         for some, own, root in gaps.patterns():
-            at = np.ix_(gaps.rows[own], some)
-            filled[at] = -root.T @ (root @ pulls[at])
-        for some, own, root in plain.patterns():
             log_det -= 2 * some.size * np.log(root.diagonal()).sum()
             if trial.size > 1:
-                inner[np.ix_(own, own)] += some.size * (root.T @ root)
-        weights = times_p(filled)
-        size = int(np.sum(~missing)) - self._restricted * count * design.shape[1]
-        quadratic = np.array([np.sum(filled * weights)])
+                lost[np.ix_(own, own)] += some.size * (root.T @ root)
         if trial.size == 1:
-            return Terms(
-                size,
-                np.array([log_det]),
-                quadratic,
-                np.zeros((1, 1)),
-                quadratic[None] / 2,
-            )
+            return Terms(size, log_det, quadratic, np.zeros((1, 1)), quadratic[None] / 2)
 
-        def contracted(matrix: Floats, column: Floats) -> tuple[Floats, Floats]:
-            matrix, column = np.ascontiguousarray(matrix), np.ascontiguousarray(column)
-            return contract_dense(
-                diagonals, entries, matrix, np.empty((len(g), 0)), column
-            )
+        def contracted(matrix: Floats, field: int = 0) -> tuple[Floats, Floats]:
+            """Return tr(matrix·A) and A times a field's weights, for each A."""
+            matrix, own = np.ascontiguousarray(matrix), weights[:, field].copy()
+            return contract_dense(diagonals, entries, matrix, np.empty((len(g), 0)), own)
 
-        assert isinstance(factor, DenseFactor)
-        columns = plain.precision_at(np.arange(gaps.rows.size))
-        summed = count * (factor.inverse() - self._restricted * g @ g.T)
-        traces = contracted(
-            summed - product(product(columns, inner), columns.T), g.sum(1)
-        )[0]
-        traces[0], outer = log_det, product(weights, weights.T)
-        steering = range(min(count, _STEERING))
-        found = [contracted(outer, weights[:, k]) for k in steering]
-        information = np.sum([m.T @ times_p(m) for _, m in found], axis=0)
+        columns = gaps.precision_at(np.arange(gaps.rows.size))
+        whole = cast(DenseFactor, factor).inverse() - g_in_trace @ g_in_trace.T
+        traces = contracted(count * whole - product(product(columns, lost), columns.T))[0]
+        outer = product(weights, weights.T)
+        found = [contracted(outer, field) for field in range(min(count, _STEERING))]
+        information = np.sum([moved.T @ times_p(moved) for _, moved in found], axis=0)
         information *= quadratic[0] / (2 * information[0, 0])
-        return Terms(
-            size,
-            traces,
+        log_det, quadratic = (
+            np.append(log_det, traces[1:]),
             np.append(quadratic, -found[0][0][1:]),
-            0 * information,
-            information,
         )
+        return Terms(size, log_det, quadratic, 0 * information, information)

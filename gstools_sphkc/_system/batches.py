@@ -29,10 +29,7 @@ class Batch:
         if (missing := np.isnan(values)).any():
             self.gaps = Gaps(missing, system.factor, system.drift_share)
             values = np.where(missing, np.nanmean(values, axis=0), values)
-            pulls = self._solve(values)[1]
-            for some, gaps, root in self.gaps.patterns():
-                at = np.ix_(self.gaps.rows[gaps], some)
-                values[at] -= root.T @ (root @ pulls[at])
+            self.gaps.fill(values, self._solve(values)[1])
         #: The values, with each gap filled from the rest of its field.
         self.values = values
         self.solution = self._solve(values)

@@ -34,6 +34,12 @@ class Gaps:
             gaps = np.flatnonzero(self._missing[:, fields[0]])
             yield fields, gaps, self._root(gaps)
 
+    def fill(self, values: Floats, pulls: Floats) -> None:
+        """Move the values in the gaps to their predictions, given P times the values."""
+        for some, gaps, root in self.patterns():
+            at = np.ix_(self.rows[gaps], some)
+            values[at] -= root.T @ (root @ pulls[at])
+
     def _root(self, gaps: Indices) -> Floats:
         if not gaps.size:
             return np.empty((0, 0))

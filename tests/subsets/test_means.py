@@ -51,15 +51,15 @@ def test_cell_means_are_those_of_exact_kriging_with_one_subset():
 
 
 @pytest.mark.parametrize(
-    ("kind", "count"), [(sk.SparseKrige, 120), (sk.SubsetKrige, 250)]
+    ("kind", "count", "cases"), [(sk.SparseKrige, 120, 120), (sk.SubsetKrige, 250, 60)]
 )
-def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count):
+def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count, cases):
     pos, truth = POS[:, :count], sk.StepKernelSphere(len_scale=1, nugget=0.01)
     root = np.linalg.cholesky(
         covariances(truth, np.hstack([pos, NODES])) + 1e-9 * np.eye(count + 648)
     )
     rng, covered = np.random.default_rng(0), []
-    for _ in range(34):
+    for _ in range(cases):
         values, field = np.split(root @ rng.normal(size=count + 648), [count])
         values, model = (
             jittered(values + rng.normal(0, 0.1, count)),

@@ -21,6 +21,13 @@ def assert_same(found, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
+def with_all_options(n_jobs):
+    fields = np.maximum([VALUES[:250], VALUES[:250] + 0.5], 9.5) ** 2
+    options = {"normalizer": "auto", "bounds": (9.5**2, None), "robust": True}
+    krige = fitted(POS[:, :250], fields, n_jobs=n_jobs, subset_size=150, **options)
+    return krige.distribution(TARGETS).mean()
+
+
 def test_processes_give_the_serial_result(krige):
     parallel = fitted(n_jobs=2)
     assert_same(parallel(TARGETS), krige(TARGETS))
@@ -59,6 +66,7 @@ def test_a_dask_cluster_survives_losing_a_worker(krige):
         joblib.parallel_config("dask"),
     ):
         assert_same(fitted()(TARGETS), krige(TARGETS))
+        assert_same(with_all_options(None), with_all_options(1))
         victim, done, lost = next(iter(client.nthreads())), threading.Event(), []
 
         def shut_down_when_busy():
