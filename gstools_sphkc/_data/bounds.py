@@ -44,15 +44,14 @@ class Bounds(NamedTuple):
 
     def check(self, values: Floats) -> None:
         """Refuse values beyond the bounds, or none between them. NaN is let through."""
+        is_off_bounds = self.between(values)
         require(
-            ~((values < self.low) | (values > self.high))
-            | _is_at(values, self.low)
-            | _is_at(values, self.high),
+            ~(is_off_bounds & ((values < self.low) | (values > self.high))),
             values,
             f"cond_val must not lie beyond bounds={tuple(self.listed())}",
             "mend or mask it, or widen the bounds",
         )
-        if not self.between(values).any():
+        if not is_off_bounds.any():
             raise ValueError(
                 f"every value lies on a bound of {tuple(self.listed())}, so nothing "
                 "gives the field a scale; some must lie between the bounds"

@@ -81,11 +81,10 @@ def plainest_fault(data: Sample, values: Floats, indices: Indices) -> str:
     survey = _Survey.of(data, order)
     wrong = _gross_errors(data, survey)
     if side := _skew(survey):
+        also = ", and robust=True if such values may be wrong" if wrong.size else ""
         return (
             f"the values are strongly skewed, out to {datum(order[-(side > 0)])}, so "
-            "the map and its errors will be poor; pass normalizer='auto'"
-            + ", and robust=True if such values may be wrong"
-            * bool(wrong.size)
+            f"the map and its errors will be poor; pass normalizer='auto'{also}"
         )
     if wrong.size:
         return (

@@ -56,7 +56,7 @@ def with_transform(
     is_sound = (
         np.ones(values.size, bool) if sample.sites is None else sample.sites.gross < 0.5
     )
-    is_free = is_sound & (True if sample.sides is None else sample.sides == 0)
+    is_free = is_sound & ~sample.is_censored
     if is_free.sum() < _LEAST or np.ptp(values[is_free]) == 0:
         return data
     # A known mean stays what it is in the data's units: their median.
@@ -145,7 +145,7 @@ def _model_patch(
     if data.sites:
         rows = np.flatnonzero(data.sites.gross < 0.5)
         data, values, offsets = data.take(rows), values[rows], offsets[rows]
-    is_free = np.ones(values.size) if data.sides is None else 1.0 * (data.sides == 0)
+    is_free = 1.0 * ~data.is_censored
     offsets = offsets + (1 - is_free) * (data.gaussian.values - data.values)
     system = KrigingSystem(covariance_of(model), data.gaussian)
     rows, share = system.repeats.first, system.drift_share

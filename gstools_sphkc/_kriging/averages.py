@@ -1,7 +1,5 @@
 """Means over regions and over cells, in the data's units."""
 
-from typing import Protocol
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -16,6 +14,7 @@ from .._system.distribution import Distribution
 from .._system.validation import rows_by_label
 from .._types import Floats
 from .._warnings import warn
+from .latent import Latent
 
 #: A cell wider than so many distances of halved correlation is too coarse for one node.
 _COARSE = 2.0
@@ -27,25 +26,6 @@ _PANELS_A_SCALE, _SMALL = 2.0, 0.05
 MEMBERS = 400
 #: Nodes, and values of an ensemble, that are held at a time.
 _NODES, _HELD = 2**17, 2**23
-
-
-class Latent(Protocol):
-    """What averaging needs to know of a kriged field, all without the nugget."""
-
-    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]: ...
-    def _smooth_moments(
-        self, targets: Floats, design: Floats
-    ) -> tuple[Floats, Floats]: ...
-    def _finest_scale(self, points: Floats) -> float: ...
-    def _simulate(
-        self,
-        targets: Floats,
-        design: Floats,
-        size: int,
-        seed: np.random.SeedSequence,
-        field: int,
-        with_nugget: bool,
-    ) -> Floats: ...
 
 
 def over_regions(
@@ -99,18 +79,21 @@ def _warn_if_coarse(spacing: float, scale: float) -> None:
 
 
 def _moments(krige: Latent, data: Dataset, regions: Regions) -> tuple[Floats, Floats]:
-    transform, weights = data.transform, regions.weights
-    if is_identity(transform.normalizer) and transform.bounds.is_open:
-        mean, variance = map(data.by_field, krige._block_moments(regions))
-        return mean + weights @ np.add(*transform.offsets(regions.pos)), np.maximum(
-            variance, 0.0
-        )
+    transform = data.transform
+    if not (is_identity(transform.normalizer) and transform.bounds.is_open):
+        return _non_linear_moments(krige, data, regions)
+    mean, variance = map(data.by_field, krige._block_moments(regions))
+    known = regions.weights @ np.add(*transform.offsets(regions.pos))
+    return mean + known, np.maximum(variance, 0.0)
 
-    # The mean is that of the nodes' own distributions. The variance needs them jointly.
-    where, places = (
-        (regions.points, regions.design),
-        Places((regions.pos[0], regions.pos[1])),
-    )
+
+def _non_linear_moments(
+    krige: Latent, data: Dataset, regions: Regions
+) -> tuple[Floats, Floats]:
+    """The mean is that of the nodes' own distributions, but the variance needs draws."""
+    transform, weights = data.transform, regions.weights
+    where = regions.points, regions.design
+    places = Places((regions.pos[0], regions.pos[1]))
     nodes = Distribution(
         transform, places, *map(data.by_field, krige._smooth_moments(*where))
     )
@@ -118,16 +101,15 @@ def _moments(krige: Latent, data: Dataset, regions: Regions) -> tuple[Floats, Fl
     lacks_variance = np.isnan(means if np.isnan(means).all() else nodes.var())
     mean = (weights @ means.T).T
     centres = np.atleast_2d(mean)[data.usable]
-    squares, batch = (
-        np.zeros(centres.shape),
-        int(np.clip(_HELD // len(regions.points), 1, MEMBERS)),
-    )
+    squares = np.zeros(centres.shape)
+    batch = int(np.clip(_HELD // len(regions.points), 1, MEMBERS))
     for field in np.flatnonzero(~np.isnan(centres).all(axis=1)).tolist():
         for start in range(0, MEMBERS, batch):
-            seed = np.random.SeedSequence([start, field])
-            draws = krige._simulate(
-                *where, min(batch, MEMBERS - start), seed, field, False
+            seed, size = (
+                np.random.SeedSequence([start, field]),
+                min(batch, MEMBERS - start),
             )
+            draws = krige._simulate(*where, size, seed, field, False)
             members = weights @ transform.to_data(regions.pos, draws.T).T
             squares[field] += np.sum((members - centres[field, :, None]) ** 2, axis=1)
     blank = np.where((weights @ lacks_variance.T).T > 0, np.nan, 0 * mean)

@@ -1,91 +1,28 @@
-"""What the kriging classes share: GSTools' interface, on checked input."""
+"""What the kriging classes share: distributions, means, scores and ensembles."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole_number
-from .._data.dataset import Targets
 from .._data.groups import group_labels
-from .._data.places import Places
-from .._data.positions import coordinates
-from .._data.regions import Grid, Regions
+from .._data.regions import Grid
 from .._memory import require_memory
-from .._models.adapter import fingerprint
-from .._progress import Advance, progress_bar
+from .._progress import progress_bar
 from .._system.distribution import Distribution
 from .._system.scores import CrossValidation, scored
 from .._types import (
-    Flags,
     Floats,
-    Indices,
     MeshType,
     Positions,
-    Store,
 )
 from .averages import over_cells, over_regions
-from .conditioned import Conditioned
-from .loans import Loans
-from .meshes import evaluate_on_sphere, sphere_centre
-
-#: Values that are transformed at a time.
-_HELD = 2**20
+from .field import KrigedField, blanked
 
 
-class SphereKrige(Conditioned):
-    """A ``gs.Krige`` that leaves the linear algebra to a subclass.
-
-    Subclasses work on the latent field: detrended, normalised, and less its known mean.
-    Their results have a last axis over the fields, even if there is just one.
-    """
-
-    progress: bool
-
-    @abstractmethod
-    def _gross(self) -> Floats:
-        """Return each datum's probability of being a gross error."""
-
-    @abstractmethod
-    def _predict(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
-    ) -> tuple[Floats, Floats]:
-        """Return the mean and the kriging variance."""
-
-    @abstractmethod
-    def _drift(self, targets: Floats, design: Floats) -> Floats:
-        """Return the estimated drift."""
-
-    @abstractmethod
-    def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        """Return each datum's mean, variance without the nugget, and nugget."""
-
-    @abstractmethod
-    def _simulate(
-        self,
-        targets: Floats,
-        design: Floats,
-        size: int,
-        seed: np.random.SeedSequence,
-        field: int,
-        with_nugget: bool,
-    ) -> Floats:
-        """Return conditional draws of one field, one a column."""
-
-    @abstractmethod
-    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        """Return the means and variances of area means."""
-
-    @abstractmethod
-    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and variance of the field without its nugget."""
-
-    @abstractmethod
-    def _finest_scale(self, points: Floats) -> float:
-        """Return the angle over which the correlation halves, near some points."""
+class SphereKrige(KrigedField):
+    """The answers that both kriging classes give beyond those of ``gs.Krige``."""
 
     @property
     def outlier_probability(self) -> Floats | None:
@@ -106,83 +43,6 @@ class SphereKrige(Conditioned):
         return np.where(
             np.isnan(self.cond_val), np.nan, self._data.by_field(self._gross())
         )
-
-    def set_pos(
-        self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
-    ) -> Any:
-        """Check and store the targets, (lat, lon) in degrees."""
-        return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
-
-    def _targets(
-        self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
-    ) -> Targets:
-        """Check the targets; by default, the last ones."""
-        if pos is None:
-            if self.pos is None:
-                raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-            pos, mesh_type = self.pos, self.mesh_type
-        return self._data.targets(Places.of(pos, mesh_type), ext_drift)
-
-    def __call__(
-        self,
-        pos: Positions | None = None,
-        mesh_type: MeshType = "unstructured",
-        ext_drift: ArrayLike | None = None,
-        chunk_size: int | None = None,
-        only_mean: bool = False,
-        return_var: bool = True,
-        post_process: bool = True,
-        store: Store = True,
-    ) -> Any:
-        """Krige at the targets, as ``gs.Krige`` does.
-
-        Parameters
-        ----------
-        pos : (lat, lon), optional
-            In degrees. By default, the last targets.
-        mesh_type : {"unstructured", "structured"}
-            If structured, `pos` holds the two axes of a grid.
-        ext_drift : array_like, shape (k, m), optional
-            The external drifts at the targets. Where one is NaN, so are the results.
-        chunk_size : int, optional
-            Not needed, since targets are tiled automatically.
-        only_mean : bool
-            Return just the estimated drift.
-        return_var, post_process, store
-            As in GSTools.
-
-        Returns
-        -------
-        field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon)
-            The variance includes the nugget. Only the field is returned if `only_mean`,
-            or if not `return_var`. With many fields, there is a first axis of length t.
-        """
-        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
-        return_var = return_var and not only_mean
-        if only_mean:
-            mean = variance = self._drift(targets, design)
-        else:
-            with progress_bar("kriging", len(targets), self.progress) as advance:
-                mean, variance = self._predict(targets, design, return_var, advance)
-
-        mean, variance = map(self._data.by_field, (mean, variance))
-
-        self.set_pos(places.axes, places.mesh_type)
-        default = self.default_field_names[2] if only_mean else None
-        names, save = super().get_store_config(store, default, 1 + return_var)
-        mean = _blanked(mean, known)
-        if post_process:
-            # In place and a few fields at a time, since many would fill the memory twice.
-            fields, step = np.atleast_2d(mean), _HELD // max(places.size, 1) + 1
-            for some in np.split(fields, range(step, len(fields), step)):
-                some[:] = self._data.transform.to_data(places.pos, some)
-        field = super().post_field(mean, names[0], False, save[0])
-        if not return_var:
-            return field
-        if not (post_process or save[0]):
-            self._loans.lend(field, self._state())
-        variance = _blanked(np.maximum(variance, 0.0, out=variance), known)
-        return field, super().post_field(variance, names[1], False, save[1])
 
     def distribution(
         self,
@@ -217,7 +77,7 @@ class SphereKrige(Conditioned):
         places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
         with progress_bar("kriging", len(targets), self.progress) as advance:
             moments = self._predict(targets, design, True, advance)
-        mean, variance = (_blanked(self._data.by_field(a), known) for a in moments)
+        mean, variance = (blanked(self._data.by_field(a), known) for a in moments)
         return Distribution(self._data.transform, places, mean, variance)
 
     def average(
@@ -290,97 +150,6 @@ class SphereKrige(Conditioned):
         shape = *data.rows.values.shape[:-1], *cells.places.shape
         mean, variance = over_cells(self, data, cells)
         return mean.reshape(shape), variance.reshape(shape)
-
-    @property
-    def field_shape(self) -> tuple[int, ...] | None:
-        """The shape of a result, with a first axis over the fields if they are many."""
-        shape = super().field_shape
-        return shape and (*self._rows.values.shape[:-1], *shape)
-
-    def post_field(
-        self,
-        field: ArrayLike,
-        name: str = "field",
-        process: bool = True,
-        save: bool = True,
-    ) -> Floats:
-        """Shape and store a field as GSTools does, with no holes in a back-transform."""
-        if self.pos is not None:
-            places = Places(tuple(self.pos), self.mesh_type)
-            is_many = self._rows.values.ndim > 1
-            field = (places.stacked if is_many else places.flat)(field, "field")
-            if process:
-                field = self._data.transform.to_data(places.pos, field)
-        return super().post_field(field, name, False, save)
-
-    def get_store_config(
-        self, store: Store, default: Any = None, fld_cnt: int | None = None
-    ) -> Any:
-        """Return GSTools' names and flags for storing results.
-
-        ``gs.CondSRF`` asks this first. With a stale map, it must find no variance.
-        """
-        names, save = super().get_store_config(store, default, fld_cnt)
-        if fld_cnt == 2 and names[1] in self and self._loans.any_stale(self._state()):
-            if save[1]:
-                del self[names[1]]
-            else:
-                names = [names[0], ""]
-        return names, save
-
-    @cached_property
-    def _loans(self) -> Loans:
-        return Loans()
-
-    def _state(self) -> list[Any]:
-        """Return a value that differs after any change to what kriging gives."""
-        arrays = (
-            a.tobytes() for a in self._data.sample_as_given if isinstance(a, np.ndarray)
-        )
-        return [fingerprint(self.model), *map(hash, arrays)]
-
-    def mesh(
-        self,
-        mesh: Any,
-        points: str = "centroids",
-        direction: str | Sequence[int] = "all",
-        name: str | Sequence[str] = "field",
-        **kwargs: Any,
-    ) -> Any:
-        """Krige on a PyVista or meshio mesh, and store the results on it.
-
-        A sphere of any radius is read as the globe, with +x at (0, 0) and +z north. A
-        flat mesh, or any with `direction` given, is read as GSTools reads it: as degrees
-        of latitude and longitude. Any other, such as a terrain, needs `direction`.
-
-        Parameters
-        ----------
-        mesh : pyvista.DataSet or meshio.Mesh
-        points : {"centroids", "points"}
-            Where to krige.
-        direction : str or list
-            The axes of a flat mesh that hold latitude and longitude.
-        name : str or list of str
-            Names for the mean and the variance; by default "field" and "field1".
-        **kwargs
-            Passed on to the call.
-
-        Examples
-        --------
-        >>> import pyvista as pv
-        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([90, 70], [0, 0]), [1, 3])
-        >>> ball = pv.Sphere(radius=6371)
-        >>> _ = krige.mesh(ball, points="points")
-        >>> print(ball["field"][ball.points[:, 2].argmax()].round(6))
-        1.0
-        """
-        whole = (
-            isinstance(direction, str) and direction == "all" and hasattr(mesh, "points")
-        )
-        centre = sphere_centre(mesh.points) if whole else None
-        if centre is None:
-            return super().mesh(mesh, points, direction, name, **kwargs)
-        return evaluate_on_sphere(self, mesh, centre, points, name, **kwargs)
 
     def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
         """Predict each datum from all the others, with the drift estimated again.
@@ -470,13 +239,7 @@ class SphereKrige(Conditioned):
                 else stream
             )
             fields[row] = self._simulate(targets, design, size, own, field, True).T
-        fields = _blanked(fields, known)
+        fields = blanked(fields, known)
         if post_process:
             fields = data.transform.to_data(places.pos, fields)
         return fields.reshape(shape)
-
-
-def _blanked(results: Floats, known: Flags) -> Floats:
-    """Put NaN, in place, at the targets whose drift is not known."""
-    results[..., ~known] = np.nan
-    return results

@@ -14,10 +14,11 @@ from .._data.sample import Sample
 from .._fitting.transforms import with_transform
 from .._geometry.partition import tiles
 from .._models.adapter import check_model, covariance_of, fingerprint
+from .._models.scales import finest_scale
 from .._progress import Advance
 from .._simulation.conditional import conditional_errors
-from .._system.batches import Batch, batches, gathered
-from .._system.blocks import finest_scale, own_variances, with_data
+from .._system.batches import Batch, batches
+from .._system.blocks import own_variances, with_data
 from .._system.equations import KrigingSystem
 from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
@@ -157,6 +158,7 @@ class SparseKrige(SphereKrige):
         self._sites, self._sample, self._latent = result.sample.sites, sample, data.latent
         self._system: KrigingSystem | None = system
         self._frozen, self._key = model, key
+        # A copy's functions of place are other objects, so its fingerprint may differ.
         self._fingerprint = fingerprint(self.model)
         self._kept: list[Batch] = []
 
@@ -169,7 +171,7 @@ class SparseKrige(SphereKrige):
 
     def _batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
         """Yield the fields. If one batch holds them all, it is kept for the next call."""
-        sample, fill_gaps = self._catch_up(), fill_gaps and not self.exact
+        sample, fill_gaps = self._sample, fill_gaps and not self.exact
         if self._kept and (fill_gaps or not self._kept[0].gaps):
             yield from self._kept
             return
@@ -181,6 +183,7 @@ class SparseKrige(SphereKrige):
             yield batch
 
     def _shape(self, count: int) -> tuple[int, int]:
+        """Catch up, as each answer must first, and return the shape of its results."""
         return count, self._catch_up().columns.shape[1]
 
     def _nugget(self, points: Floats) -> Floats:
@@ -193,6 +196,18 @@ class SparseKrige(SphereKrige):
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
+        mean, variance = self._krige(targets, design, with_variance, self.exact, advance)
+        variance += self._nugget(targets)[:, None]
+        return mean, variance
+
+    def _krige(
+        self,
+        targets: Floats,
+        design: Floats,
+        with_variance: bool,
+        exact: bool,
+        advance: Advance,
+    ) -> tuple[Floats, Floats]:
         count = self._shape(0)[1]
         mean, variance = (np.empty((count, len(targets))).T for _ in range(2))
         for batch in self._batches():
@@ -204,19 +219,12 @@ class SparseKrige(SphereKrige):
             for tile in tiles(targets, max(_HELD // fields.size, 256)):
                 where, at = (targets[tile], design[tile]), np.ix_(tile, fields)
                 mean[at], variance[at] = batch.predict(
-                    *where, with_variance, self.exact, report
+                    *where, with_variance, exact, report
                 )
-        variance += self._nugget(targets)[:, None]
         return mean, variance
 
     def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        return gathered(
-            self._batches(),
-            self._shape(len(targets)),
-            lambda batch: batch.predict(
-                targets, design, True, False, lambda amount: None
-            ),
-        )
+        return self._krige(targets, design, True, False, lambda amount: None)
 
     def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
         means, variances = np.empty((2, *self._shape(regions.weights.shape[0])))
@@ -252,10 +260,11 @@ class SparseKrige(SphereKrige):
         return mean[..., 0][()]
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        parts, shape = self._batches(groups is None), self._shape(self.cond_no)
-        return *leave_out(parts, shape, self.exact, groups), self._nugget(
-            self._rows.points
+        shape = self._shape(self.cond_no)
+        mean, variance = leave_out(
+            self._batches(groups is None), shape, self.exact, groups
         )
+        return mean, variance, self._nugget(self._rows.points)
 
     def _simulate(
         self,

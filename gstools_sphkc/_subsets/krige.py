@@ -17,10 +17,10 @@ from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
 from .._models.adapter import check_model, covariance_of
+from .._models.scales import finest_scale
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
-from .._system.blocks import finest_scale
 from .._system.equations import warn_if_uncorrelated
 from .._threads import serial
 from .._types import (

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.drift import DriftPrior
 from .._data.sample import Sample, Sites
 from .._models.adapter import with_background
+from .._models.covariance import Covariance
 from .._models.terms import with_values
 from .._simulation.conditional import conditional_errors
 from .._system.batches import Batch, batches, gathered
@@ -30,20 +31,22 @@ class Subset(NamedTuple):
     data: Sample
     prior: DriftPrior | None
 
+    @property
+    def covariance(self) -> Covariance:
+        """That of the local and the long-range term together."""
+        return with_background(self.model, self.large_scale)
+
     def system(self) -> KrigingSystem:
         """Factorise the data's covariance."""
-        covariance = with_background(self.model, self.large_scale)
-        return KrigingSystem(covariance, self.data.gaussian, prior=self.prior)
+        return KrigingSystem(self.covariance, self.data.gaussian, prior=self.prior)
 
     def batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
         """Yield the fields, with their systems."""
-        covariance = with_background(self.model, self.large_scale)
-        return batches(covariance, self.data, self.prior, fill_gaps)
+        return batches(self.covariance, self.data, self.prior, fill_gaps)
 
     def settled(self) -> "Subset":
         """Return the same with any sites at rest."""
-        covariance = with_background(self.model, self.large_scale)
-        return self._replace(data=settled(self.data, covariance, _FROM_AFAR).sample)
+        return self._replace(data=settled(self.data, self.covariance, _FROM_AFAR).sample)
 
 
 def part_of(model: gs.CovModel | None, share: float) -> gs.CovModel | None:

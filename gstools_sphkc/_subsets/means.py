@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 from .._blas import one_blas_thread
 from .._data.regions import Regions
 from .._geometry.partition import coarse_to_fine
-from .._models.adapter import covariance_of, with_background
+from .._models.adapter import covariance_of
 from .._progress import progress_bar
 from .._system.blocks import own_variances
 from .._types import Floats, Indices
@@ -139,8 +139,7 @@ def _in_cap(
         regions.weights @ sparse.diags_array(w) for w in (np.sqrt(blend), blend)
     )
     both = sparse.vstack([rooted, blended], format="csr")
-    covariance = with_background(subset.model, subset.large_scale)
-    own = own_variances(covariance, regions._replace(weights=rooted.tocsr()))
+    own = own_variances(subset.covariance, regions._replace(weights=rooted.tocsr()))
     at_knots: Any = knots and knots.covariances(points, both.tocsc())
     size = (knots.whitening.shape[1] if knots else 0) + len(turns)
     width = subset.data.columns.shape[1]

@@ -149,9 +149,11 @@ class Mosaic:
     def gross(self) -> Floats:
         """Return each datum's probability of a gross error, as its own caps judge it."""
         result = np.zeros(self.data.columns.shape)
-        for cap, ids, weights in self.shares(self.data.points) if self.fits.sites else []:
+        if not self.fits.sites:
+            return result
+        for cap, ids, weights in self.shares(self.data.points):
             rows = np.searchsorted(self.fits.members[cap], ids)
-            gross = (self.fits.sites or [])[cap].gross[rows]
+            gross = self.fits.sites[cap].gross[rows]
             result[ids] += weights[:, None] * gross.reshape(ids.size, -1)
         return np.minimum(result, 1.0)
 

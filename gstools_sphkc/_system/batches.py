@@ -35,13 +35,17 @@ class Batch:
         self.solution = self._solve(values)
 
     def _solve(self, values: Floats) -> Solution:
-        return self.system.solve(values, self.prior_values)
+        known = self.system.prior.values
+        return self.system.solve(
+            values, None if known.ndim == 1 else known[:, self.fields]
+        )
 
-    @property
-    def prior_values(self) -> Floats:
-        """The values of the drift's prior, with a column for each field or for all."""
-        values = self.system.prior.values
-        return values[:, None] if values.ndim == 1 else values[:, self.fields]
+    def prior_of(self, column: int) -> DriftPrior:
+        """Return the drift's prior for one of the fields."""
+        rows, known = self.system.prior
+        return DriftPrior(
+            rows, known if known.ndim == 1 else known[:, self.fields[column]]
+        )
 
     def predict(
         self,

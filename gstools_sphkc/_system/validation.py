@@ -4,16 +4,17 @@ With P the data's precision, the errors of a group g that is left out are P_gg�
 and their covariance is P_gg⁻¹.
 """
 
-import copy
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import linalg
 
 from .._blas import blas_threads_for
+from .._data.drift import DriftPrior
 from .._data.sample import Sample
 from .._geometry.partition import place_labels
 from .._linalg.factor import Factor
+from .._models.covariance import Covariance
 from .._types import Flags, Floats, Indices
 from .batches import Batch
 from .equations import LOST, KrigingSystem
@@ -25,17 +26,15 @@ _HELD = 2**23
 
 
 def _leave_out(
-    system: KrigingSystem,
-    data: Sample,
-    exact: bool,
-    groups: Indices | None,
-    weights: Floats,
+    batch: Batch, column: int, exact: bool, groups: Indices | None
 ) -> tuple[Floats, Floats]:
     """Return each datum's mean, and variance without the nugget, given other groups.
 
     By default each is a group of its own. Those in group -1 are only ever given. Results
-    are NaN where the others cannot determine the drift. ``weights`` are those of Py.
+    are NaN where the others cannot determine the drift.
     """
+    system, data = batch.system, batch.data.fields(column)
+    weights = batch.solution[1][:, column]
     groups = np.arange(len(data.points)) if groups is None else groups
     mean, variance = np.full((2, groups.size), np.nan)
     is_alone = (np.bincount(groups + 1)[groups + 1] == 1) & (groups >= 0)
@@ -48,7 +47,9 @@ def _leave_out(
     blocks = []
     for rows in rows_by_label(np.where(is_alone, -1, groups)):
         if rows.size > _LARGEST_BLOCK or np.any(counts[places[rows]] > 1):
-            mean[rows], variance[rows] = without(system, data, rows)
+            mean[rows], variance[rows] = _without(
+                system.covariance, data, batch.prior_of(column), rows
+            )
         else:
             blocks.append(rows)
     inverses = _inverse_blocks(system.factor, [places[rows] for rows in blocks])
@@ -75,7 +76,7 @@ def _leave_out(
 def leave_out(
     parts: Iterable[Batch], shape: tuple[int, int], exact: bool, groups: Indices | None
 ) -> tuple[Floats, Floats]:
-    """Do that for every field, in a column; batches with gaps must have no groups."""
+    """Leave data out of every field, a column each. With gaps, there are no groups."""
     means, variances = np.full((2, *shape), np.nan)
     for batch in parts:
         if batch.gaps:
@@ -87,16 +88,7 @@ def leave_out(
             continue
         own = None if groups is None else groups[batch.rows]
         for k, field in enumerate(batch.fields):
-            system = (
-                copy.copy(batch.system)
-                if batch.system.prior.values.ndim > 1
-                else batch.system
-            )
-            if system is not batch.system:
-                system.prior = system.prior._replace(values=batch.prior_values[:, k])
-            found = _leave_out(
-                system, batch.data.fields(k), exact, own, batch.solution[1][:, k]
-            )
+            found = _leave_out(batch, k, exact, own)
             means[batch.rows, field], variances[batch.rows, field] = found
     return means, variances
 
@@ -109,12 +101,14 @@ def rows_by_label(labels: Indices) -> list[Indices]:
     return np.split(order, cuts) if order.size else []
 
 
-def without(system: KrigingSystem, data: Sample, rows: Indices) -> tuple[Floats, Floats]:
+def _without(
+    covariance: Covariance, data: Sample, prior: DriftPrior, rows: Indices
+) -> tuple[Floats, Floats]:
     """Predict some rows from a new system of all the others."""
     rest = data.take(np.setdiff1d(np.arange(len(data.points)), rows))
     if not len(rest.points):
         return np.full(rows.size, np.nan), np.full(rows.size, np.nan)
-    system = KrigingSystem(system.covariance, rest, prior=system.prior)
+    system = KrigingSystem(covariance, rest, prior=prior)
     return predict_data(system, rest, data.take(rows))
 
 

@@ -1,0 +1,202 @@
+"""Kriging as GSTools calls it, stores it and puts it on meshes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._data.dataset import Targets
+from .._data.places import Places
+from .._data.positions import coordinates
+from .._models.adapter import fingerprint
+from .._progress import progress_bar
+from .._types import Flags, Floats, MeshType, Positions, Store
+from .conditioned import Conditioned
+from .latent import Latent
+from .loans import Loans
+from .meshes import evaluate_on_sphere, sphere_centre
+
+#: Values that are transformed at a time.
+_HELD = 2**20
+
+
+class KrigedField(Conditioned, Latent):
+    """A ``gs.Krige`` that leaves the linear algebra to a subclass."""
+
+    progress: bool
+
+    def set_pos(
+        self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
+    ) -> Any:
+        """Check and store the targets, (lat, lon) in degrees."""
+        return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
+
+    def _targets(
+        self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
+    ) -> Targets:
+        """Check the targets; by default, the last ones."""
+        if pos is None:
+            if self.pos is None:
+                raise ValueError("there are no targets yet; pass pos=(lat, lon)")
+            pos, mesh_type = self.pos, self.mesh_type
+        return self._data.targets(Places.of(pos, mesh_type), ext_drift)
+
+    def __call__(
+        self,
+        pos: Positions | None = None,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
+        chunk_size: int | None = None,
+        only_mean: bool = False,
+        return_var: bool = True,
+        post_process: bool = True,
+        store: Store = True,
+    ) -> Any:
+        """Krige at the targets, as ``gs.Krige`` does.
+
+        Parameters
+        ----------
+        pos : (lat, lon), optional
+            In degrees. By default, the last targets.
+        mesh_type : {"unstructured", "structured"}
+            If structured, `pos` holds the two axes of a grid.
+        ext_drift : array_like, shape (k, m), optional
+            The external drifts at the targets. Where one is NaN, so are the results.
+        chunk_size : int, optional
+            Not needed, since targets are tiled automatically.
+        only_mean : bool
+            Return just the estimated drift.
+        return_var, post_process, store
+            As in GSTools.
+
+        Returns
+        -------
+        field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon)
+            The variance includes the nugget. Only the field is returned if `only_mean`,
+            or if not `return_var`. With many fields, there is a first axis of length t.
+        """
+        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        return_var = return_var and not only_mean
+        if only_mean:
+            mean = variance = self._drift(targets, design)
+        else:
+            with progress_bar("kriging", len(targets), self.progress) as advance:
+                mean, variance = self._predict(targets, design, return_var, advance)
+
+        mean, variance = map(self._data.by_field, (mean, variance))
+
+        self.set_pos(places.axes, places.mesh_type)
+        default = self.default_field_names[2] if only_mean else None
+        names, save = super().get_store_config(store, default, 1 + return_var)
+        mean = blanked(mean, known)
+        if post_process:
+            # In place and a few fields at a time, since many would fill the memory twice.
+            fields, step = np.atleast_2d(mean), _HELD // max(places.size, 1) + 1
+            for some in np.split(fields, range(step, len(fields), step)):
+                some[:] = self._data.transform.to_data(places.pos, some)
+        field = super().post_field(mean, names[0], False, save[0])
+        if not return_var:
+            return field
+        if not (post_process or save[0]):
+            self._loans.lend(field, self._state())
+        variance = blanked(np.maximum(variance, 0.0, out=variance), known)
+        return field, super().post_field(variance, names[1], False, save[1])
+
+    @property
+    def field_shape(self) -> tuple[int, ...] | None:
+        """The shape of a result, with a first axis over the fields if they are many."""
+        shape = super().field_shape
+        return shape and (*self._rows.values.shape[:-1], *shape)
+
+    def post_field(
+        self,
+        field: ArrayLike,
+        name: str = "field",
+        process: bool = True,
+        save: bool = True,
+    ) -> Floats:
+        """Shape and store a field as GSTools does, with no holes in a back-transform."""
+        if self.pos is not None:
+            places = Places(tuple(self.pos), self.mesh_type)
+            is_many = self._rows.values.ndim > 1
+            field = (places.stacked if is_many else places.flat)(field, "field")
+            if process:
+                field = self._data.transform.to_data(places.pos, field)
+        return super().post_field(field, name, False, save)
+
+    def get_store_config(
+        self, store: Store, default: Any = None, fld_cnt: int | None = None
+    ) -> Any:
+        """Return GSTools' names and flags for storing results.
+
+        ``gs.CondSRF`` asks this first. With a stale map, it must find no variance.
+        """
+        names, save = super().get_store_config(store, default, fld_cnt)
+        if fld_cnt == 2 and names[1] in self and self._loans.any_stale(self._state()):
+            if save[1]:
+                del self[names[1]]
+            else:
+                names = [names[0], ""]
+        return names, save
+
+    @cached_property
+    def _loans(self) -> Loans:
+        return Loans()
+
+    def _state(self) -> list[Any]:
+        """Return a value that differs after any change to what kriging gives."""
+        arrays = (
+            a.tobytes() for a in self._data.sample_as_given if isinstance(a, np.ndarray)
+        )
+        return [fingerprint(self.model), *map(hash, arrays)]
+
+    def mesh(
+        self,
+        mesh: Any,
+        points: str = "centroids",
+        direction: str | Sequence[int] = "all",
+        name: str | Sequence[str] = "field",
+        **kwargs: Any,
+    ) -> Any:
+        """Krige on a PyVista or meshio mesh, and store the results on it.
+
+        A sphere of any radius is read as the globe, with +x at (0, 0) and +z north. A
+        flat mesh, or any with `direction` given, is read as GSTools reads it: as degrees
+        of latitude and longitude. Any other, such as a terrain, needs `direction`.
+
+        Parameters
+        ----------
+        mesh : pyvista.DataSet or meshio.Mesh
+        points : {"centroids", "points"}
+            Where to krige.
+        direction : str or list
+            The axes of a flat mesh that hold latitude and longitude.
+        name : str or list of str
+            Names for the mean and the variance; by default "field" and "field1".
+        **kwargs
+            Passed on to the call.
+
+        Examples
+        --------
+        >>> import pyvista as pv
+        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([90, 70], [0, 0]), [1, 3])
+        >>> ball = pv.Sphere(radius=6371)
+        >>> _ = krige.mesh(ball, points="points")
+        >>> print(ball["field"][ball.points[:, 2].argmax()].round(6))
+        1.0
+        """
+        whole = (
+            isinstance(direction, str) and direction == "all" and hasattr(mesh, "points")
+        )
+        centre = sphere_centre(mesh.points) if whole else None
+        if centre is None:
+            return super().mesh(mesh, points, direction, name, **kwargs)
+        return evaluate_on_sphere(self, mesh, centre, points, name, **kwargs)
+
+
+def blanked(results: Floats, known: Flags) -> Floats:
+    """Put NaN, in place, at the targets whose drift is not known."""
+    results[..., ~known] = np.nan
+    return results

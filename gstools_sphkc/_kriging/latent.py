@@ -1,0 +1,58 @@
+"""What a kriging class must answer, for all else to follow."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._data.regions import Regions
+from .._progress import Advance
+from .._types import Floats, Indices
+
+
+class Latent(ABC):
+    """The latent field given the data: detrended, normalised, and less its known mean.
+
+    Results have a last axis over the fields, even if there is just one.
+    """
+
+    @abstractmethod
+    def _gross(self) -> Floats:
+        """Return each datum's probability of being a gross error."""
+
+    @abstractmethod
+    def _predict(
+        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and the kriging variance."""
+
+    @abstractmethod
+    def _drift(self, targets: Floats, design: Floats) -> Floats:
+        """Return the estimated drift."""
+
+    @abstractmethod
+    def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
+        """Return each datum's mean, variance without the nugget, and nugget."""
+
+    @abstractmethod
+    def _simulate(
+        self,
+        targets: Floats,
+        design: Floats,
+        size: int,
+        seed: np.random.SeedSequence,
+        field: int,
+        with_nugget: bool,
+    ) -> Floats:
+        """Return conditional draws of one field, one a column."""
+
+    @abstractmethod
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        """Return the means and variances of area means."""
+
+    @abstractmethod
+    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the field without its nugget."""
+
+    @abstractmethod
+    def _finest_scale(self, points: Floats) -> float:
+        """Return the angle over which the correlation halves, near some points."""
