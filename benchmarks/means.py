@@ -72,10 +72,8 @@ def average_and_map(train, kind, step):
     model = sk.StepKernelSphere()
     if kind is sk.SparseKrige:
         sk.fit_reml(model, train[:2], train[2])
-    krige, grid = (
-        kind(model, train[:2], train[2]),
-        (np.arange(-90 + step / 2, 90, step), np.arange(0, 360, step)),
-    )
+    krige = kind(model, train[:2], train[2])
+    grid = (np.arange(-90 + step / 2, 90, step), np.arange(0, 360, step))
     regions = boxes(grid, 45, 72)
     regions = np.concatenate([[regions.any(axis=0)], regions])
     krige.average((grid[0][:9], grid[1][:9]))  # compiles
@@ -108,10 +106,8 @@ def bench_fields(folder):
             kept = np.isfinite(field)
             sk.SparseKrige(model, pos[:, kept], field[kept]).structured(grid)
 
-    theirs, ours = (
-        50 * seconds(loop, 2),
-        seconds(lambda: sk.SparseKrige(model, pos, fields).structured(grid)),
-    )
+    theirs = 50 * seconds(loop, 2)
+    ours = seconds(lambda: sk.SparseKrige(model, pos, fields).structured(grid))
     print(
         f"1,000 fields: {ours:.1f} s; a loop, from 20: {theirs:.0f} s; "
         f"{theirs / ours:.0f} times"

@@ -17,10 +17,8 @@ import gstools_sphkc as sk
 with h5py.File(f"{iris_sample_data.path}/A1B_north_america.nc") as file:
     grid, record = (file["latitude"][:], file["longitude"][:]), file["air_temperature"][:]
 every = 8 if "--small" in sys.argv else 1
-years, record = (
-    (1860 + np.arange(len(record)))[::every],
-    (record - record[:60].mean(axis=0))[::every],
-)
+years = (1860 + np.arange(len(record)))[::every]
+record = (record - record[:60].mean(axis=0))[::every]
 lat, lon = np.meshgrid(*grid, indexing="ij")
 
 # Each station reports for some decades, and they grow more numerous.
@@ -40,10 +38,8 @@ region = (lat >= 30) & (lat <= 50) & (lon >= 240) & (lon <= 285)
 mean, variance = sk.SparseKrige(model, pos, reports).average(grid, region)
 
 weights = region * np.cos(np.radians(lat))
-truth, half = (
-    np.sum(record * weights, axis=(1, 2)) / weights.sum(),
-    1.96 * np.sqrt(variance),
-)
+truth = np.sum(record * weights, axis=(1, 2)) / weights.sum()
+half = 1.96 * np.sqrt(variance)
 print(
     f"{model}\nYears with the truth in the band: {np.mean(abs(mean - truth) < half):.0%}"
 )

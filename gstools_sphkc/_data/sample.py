@@ -113,10 +113,8 @@ def prepared(
     """Merge the repeats that have no ``noise``, and make the design orthonormal."""
     least = np.fmin.reduce(noise.reshape(len(noise), -1), axis=1)
     repeats = Repeats(sample.points, least, variance)
-    columns, design = (
-        np.array(repeats.average(sample.columns)),
-        repeats.average(sample.design),
-    )
+    columns = np.array(repeats.average(sample.columns))
+    design = repeats.average(sample.design)
     basis = DriftBasis(design)
     design = design @ basis.transform
     # Likelihoods ignore the drift's share of the values, and it would only cancel.

@@ -96,8 +96,6 @@ class JointLikelihood(ExactLikelihood):
         found = [contracted(outer, field) for field in range(min(count, _STEERING))]
         information = np.sum([moved.T @ times_p(moved) for _, moved in found], axis=0)
         information *= quadratic[0] / (2 * information[0, 0])
-        log_det, quadratic = (
-            np.append(log_det, traces[1:]),
-            np.append(quadratic, -found[0][0][1:]),
-        )
+        log_det = np.append(log_det, traces[1:])
+        quadratic = np.append(quadratic, -found[0][0][1:])
         return Terms(size, log_det, quadratic, 0 * information, information)

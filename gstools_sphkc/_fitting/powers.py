@@ -41,11 +41,9 @@ class Powers:
     """The transforms that suit some typical ``values``, and leave ``pivot`` as it is."""
 
     def __init__(self, values: Floats, anchors: Floats, pivot: float) -> None:
-        self._values, self._anchors, self.pivot = (
-            values[:: values.size // 5000 + 1],
-            anchors,
-            pivot,
-        )
+        self._values = values[:: values.size // 5000 + 1]
+        self._anchors = anchors
+        self.pivot = pivot
 
     @classmethod
     def of(cls, values: Floats, is_free: Flags, pivot: float | None) -> "Powers":

@@ -192,10 +192,8 @@ def select_model(
                     estimate, seen = fitted(
                         model, data, select, bool(restricted), method, False
                     )
-                    fit, check = (
-                        summary(estimate, seen),
-                        _validation(seen, estimate.model),
-                    )
+                    fit = summary(estimate, seen)
+                    check = _validation(seen, estimate.model)
                     scores = (
                         fit.log_likelihood,
                         fit.aic,
@@ -227,10 +225,8 @@ def _name(model: Any) -> str:
 def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
     covariance, points = covariance_of(model), data.rows.points
     method = "exact" if len(points) <= _EXACT_VALIDATION else "vecchia"
-    sample, nugget = (
-        settled_by(method, data.sample, model).sample.gaussian,
-        covariance.nugget(points),
-    )
+    sample = settled_by(method, data.sample, model).sample.gaussian
+    nugget = covariance.nugget(points)
     shape = len(points), sample.columns.shape[1]
     if method == "exact":
         return scored(

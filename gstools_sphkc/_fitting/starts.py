@@ -99,10 +99,8 @@ def fine_scans(
             if k in own and hasattr(part, "steps")
         }
         unit = part.geo_scale * part.rescale
-        low, high = (
-            max(scales.ranges[0], part.len_scale / unit / 10),
-            min(scales.ranges[1], 4 * part.len_scale / unit),
-        )
+        low = max(scales.ranges[0], part.len_scale / unit / 10)
+        high = min(scales.ranges[1], 4 * part.len_scale / unit)
         scan = []
         for value in unit * np.exp(np.arange(np.log(low), np.log(high), 0.08)):
             changes = shape | {"len_scale": length.clip(value)}

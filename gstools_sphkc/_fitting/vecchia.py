@@ -139,10 +139,8 @@ class VecchiaLikelihood:
 
 def locally(model: gs.CovModel, points: Floats) -> LeaveOneOut:
     """Return the way to leave data out at these points, by kriging from the nearest."""
-    conditionals, trial = (
-        Conditionals(points, nearest_others(points, NEAREST)),
-        Trial(model),
-    )
+    conditionals = Conditionals(points, nearest_others(points, NEAREST))
+    trial = Trial(model)
     # A trace of noise keeps repeated places from making a neighbourhood singular.
     trace = 1e-10 * trial.covariance.variance(points)
 

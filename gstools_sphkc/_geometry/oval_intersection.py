@@ -43,14 +43,10 @@ def relative_frame(points: Floats, axes: Floats, i: int, j: int) -> Frame:
     It is built from the offset between the places, so that it keeps its relative
     precision however small the ovals are.
     """
-    up, there = (
-        (points[i, 0], points[i, 1], points[i, 2]),
-        (points[j, 0], points[j, 1], points[j, 2]),
-    )
-    along, axis = (
-        (axes[i, 0], axes[i, 1], axes[i, 2]),
-        (axes[j, 0], axes[j, 1], axes[j, 2]),
-    )
+    up = (points[i, 0], points[i, 1], points[i, 2])
+    there = (points[j, 0], points[j, 1], points[j, 2])
+    along = (axes[i, 0], axes[i, 1], axes[i, 2])
+    axis = (axes[j, 0], axes[j, 1], axes[j, 2])
     across, offset = _cross(up, along), _mix(1.0, there, -1.0, up)
     u, v, w = _dot(offset, along), _dot(offset, across), 1 - _dot(offset, offset) / 2
     # Where x and y go when they are carried along the geodesic

@@ -55,10 +55,8 @@ def ovals(major: Floats, ratio: Floats) -> Floats:
     ):
         half_angle = np.arctan2(np.tan(other), np.abs(np.sin(offset)))
         x, z, share = np.sin(offset), np.cos(offset), np.sin(radius / 2) ** 2
-        ahead, aside = (
-            np.sin(radius) * np.cos(half_angle),
-            np.sin(radius) * np.sin(half_angle),
-        )
+        ahead = np.sin(radius) * np.cos(half_angle)
+        aside = np.sin(radius) * np.sin(half_angle)
         height = z * np.cos(radius) - x * ahead
         area = area + 8 * (
             share * half_angle + np.arctan2(x * aside, 1 + z + np.cos(radius) + height)

@@ -105,10 +105,8 @@ def _non_linear_moments(
     batch = int(np.clip(_HELD // len(regions.points), 1, MEMBERS))
     for field in np.flatnonzero(~np.isnan(centres).all(axis=1)).tolist():
         for start in range(0, MEMBERS, batch):
-            seed, size = (
-                np.random.SeedSequence([start, field]),
-                min(batch, MEMBERS - start),
-            )
+            seed = np.random.SeedSequence([start, field])
+            size = min(batch, MEMBERS - start)
             draws = krige._simulate(*where, size, seed, field, False)
             members = weights @ transform.to_data(regions.pos, draws.T).T
             squares[field] += np.sum((members - centres[field, :, None]) ** 2, axis=1)

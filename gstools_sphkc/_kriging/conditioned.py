@@ -153,10 +153,8 @@ class Conditioned(gs.Krige, ABC):
     @property
     def _data(self) -> Dataset:
         """The data, under the mean, normalizer and trend that users may change."""
-        transform, auto = (
-            Transform.of(self, self._bounds),
-            self._chosen is self.normalizer,
-        )
+        transform = Transform.of(self, self._bounds)
+        auto = self._chosen is self.normalizer
         return Dataset(
             self._rows, transform, self._drifts, self.unbiased, self._robust, auto
         )

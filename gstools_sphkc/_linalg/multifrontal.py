@@ -243,11 +243,9 @@ def _extend_add(
         np.searchsorted(at, column0), np.searchsorted(at, column0 + len(block))
     ):
         top = max(j, first)
-        target, source, where = (
-            block[at[j] - column0],
-            update[j, top:last],
-            rows[top:last],
-        )
+        target = block[at[j] - column0]
+        source = update[j, top:last]
+        where = rows[top:last]
         for i in range(source.size):
             target[where[i]] += source[i]
 

@@ -34,11 +34,9 @@ class Residuals(NamedTuple):
         """Leave each datum out of its field."""
         found = []
         for batch in parts:
-            system, extra, (drift, weights) = (
-                batch.system,
-                batch.data.extra,
-                batch.solution,
-            )
+            system = batch.system
+            extra = batch.data.extra
+            drift, weights = batch.solution
             precision, first = batch.precisions(), system.repeats.first
             own = 0.0 if extra is None else extra[first, None]
             known = np.isfinite(precision)

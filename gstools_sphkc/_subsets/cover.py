@@ -163,11 +163,9 @@ def _ranks(
 ) -> Floats:
     ranks = np.full(near.size, -np.inf)
     for k, i in enumerate(near):
-        x, y, z = (
-            points[i, 0] - centre[0],
-            points[i, 1] - centre[1],
-            points[i, 2] - centre[2],
-        )
+        x = points[i, 0] - centre[0]
+        y = points[i, 1] - centre[1]
+        z = points[i, 2] - centre[2]
         distance = np.sqrt(x * x + y * y + z * z)
         if distance > radius + 1e-8:
             beyond = distance - radius / _OVERLAP

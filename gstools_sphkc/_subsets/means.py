@@ -43,10 +43,8 @@ class Knots(NamedTuple):
 
     def covariances(self, points: Floats, weights: Any) -> Floats:
         """Return those of weighted sums over ``points`` with the knots."""
-        covariance, total = (
-            covariance_of(self.model),
-            np.zeros((weights.shape[0], len(self.points))),
-        )
+        covariance = covariance_of(self.model)
+        total = np.zeros((weights.shape[0], len(self.points)))
         for start in range(0, len(points), 4096):
             part = slice(start, start + 4096)
             total += weights[:, part] @ covariance.dense_matrix(points[part], self.points)
@@ -80,10 +78,8 @@ def _of_block(
     mosaic: Mosaic, regions: Regions, shares: list[Share], knots: Knots | None
 ) -> tuple[Floats, Floats]:
     fits, by_node, count = mosaic.fits, regions.weights.tocsc(), regions.weights.shape[0]
-    mixture, variance = (
-        Mixture(len(regions.points), mosaic.count),
-        np.zeros((count, mosaic.count)),
-    )
+    mixture = Mixture(len(regions.points), mosaic.count)
+    variance = np.zeros((count, mosaic.count))
     size = (knots.whitening.shape[1] if knots else 0) + (
         fits.borrowed.turns.shape[1] if fits.borrowed else 0
     )

@@ -134,12 +134,10 @@ def _paired(spectra: Floats, waves: Floats) -> Floats:
     total = np.zeros(spectra.shape[1])
     for j in range(len(spectra)):
         for region in range(total.size):
-            first, other, wave, part = (
-                spectra[0, region],
-                spectra[j, region],
-                waves[j],
-                0.0,
-            )
+            first = spectra[0, region]
+            other = spectra[j, region]
+            wave = waves[j]
+            part = 0.0
             for k in range(wave.size):
                 part += first[k] * other[k] * wave[k]
             total[region] += part

@@ -70,10 +70,8 @@ def scored(
         places = Places((rows.pos[0], rows.pos[1]))
         measured = Distribution(data.transform, places, mean, variance)
         low, high = measured.interval(0.95)
-        crps, covered = (
-            measured.crps(rows.values),
-            (low <= rows.values) & (rows.values <= high),
-        )
+        crps = measured.crps(rows.values)
+        covered = (low <= rows.values) & (rows.values <= high)
         new = Distribution(data.transform, places, mean, with_nugget)
         mean, with_nugget = new.mean(), new.var()
     rmse = np.sqrt(np.mean((mean - rows.values)[known] ** 2))

@@ -114,14 +114,10 @@ def test_targets(kind):
 
 @pytest.mark.parametrize("offset", [0, 1e-9])
 def test_repeated_places_are_averaged(offset):
-    smooth, pos = (
-        model(nugget=0),
-        (np.append(LAT[:20], LAT[0] + offset), np.append(LON[:20], LON[0])),
-    )
-    values, averaged = (
-        np.append(VALUES[:20], VALUES[0] + 2),
-        VALUES[:20] + (np.arange(20) == 0),
-    )
+    smooth = model(nugget=0)
+    pos = (np.append(LAT[:20], LAT[0] + offset), np.append(LON[:20], LON[0]))
+    values = np.append(VALUES[:20], VALUES[0] + 2)
+    averaged = VALUES[:20] + (np.arange(20) == 0)
     krige = sk.SparseKrige(smooth, pos, values)
     mean, variance = krige((LAT[:20], LON[:20]))
     np.testing.assert_allclose(mean, averaged, atol=1e-9)

@@ -104,10 +104,8 @@ def test_a_sum_finds_both_scales():
     truth = sk.StepKernelSphere(len_scale=0.15, nugget=0.02) + sk.StepKernelSphere(
         len_scale=1.2, var=3
     )
-    values, model = (
-        draw(truth, pos),
-        sk.StepKernelSphere(len_scale=0.5) + sk.StepKernelSphere(),
-    )
+    values = draw(truth, pos)
+    model = sk.StepKernelSphere(len_scale=0.5) + sk.StepKernelSphere()
     fit = sk.fit_reml(model, pos, values, mu_0=False, nu_0=False, mu_1=False, nu_1=False)
     assert fit.log_likelihood >= sk.log_likelihood(truth, pos, values)
     assert model.len_scale_0 < 0.3 < model.len_scale_1

@@ -139,10 +139,8 @@ def test_cell_means_equal_the_dense_formula_on_their_nodes():
 
 
 def test_a_log_normal_mean_is_in_the_datas_units():
-    model, grid = (
-        sk.StepKernelSphere(var=0.3, len_scale=1.4, nugget=0.05),
-        (LAT[8:12], LON[:5]),
-    )
+    model = sk.StepKernelSphere(var=0.3, len_scale=1.4, nugget=0.05)
+    grid = (LAT[8:12], LON[:5])
     values, nodes = draw(model, POS), mesh(*grid)
     krige = sk.SparseKrige(model, POS, np.exp(values), normalizer=gs.normalizer.LogNormal)
     k, ones = covariances(model, POS) + 0.05 * np.eye(60), np.ones((60, 1))

@@ -32,10 +32,8 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_both_sides_equal_numpy(layout):
     pos, support = LAYOUTS[layout]
-    points, covariance = (
-        vectors(pos),
-        covariance_of(sk.StepKernelSphere(len_scale=support)),
-    )
+    points = vectors(pos)
+    covariance = covariance_of(sk.StepKernelSphere(len_scale=support))
     pairs, diagonal = covariance.close_pairs(points, points), rng.uniform(1.1, 2, N)
     matrix = pairs.matrix(covariance.at(pairs), diagonal)
     inverse, right = np.linalg.inv(matrix.toarray()), rng.normal(size=(N, 3))
@@ -64,9 +62,7 @@ def test_the_range_chooses_the_side(support, kind):
 
 
 def test_cost_from_a_sample_is_near_the_true_cost():
-    points, covariance = (
-        vectors(uniform(10000)),
-        covariance_of(sk.StepKernelSphere(len_scale=0.25)),
-    )
+    points = vectors(uniform(10000))
+    covariance = covariance_of(sk.StepKernelSphere(len_scale=0.25))
     flops = Dissection(covariance.close_pairs(points, points)).flops
     assert 0.4 < sparse_cost(points, covariance.radii(points))[1] / flops < 2

@@ -78,10 +78,8 @@ def by_quadrature(first, second, *placing):
 
 def random_pair(rng):
     size = rng.choice([1e-6, 0.05, 0.6, 1.5])
-    first, second = (
-        oval(size, rng.uniform(0.1, 1)),
-        oval(size * rng.uniform(0.2, 1), rng.uniform(0.1, 1)),
-    )
+    first = oval(size, rng.uniform(0.1, 1))
+    second = oval(size * rng.uniform(0.2, 1), rng.uniform(0.1, 1))
     return first, second, size * rng.uniform(0, 1), *rng.uniform(0, 2 * np.pi, 2)
 
 
@@ -266,10 +264,8 @@ def test_reml_leaves_functions_alone():
         return 1 + lat**2 / 400
 
     pos = np.divide(uniform(300), 3)
-    values, model = (
-        draw(sk.VaryingKernelSphere(var=variance, len_scale=0.4), pos),
-        sk.VaryingKernelSphere(var=variance),
-    )
+    values = draw(sk.VaryingKernelSphere(var=variance, len_scale=0.4), pos)
+    model = sk.VaryingKernelSphere(var=variance)
     fit = sk.fit_reml(model, pos, values, anis=False, mu=False, nu=False)
     assert (model.var, model.anis, model.angles) == (variance, 1, 0)
     assert fit.aic == pytest.approx(4 - 2 * sk.log_likelihood(model, pos, values))

@@ -61,10 +61,8 @@ def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count, cases
     rng, covered = np.random.default_rng(0), []
     for _ in range(cases):
         values, field = np.split(root @ rng.normal(size=count + 648), [count])
-        values, model = (
-            jittered(values + rng.normal(0, 0.1, count)),
-            sk.StepKernelSphere(steps=8),
-        )
+        values = jittered(values + rng.normal(0, 0.1, count))
+        model = sk.StepKernelSphere(steps=8)
         if kind is sk.SparseKrige:
             sk.fit_reml(model, pos, values, mu=1, nu=1)
             krige = kind(model, pos, values)

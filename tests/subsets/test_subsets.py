@@ -20,10 +20,8 @@ from gstools_sphkc._subsets.cover import Chooser
     ],
 )
 def test_one_subset_is_reml_and_sparse_kriging(options):
-    data, model = (
-        (POS[:, :150] / 2, draw(sk.StepKernelSphere(nugget=0.1), POS[:, :150] / 2) + 9),
-        sk.StepKernelSphere(),
-    )
+    data = (POS[:, :150] / 2, draw(sk.StepKernelSphere(nugget=0.1), POS[:, :150] / 2) + 9)
+    model = sk.StepKernelSphere()
     subsets = sk.SubsetKrige(model, *data, **options)
     assert model == sk.StepKernelSphere()
     sk.fit_reml(model, *data, **options)
@@ -56,10 +54,8 @@ def test_local_fits_follow_a_range_that_changes():
     )
     values = jittered(gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos))
     train, test = (pos[:, :2500], values[:2500]), pos[:, 2500:]
-    subsets, stationary = (
-        sk.SubsetKrige(sk.StepKernelSphere(), *train, mu=1, nu=1),
-        sk.StepKernelSphere(),
-    )
+    subsets = sk.SubsetKrige(sk.StepKernelSphere(), *train, mu=1, nu=1)
+    stationary = sk.StepKernelSphere()
     sk.fit_reml(stationary, *train, mu=1, nu=1)
     found = np.log(subsets.subset_parameters["len_scale"])
     assert np.corrcoef(subsets.subset_pos[0], found)[0, 1] > 0.85
@@ -85,10 +81,8 @@ def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
     }[layout]
     truth = sk.StepKernelSphere(len_scale=2.5, nugget=0.01, steps=16)
     values, test = np.split(draw(truth, np.hstack([pos, TARGETS])), [pos.shape[1]])
-    best, found = (
-        sk.SparseKrige(truth, pos, values)(TARGETS),
-        fitted(pos, values, subset_size=300)(TARGETS),
-    )
+    best = sk.SparseKrige(truth, pos, values)(TARGETS)
+    found = fitted(pos, values, subset_size=300)(TARGETS)
     assert crps(test, *found) < 1.2 * crps(test, *best)
     assert np.corrcoef(np.log([found[1], best[1]]))[0, 1] > 0.8
 
