@@ -230,7 +230,8 @@ class SparseKrige(SphereKrige):
         means, variances = np.empty((2, *self._shape(regions.weights.shape[0])))
         own = own_variances(covariance_of(self._frozen), regions)
         for batch in self._batches():
-            rows = with_data(batch.system, regions.points, regions.weights)
+            no_pulls = batch.solution[1][:, :0]
+            rows = with_data(batch.system, regions.points, regions.weights, no_pulls)[0]
             for fields, mean, *_, fall in batch.functionals(
                 rows, regions.weights @ regions.design
             ):

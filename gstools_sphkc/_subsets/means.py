@@ -16,7 +16,8 @@ from .._data.regions import Regions
 from .._geometry.partition import coarse_to_fine
 from .._models.adapter import covariance_of
 from .._progress import progress_bar
-from .._system.blocks import own_variances
+from .._system.blocks import own_variances, rows_in_use, with_data
+from .._threads import in_slices, serial
 from .._types import Floats, Indices
 from .local import Subset
 from .mosaic import Mixture, Mosaic, Share
@@ -41,13 +42,18 @@ class Knots(NamedTuple):
         keep = values > 1e-10 * values[-1]
         return cls(model, points, axes[:, keep] / np.sqrt(values[keep]))
 
-    def covariances(self, points: Floats, weights: Any) -> Floats:
+    def covariances(self, points: Floats, weights: sparse.csr_array) -> Floats:
         """Return those of weighted sums over ``points`` with the knots."""
-        covariance = covariance_of(self.model)
+        covariance, by_node = covariance_of(self.model), weights.tocsc()
+
+        def work(part: slice) -> tuple[Indices, Floats]:
+            active, here = rows_in_use(by_node[:, part])
+            with serial():
+                return active, here @ covariance.dense_matrix(points[part], self.points)
+
         total = np.zeros((weights.shape[0], len(self.points)))
-        for start in range(0, len(points), 4096):
-            part = slice(start, start + 4096)
-            total += weights[:, part] @ covariance.dense_matrix(points[part], self.points)
+        for active, sums in in_slices(work, len(points), 4096):
+            total[active] += sums
         return total
 
 
@@ -62,48 +68,75 @@ class Part(NamedTuple):
     responses: Floats
 
 
+class Claim(NamedTuple):
+    """A cap's part in some regions. Each has a row in two halves of the arrays.
+
+    Its own errors enter with the roots of its weights, and shared ones with the weights.
+    """
+
+    regions: Indices
+    weights: sparse.csr_array
+    at_knots: Floats | None = None
+
+
 def area_moments(mosaic: Mosaic, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
-    term = mosaic.fits.large_scale
-    with one_blas_thread():
-        knots = term and Knots.of(term, regions.points)
-    shares = mosaic.shares(regions.points)
-    found = [_of_block(block, regions, shares, knots) for block in mosaic.blocks()]
-    return np.hstack([mean for mean, _ in found]), np.hstack(
-        [variance for _, variance in found]
-    )
+    shares, by_node = mosaic.shares(regions.points), regions.weights.tocsc()
+    claims, knots = {}, None
+    for cap, ids, blend in shares:
+        active, here = rows_in_use(by_node[:, ids])
+        halves = [here @ sparse.diags_array(w) for w in (np.sqrt(blend), blend)]
+        claims[cap] = Claim(active, sparse.vstack(halves, format="csr"))
+    if term := mosaic.fits.large_scale:
+        with one_blas_thread():
+            knots = Knots.of(term, regions.points)
+        claims = _with_knots(claims, shares, knots, regions.points)
+    found = [
+        _of_block(block, regions, shares, claims, knots) for block in mosaic.blocks()
+    ]
+    means, variances = map(np.hstack, zip(*found, strict=True))
+    return means, variances
+
+
+def _with_knots(
+    claims: dict[int, Claim], shares: list[Share], knots: Knots, points: Floats
+) -> dict[int, Claim]:
+    """Take all caps at once, since a node lies in three or four of them."""
+    parts = []
+    for cap, ids, _ in shares:
+        own = claims[cap].weights
+        parts.append(
+            sparse.csr_array(
+                (own.data, ids[own.indices], own.indptr), (own.shape[0], len(points))
+            )
+        )
+    found = knots.covariances(points, sparse.vstack(parts, format="csr"))
+    rows = np.split(found, np.cumsum([part.shape[0] for part in parts])[:-1])
+    return {
+        cap: claims[cap]._replace(at_knots=r) for cap, r in zip(claims, rows, strict=True)
+    }
 
 
 def _of_block(
-    mosaic: Mosaic, regions: Regions, shares: list[Share], knots: Knots | None
+    mosaic: Mosaic,
+    regions: Regions,
+    shares: list[Share],
+    claims: dict[int, Claim],
+    knots: Knots | None,
 ) -> tuple[Floats, Floats]:
-    fits, by_node, count = mosaic.fits, regions.weights.tocsc(), regions.weights.shape[0]
-    mixture = Mixture(len(regions.points), mosaic.count)
-    variance = np.zeros((count, mosaic.count))
-    size = (knots.whitening.shape[1] if knots else 0) + (
-        fits.borrowed.turns.shape[1] if fits.borrowed else 0
-    )
+    fits, mixture = mosaic.fits, Mixture(len(regions.points), mosaic.count)
+    turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
+    variance = np.zeros((regions.weights.shape[0], mosaic.count))
+    size = (knots.whitening.shape[1] if knots else 0) + turns.shape[1]
     shared, means = np.zeros((*variance.shape, size)), {}
 
-    def weights_in(share: Share) -> tuple[Indices, sparse.csr_array]:
-        here = by_node[:, share.ids].tocsr()
-        active = np.flatnonzero(np.diff(here.indptr))
-        return active, here[active]
-
     def task(share: Share) -> tuple[Any, ...]:
-        own = regions.part(share.ids, weights_in(share)[1])
-        turns = fits.borrowed.turns[share.cap] if fits.borrowed else np.empty((0, 0))
-        return (
-            mosaic.subset(share),
-            own,
-            share.weights,
-            knots,
-            fits.shares[share.cap],
-            turns,
-        )
+        cap, (_, weights, at_knots) = share.cap, claims[share.cap]
+        own = regions.part(share.ids, weights)
+        return mosaic.subset(share), own, knots, at_knots, fits.shares[cap], turns[cap]
 
     def receive(share: Share, part: Part) -> None:
-        active, means[share.cap] = weights_in(share)[0], part.means
+        active, means[share.cap] = claims[share.cap].regions, part.means
         mixture.add(share, (part.means, 0 * part.means))
         variance[active] += part.variances
         shared[active] += part.responses
@@ -112,31 +145,25 @@ def _of_block(
         "averaging", len(regions.points), mosaic.workers.progress
     ) as advance:
         mosaic.each(_in_cap, shares, task, receive, advance)
-    for share in shares:
-        active, weights = weights_in(share)
-        apart = np.sqrt(share.weights)[:, None] * (
-            means[share.cap] - mixture.mean[share.ids]
-        )
-        variance[active] += (weights @ apart) ** 2
+    for cap, ids, _ in shares:
+        active, weights, _ = claims[cap]
+        variance[active] += (weights @ (means[cap] - mixture.mean[ids]))[
+            : active.size
+        ] ** 2
     return regions.weights @ mixture.mean, variance + np.sum(shared**2, axis=2)
 
 
 def _in_cap(
     subset: Subset,
     regions: Regions,
-    blend: Floats,
     knots: Knots | None,
+    at_knots: Floats,
     share: float,
     turns: Floats,
 ) -> Part:
-    """Own errors enter with the roots of the ``blend``, and shared ones with it."""
-    points, count = regions.points, regions.weights.shape[0]
-    rooted, blended = (
-        regions.weights @ sparse.diags_array(w) for w in (np.sqrt(blend), blend)
-    )
-    both = sparse.vstack([rooted, blended], format="csr")
-    own = own_variances(subset.covariance, regions._replace(weights=rooted.tocsr()))
-    at_knots: Any = knots and knots.covariances(points, both.tocsc())
+    """Answer for the two halves of a `Claim`."""
+    points, both, count = regions.points, regions.weights, regions.weights.shape[0] // 2
+    own = own_variances(subset.covariance, regions._replace(weights=both[:count]))
     size = (knots.whitening.shape[1] if knots else 0) + len(turns)
     width = subset.data.columns.shape[1]
     part = Part(
@@ -145,28 +172,19 @@ def _in_cap(
         np.empty((count, width, size)),
     )
     for batch in subset.batches():
-        system, by_node = batch.system, both.tocsc()
-        rows = np.zeros((2 * count, len(system.points)))
-
-        def visit(
-            tile: Indices, block: Any, rows: Floats = rows, by_node: Any = by_node
-        ) -> None:
-            rows += by_node[:, tile] @ block
-
-        part.means[:, batch.fields] = system.predict(
-            batch.solution, points, regions.design, False, visit=visit
-        )[0]
-        at_data: Any = knots and covariance_of(knots.model).dense_matrix(
-            system.points, knots.points
+        system = batch.system
+        rows, kriged = with_data(system, points, both, batch.solution[1])
+        part.means[:, batch.fields] = kriged + system.drift_at(
+            batch.solution, regions.design
         )
+        if knots:
+            at_data = covariance_of(knots.model).dense_matrix(system.points, knots.points)
         for fields, _, weights, on_prior, fall in batch.functionals(
             rows, both @ regions.design
         ):
-            responses = (
-                -on_prior.T @ turns
-                if len(on_prior)
-                else np.zeros((2 * count, len(turns)))
-            )
+            responses = np.zeros((2 * count, len(turns)))
+            if len(on_prior):
+                responses = -on_prior.T @ turns
             if knots:
                 missed = (at_knots - weights.T @ at_data) @ knots.whitening
                 responses = np.hstack([np.sqrt(share) * missed, responses])

@@ -8,24 +8,44 @@ from .._data.regions import Lattice, Regions
 from .._geometry.pairs import Pairs
 from .._geometry.partition import tiles
 from .._geometry.sphere import arc, unit_vectors
+from .._linalg.factor import product
 from .._models.covariance import Covariance
-from .._types import Floats
+from .._types import Floats, Indices
 from .equations import KrigingSystem
 
 #: Entries that are held at a time.
 _HELD = 2**22
 #: Up to so many nodes in a region, taking all pairs costs less than any cleverness.
 _FEW = 64
+#: The most parallels that are paired with the others at a time.
+_PARALLELS = 4
 
 
-def with_data(system: KrigingSystem, points: Floats, weights: sparse.csr_array) -> Floats:
-    """Return the covariance of each weighted sum over ``points`` with each datum."""
+def with_data(
+    system: KrigingSystem, points: Floats, weights: sparse.csr_array, pulls: Floats
+) -> tuple[Floats, Floats]:
+    """Return the covariance of each weighted sum over ``points`` with each datum.
+
+    The same pass gives the points' own covariances times any columns of ``pulls``.
+    """
     total, by_node = np.zeros((weights.shape[0], len(system.points))), weights.tocsc()
+    pulled = np.empty((len(points), pulls.shape[1]))
     for tile, rows in system.covariances(points):
-        here = by_node[:, tile].tocsr()
-        active = np.flatnonzero(np.diff(here.indptr))
-        total[active] += here[active] @ rows
-    return total
+        active, here = rows_in_use(by_node[:, tile])
+        total[active] += here @ rows
+        if pulls.size:
+            pulled[tile] = product(rows, pulls)
+    return total, pulled
+
+
+def rows_in_use(weights: sparse.csc_array) -> tuple[Indices, sparse.csr_array]:
+    """Return the rows that have entries, and the matrix of those alone."""
+    by_row = weights.tocsr()
+    active = np.flatnonzero(np.diff(by_row.indptr))
+    starts = np.append(by_row.indptr[active], by_row.nnz)
+    return active, sparse.csr_array(
+        (by_row.data, by_row.indices, starts), (active.size, weights.shape[1])
+    )
 
 
 def own_variances(covariance: Covariance, regions: Regions) -> Floats:
@@ -108,7 +128,7 @@ def _by_fourier(
     cols = lattice.cols[entries.col]
     cols, turn = cols - cols.min(), 360 / lattice.step
     # Either the grid's own period serves, or twice the region's width, so nothing wraps.
-    period = 2 * (int(cols.max()) + 1)
+    period = fft.next_fast_len(2 * int(cols.max()) + 1, real=True)
     period = min(period, round(turn)) if abs(turn - round(turn)) < 1e-9 else period
     dense = np.zeros((lines.size, weights.shape[0], period))
     np.add.at(dense, (rows, entries.row, cols), entries.data)
@@ -120,25 +140,29 @@ def _by_fourier(
     nodes = unit_vectors(*np.broadcast_arrays(lines[:, None], lattice.step * lags))
     reach = np.degrees(2 * covariance.radii(nodes[:, 0]).max()) + 1e-9
     total = np.zeros(weights.shape[0])
-    for i, stop in enumerate(np.searchsorted(lines, lines + reach, side="right")):
-        rings = covariance.dense_matrix(nodes[i, :1], nodes[i:stop].reshape(-1, 3))
-        waves = fft.rfft(rings.reshape(stop - i, -1)[:, folded]).real * doubled
-        waves[1:] *= 2
-        total += _paired(spectra[i:stop].view(float), np.repeat(waves, 2, axis=1))
+    stops = np.searchsorted(lines, lines + reach, side="right")
+    step = int(np.clip(_HELD // (4 * lines.size * period), 1, _PARALLELS))
+    for start in range(0, lines.size, step):
+        stop = min(start + step, lines.size)
+        others = nodes[start : stops[stop - 1]].reshape(-1, 3)
+        rings = covariance.dense_matrix(nodes[start:stop, 0], others)
+        waves = fft.rfft(rings.reshape(stop - start, -1, lags.size)[..., folded]).real
+        total += _paired(
+            spectra[start:].view(float), np.repeat(waves * doubled, 2, axis=2)
+        )
     return total
 
 
 @vectorised
 def _paired(spectra: Floats, waves: Floats) -> Floats:
-    """Sum the first parallel's spectra times each one's, times the waves between them."""
+    """Sum the spectra of the parallels i <= j, times the waves between them."""
     total = np.zeros(spectra.shape[1])
-    for j in range(len(spectra)):
-        for region in range(total.size):
-            first = spectra[0, region]
-            other = spectra[j, region]
-            wave = waves[j]
-            part = 0.0
-            for k in range(wave.size):
-                part += first[k] * other[k] * wave[k]
-            total[region] += part
+    for i in range(len(waves)):
+        for j in range(i, waves.shape[1]):
+            for region in range(total.size):
+                first, other, wave = spectra[i, region], spectra[j, region], waves[i, j]
+                part = 0.0
+                for k in range(wave.size):
+                    part += first[k] * other[k] * wave[k]
+                total[region] += part if i == j else 2 * part
     return total
