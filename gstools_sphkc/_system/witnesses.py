@@ -33,8 +33,8 @@ class Witnesses:
     def confirm(self, misses: Floats, z: Floats, is_odd: Flags) -> Indices:
         """Return those of the odd data that enough others agree with."""
         rows = np.flatnonzero(is_odd)
-        if rows.size <= _LEAST:
-            return rows[:0]
+        if not rows.size:
+            return rows
         near, values = self._near[rows], self._data.values
         ratio = misses[near] / misses[rows, None]
         agrees = (ratio > 1 / _ALIKE) & (ratio < _ALIKE) & is_odd[near]
@@ -42,4 +42,8 @@ class Witnesses:
         counts = np.sum(agrees & ~is_code, axis=1)
         lone = misses[rows[counts < _LEAST]]
         rate = max(np.sum(lone > 0), np.sum(lone < 0)) / len(values)
-        return rows[(counts >= _LEAST) & (bdtrc(counts - 1, _ASKED, rate) < _CHANCE)]
+        is_feature = (counts >= _LEAST) & (bdtrc(counts - 1, _ASKED, rate) < _CHANCE)
+        # A model that has bent to a feature misses its rim, on either side of the step.
+        apart = np.abs(values[near] - values[rows, None])
+        is_alike = (apart < np.abs(misses[rows, None]) / _ALIKE) & ~is_odd[near]
+        return rows[is_feature | (2 * is_alike.sum(axis=1) >= _ASKED)]

@@ -120,8 +120,7 @@ def test_a_sharp_feature_that_neighbours_agree_on_survives(kind, count):
     peak = FIELD[0] + 8
     values, centre = np.append(FIELD, rng.normal(peak, 0.2, count)), POS[:, :1] + 2
     krige = kind(TRUTH, pos, values, robust=True)
-    # Once the model has bent to the feature, a datum on its rim may be the odd one.
-    assert np.mean(krige.outlier_probability[900:] > 0.5) < 1 / 3
+    assert np.mean(krige.outlier_probability[900:] > 0.5) < 0.1
     assert krige(centre)[0] > FIELD[0] + 3
 
 
