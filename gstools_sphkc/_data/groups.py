@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import require
 from .._types import Indices
+from .labels import dims_of
 from .observations import Observations
 
 
@@ -22,7 +23,7 @@ def group_labels(groups: Any, rows: Observations) -> Indices:
     )
     if np.ma.isMaskedArray(groups):
         codes = np.where(np.ma.getmaskarray(groups), np.nan, codes)
-    labelled = groups.copy(data=codes) if hasattr(groups, "dims") else codes
+    labelled = groups.copy(data=codes) if dims_of(groups) else codes
     if rows.given and plain.size != rows.places.size:
         codes = rows.given.places.flat(labelled, "groups")[~np.isnan(rows.given.values)]
     else:

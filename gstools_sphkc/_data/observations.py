@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Errors, Floats, Positions
 from .._warnings import warn
+from .labels import Labels, unlabelled
 from .places import Places
 
 #: The arguments that have an entry for each datum.
@@ -34,6 +35,8 @@ class Observations:
     extra: Floats | None
     #: The same with the missing rows still in, if there were any.
     given: "Observations | None" = None
+    #: Those of the values, if they came with any.
+    labels: Labels = field(default_factory=Labels)
 
     @property
     def pos(self) -> Floats:
@@ -75,6 +78,7 @@ class Observations:
             errors if cond_err is None else cond_err,
             extra if measurement_var is None else measurement_var,
         )
+        rows = replace(rows, labels=self.labels) if cond_val is None else rows
         return rows if count is None else rows.announced()
 
     def announced(self) -> "Observations":
@@ -107,7 +111,9 @@ def _checked(
     cond_err: Errors,
     measurement_var: ArrayLike | None,
 ) -> Observations:
-    values = places.flat_or_many(cond_val, "cond_val")
+    cond_val = places.ordered(cond_val, "cond_val")
+    values = places.flat_or_many(unlabelled(cond_val), "cond_val")
+    labels = Labels.of(cond_val, values.ndim - 1)
     if not values.size:
         raise ValueError("cond_pos and cond_val are empty; at least one datum is needed")
     require(
@@ -156,12 +162,14 @@ def _checked(
             v if v is None else np.where(kept, v, v[kept].max()) for v in (errors, extra)
         )
         drift = np.where(kept, drift, drift[:, [np.argmax(kept)]])
-        return Observations(places, values, drift, errors, extra)
-    given = Observations(places, values, drift, errors, extra)
+        return Observations(places, values, drift, errors, extra, None, labels)
+    given = Observations(places, values, drift, errors, extra, None, labels)
     if kept.all():
         return given
     errors, extra = (None if v is None else v[kept] for v in (errors, extra))
-    return Observations(remaining, values[kept], drift[:, kept], errors, extra, given)
+    return Observations(
+        remaining, values[kept], drift[:, kept], errors, extra, given, labels
+    )
 
 
 def drift_rows(

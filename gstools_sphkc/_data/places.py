@@ -6,17 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._checks import as_floats, require
-from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Offset
-from .._warnings import warn
+from .labels import at_places, dims_of, grid_dims, on_axes
 from .positions import coordinates
-
-_LAT_NAMES, _LON_NAMES = {"lat", "latitude", "y"}, {"lon", "long", "longitude", "x"}
-#: Labels in single precision match an axis to about this many degrees.
-_SAME_LABEL = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +32,7 @@ class Places:
         """Check a user's positions."""
         axes = coordinates(pos, mesh_type, name)
         lat, lon = pos if isinstance(pos, list | tuple) else np.asarray(pos)
-        dims = _dims(lat) + _dims(lon) if mesh_type == "structured" else _dims(lat)
+        dims = dims_of(lat) + dims_of(lon) if mesh_type == "structured" else dims_of(lat)
         return cls(axes, mesh_type, np.shape(lat), dims)
 
     @property
@@ -102,6 +96,16 @@ class Places:
             )
         return array.reshape(1 if is_one else len(array), self.size)
 
+    def layered(self, values: Any, name: str) -> Floats:
+        """Return an array with any first axes, and a last one over the places."""
+        array, last = self._aligned(values, name), len(self.layout)
+        if array.shape[-last:] == self.layout:
+            return array.reshape(*array.shape[:-last], self.size)
+        for count in range(array.ndim):
+            if self._fits(array.shape[count:]):
+                return array.reshape(*array.shape[:count], self.size)
+        return self.flat(array, name)
+
     def _fits(self, shape: tuple[int, ...]) -> bool:
         """Tell whether flattening an array of this shape pairs it with the places."""
         theirs, ours = (tuple(n for n in s if n != 1) for s in (shape, self.layout))
@@ -113,11 +117,13 @@ class Places:
         return self._is_grid(theirs) or not self._is_grid(theirs[::-1])
 
     def _is_grid(self, shape: tuple[int, ...]) -> bool:
-        lat, lon = self.pos.reshape(2, shape[0], -1)
-        return any(
-            np.all(rows == rows[:, :1]) and np.all(columns == columns[:1])
-            for rows, columns in ((lat, lon), (lon, lat))
-        )
+        return any(self._axes_if_grid(shape[0], turn) for turn in (1, -1))
+
+    def _axes_if_grid(self, count: int, turn: int) -> tuple[Floats, ...]:
+        """Return the axes if the places are so many parallels, or with -1, meridians."""
+        rows, columns = self.pos[::turn].reshape(2, count, -1)
+        is_grid = np.all(rows == rows[:, :1]) and np.all(columns == columns[:1])
+        return (rows[:, 0], columns[0]) if is_grid else ()
 
     def _refusal(
         self, name: str, wanted: str, shape: tuple[int, ...], rule: str
@@ -137,17 +143,27 @@ class Places:
 
     def _aligned(self, values: Any, name: str) -> Floats:
         """Convert to floats, with labelled arrays in the order of the places."""
-        if isinstance(values, list | tuple) and any(map(_dims, values)):
-            values = [self._aligned(part, name) for part in values]
-        elif len(dims := _dims(values)) > 1:
-            order = self.dims if set(self.dims) <= set(dims) else ()
-            if self.mesh_type == "structured" and len(set(order)) != 2:
-                order = grid_dims(dims)
-            values = values.transpose(..., *order)
-            if self.mesh_type == "structured":
-                for dim, axis in zip(order, self.axes, strict=False):
-                    values = _in_order_of(axis, values, dim, name)
-        return as_floats(values, name)
+        if isinstance(values, list | tuple) and any(map(dims_of, values)):
+            return as_floats([self._aligned(part, name) for part in values], name)
+        return as_floats(self.ordered(values, name), name)
+
+    def ordered(self, values: Any, name: str) -> Any:
+        """Put a labelled array's places last and in order. Leave other arrays alone."""
+        dims, ours = dims_of(values), self.dims
+        if len(dims) < 2:
+            return values
+        theirs, is_shared = grid_dims(values), bool(ours) and set(ours) <= set(dims)
+        if self.mesh_type == "structured":
+            theirs = ours if is_shared and len(set(ours)) == 2 else theirs
+            if theirs:
+                return on_axes(values, theirs, self.axes, name)
+        elif is_shared and not (len(ours) == 1 and ours[0] in theirs):
+            return values.transpose(..., *ours)
+        elif theirs and self.size == math.prod(values.sizes[dim] for dim in theirs) > 0:
+            for turn in 1, -1:
+                if axes := self._axes_if_grid(values.sizes[theirs[::turn][0]], turn):
+                    return on_axes(values, theirs[::turn], axes, name)
+        return at_places(values, self.pos, name)
 
 
 def of_place(
@@ -160,34 +176,3 @@ def of_place(
     if finite:
         require(np.isfinite(values), values, f"{name} must be finite")
     return np.broadcast_to(values, lat.shape)
-
-
-def grid_dims(dims: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Return the names of the latitude and the longitude, or nothing."""
-    found = [
-        d for names in (_LAT_NAMES, _LON_NAMES) for d in dims if str(d).lower() in names
-    ]
-    return tuple(found) if len(found) == 2 else ()
-
-
-def _dims(array: Any) -> tuple[Any, ...]:
-    return tuple(getattr(array, "dims", ()))
-
-
-def _in_order_of(axis: Floats, labelled: Any, dim: Any, name: str) -> Any:
-    """Reorder one dimension of a labelled array so that its labels are ``axis``."""
-    if dim not in labelled.coords or labelled.sizes[dim] != axis.size or not axis.size:
-        return labelled
-    labels = as_floats(labelled[dim], f"{name}'s {dim}")
-    if np.all(np.abs((labels - axis + 180) % 360 - 180) < _SAME_LABEL):
-        return labelled
-    circle = KDTree(unit_vectors(0 * labels, labels))
-    chords, index = circle.query(unit_vectors(0 * axis, axis))
-    if np.degrees(chords.max()) < _SAME_LABEL:
-        return labelled.isel({dim: index})
-    warn(
-        f"{name} is labelled with other values of {dim} than the grid has, so it is "
-        f"taken "
-        "in the order that it is in; interpolate it to the grid, or pass its .values"
-    )
-    return labelled

@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
+from .labels import dims_of
 
 #: No convention for longitudes goes further than this, but projected metres do.
 LONGITUDE_LIMIT = 1080.0
@@ -63,7 +64,7 @@ def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
             + ("; transpose it" if shape[-1] == 2 else "")
         )
     lat, lon = pos
-    if hasattr(lat, "dims") and set(lat.dims) == set(getattr(lon, "dims", [None])):
+    if dims_of(lat) and set(dims_of(lat)) == set(dims_of(lon)):
         lon = lon.transpose(*lat.dims)
     lat, lon = (np.atleast_1d(as_floats(axis, name)) for axis in (lat, lon))
     return lat, lon

@@ -45,6 +45,7 @@ class Distribution:
         offset, trend = transform.offsets(places.pos)
         self._normalizer = copy.deepcopy(transform.normalizer)
         self._bounds = transform.bounds
+        self._grid = places if places.mesh_type == "structured" else None
         self._places = _Latent(
             *(
                 np.broadcast_to(array, mean.shape).reshape(
@@ -59,7 +60,7 @@ class Distribution:
 
     def ppf(self, q: ArrayLike) -> Floats:
         """Return the quantiles at probabilities `q`; NaN outside [0, 1]."""
-        return self._at(self._places, ndtri(as_floats(q, "q")))
+        return self._at(self._places, ndtri(self._argument(q, "q")))
 
     def median(self) -> Floats:
         """Return the medians, which calling the kriging object gives too."""
@@ -67,18 +68,18 @@ class Distribution:
 
     def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
         """Return the ends of the central intervals that have this probability."""
-        share = as_floats(confidence, "confidence")
+        share = self._argument(confidence, "confidence")
         rule = "confidence must lie in [0, 1]"
         require((share >= 0) & (share <= 1), share, rule, "for 95%, pass 0.95")
         return self.ppf((1 - share) / 2), self.ppf((1 + share) / 2)
 
     def cdf(self, x: ArrayLike) -> Floats:
         """Return the probabilities of at most `x`, with any mass on a bound."""
-        return ndtr(self._score(self._places, as_floats(x, "x")))
+        return ndtr(self._score(self._places, self._argument(x, "x")))
 
     def sf(self, x: ArrayLike) -> Floats:
         """Return the probabilities of more than `x`."""
-        return ndtr(-self._score(self._places, as_floats(x, "x")))
+        return ndtr(-self._score(self._places, self._argument(x, "x")))
 
     def mean(self) -> Floats:
         """Return the means."""
@@ -99,11 +100,14 @@ class Distribution:
 
     def crps(self, values: ArrayLike) -> Floats:
         """Return the continuous ranked probability scores of `values`, in their unit."""
-        values, places = as_floats(values, "values"), self._places
+        values, places = self._argument(values, "values"), self._places
         if self._is_gaussian:
             return normal_crps(values - self.median(), places.deviation)
         scores = self._in_chunks(self._crps, values)
         return self._checked(scores, "CRPS", np.isfinite(values))
+
+    def _argument(self, given: ArrayLike, name: str) -> Floats:
+        return as_floats(self._grid.ordered(given, name) if self._grid else given, name)
 
     @property
     def _is_gaussian(self) -> bool:
