@@ -8,6 +8,7 @@ from ._kernels.step import StepKernel
 from ._models.stationary import StepKernelSphere
 
 if TYPE_CHECKING:
+    from ._bridges.datasets import to_xarray
     from ._fitting.likelihood import log_likelihood
     from ._fitting.reml import fit_reml
     from ._fitting.selection import select_model
@@ -33,6 +34,7 @@ __all__ = [
     "plot_globe",
     "select_model",
     "to_globe",
+    "to_xarray",
 ]
 
 # These load on first use, so that a script that needs only the model starts sooner.
@@ -46,6 +48,7 @@ _HOMES = {
     "plot_globe": "._globe.plot",
     "select_model": "._fitting.selection",
     "to_globe": "._globe.mesh",
+    "to_xarray": "._bridges.datasets",
 }
 
 

@@ -11,6 +11,7 @@ ROOT = Path(sk.__file__).parent
 LAYERS = [
     "_types",
     "_checks",
+    "_extras",
     "_warnings",
     "_progress",
     "_memory",
@@ -28,6 +29,7 @@ LAYERS = [
     "_kriging",
     "_subsets",
     "_globe",
+    "_bridges",
     "__init__",
 ]
 

@@ -5,6 +5,8 @@ import subprocess
 import sys
 from typing import Any
 
+from .._extras import optional
+
 _PROBE = """
 import vtkmodules.vtkRenderingOpenGL2
 from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
@@ -18,14 +20,7 @@ raise SystemExit(not window.SupportsOpenGL())
 
 def pyvista() -> Any:
     """Import PyVista, or say how to install it."""
-    try:
-        import pyvista
-    except ImportError as error:
-        raise ImportError(
-            "globes need PyVista, which is in the 'plot' extra, gstools-sphkc[plot]; "
-            'in a checkout, run pip install ".[plot]"'
-        ) from error
-    return pyvista
+    return optional("pyvista", "plot", "a globe")
 
 
 def require_renderer() -> None:
