@@ -107,7 +107,8 @@ def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrow
     typical = np.sum(weights @ _power(total, -1) @ weights, axis=0)
     shares, turns = np.linalg.eigh(_power(typical, -0.5) @ own @ _power(typical, -0.5))
     lack = np.where(shares < (_BLIND if only_if_blind else 1.0), 1 - shares, 0.0)
-    turns = turns.swapaxes(1, 2)
+    # Laid out as a saved file has them, so that products with them round alike.
+    turns = np.ascontiguousarray(turns.swapaxes(1, 2))
     rows = np.sqrt(lack)[:, :, None] * turns @ _power(typical, 0.5)
     values = rows @ (mean if count > 1 else mean[:, 0])
     return Borrowed(rows @ _power(white, -1) @ _left_inverse(basis), values, turns)
