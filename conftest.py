@@ -18,7 +18,7 @@ def _doctest_names(doctest_namespace):
     doctest_namespace.update(gs=gs, np=np, sk=sk)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def renderer():
     """Skip a test that draws where nothing can be drawn, except in CI."""
     try:

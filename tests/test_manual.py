@@ -1,12 +1,10 @@
 """The examples, and the code in the README and the docs, must run."""
 
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+from scripts import run
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem != "ocean"]
@@ -15,19 +13,6 @@ PAGES = [
     for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     if "```python" in p.read_text("utf-8")
 ]
-
-
-def run(folder, *args, **environment):
-    # In a subprocess, since VTK crashes instead of raising.
-    done = subprocess.run(
-        [sys.executable, *args],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        env=os.environ | environment,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def run_all(folder, scripts, *args):

@@ -1,21 +1,23 @@
 """Fields as plain PyVista meshes on the unit sphere."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable
 from typing import Any
 
 import gstools as gs
-from numpy.typing import ArrayLike
+import numpy as np
 
-from .._data.places import Places
+from .._data.layers import Layers, Values
 from .._geometry.sphere import unit_vectors
-from .._types import MeshType, Positions
+from .._types import Floats, MeshType, Positions
 from .backend import pyvista
 from .grid import SphereGrid
+from .sheet import sheet_faces
 
 
 def to_globe(
     pos: Positions | gs.field.Field,
-    values: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    values: Values = None,
     mesh_type: MeshType | None = None,
 ) -> Any:
     """Return a field as a mesh on the unit sphere, with +x at (0, 0) and +z north.
@@ -25,12 +27,13 @@ def to_globe(
 
     Parameters
     ----------
-    pos : GSTools field or (lat, lon)
-        A lat-lon field that has been evaluated, whose stored arrays are all taken; or
-        places in degrees.
+    pos : GSTools field, xarray.DataArray, xarray.Dataset or (lat, lon)
+        A lat-lon field that has been evaluated, whose stored arrays are all taken; an
+        array with lat and lon coordinates, 1-D or curvilinear; or places in degrees.
     values : array_like or mapping, optional
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
-        ``"field"``; or several such arrays by name. Masked values become NaN.
+        ``"field"``; or several such arrays by name. Masked values become NaN. Many
+        fields or members, along first axes, become ``"field_0"``, ``"field_1"``, ...
     mesh_type : {"unstructured", "structured"}, optional
         With places: "structured" if they are the two axes of a grid.
 
@@ -46,35 +49,28 @@ def to_globe(
     >>> globe.n_points, globe.n_open_edges, float(globe["field"].max())
     (62, 0, 90.0)
     """
-    pv = pyvista()
-    if isinstance(pos, gs.field.Field):
-        if values is not None or mesh_type is not None:
-            raise ValueError("a field has its own values and mesh_type; pass it alone")
-        pos, values, mesh_type = _contents(pos)
-    elif values is None:
-        raise ValueError("pass a GSTools field, or both (lat, lon) and values")
-    places = Places.of(pos, mesh_type or "unstructured")
-    named = values if isinstance(values, Mapping) else {"field": values}
-    arrays = {k: places.flat(v, k).reshape(places.shape) for k, v in named.items()}
-
-    if mesh_type == "structured" and (grid := SphereGrid(*places.axes)).is_surface:
-        mesh = pv.PolyData(grid.points, faces=grid.faces())
-        arrays = {name: grid.at_points(array) for name, array in arrays.items()}
-    else:
-        mesh = pv.PolyData(unit_vectors(*places.pos)) if places.size else pv.PolyData()
-    for name, array in arrays.items():
-        mesh.point_data[name] = array.ravel()
-    if arrays and mesh.n_points:
-        mesh.set_active_scalars("field" if "field" in arrays else next(iter(arrays)))
+    pyvista()
+    layers = Layers.of(pos, values, mesh_type)
+    mesh, at_points = surface_of(layers)
+    for name, array in layers.arrays.items():
+        is_one = math.prod(array.shape[:-1]) == 1
+        for index in np.ndindex(array.shape[:-1]):
+            key = name if is_one else "_".join(map(str, (name, *index)))
+            mesh.point_data[key] = at_points(array[index])
+    if (stored := list(mesh.point_data.keys())) and mesh.n_points:
+        mesh.set_active_scalars("field" if "field" in stored else stored[0])
     return mesh
 
 
-def _contents(field: gs.field.Field) -> tuple[Any, dict[str, Any], MeshType]:
-    if not field.latlon or field.temporal:
-        raise ValueError(
-            "a globe needs a field whose model has latlon=True and temporal=False; "
-            "for one time, or a field with no model, pass (lat, lon) and the values"
-        )
-    if not field.field_names:
-        raise ValueError("the field stores nothing yet; call it on some positions first")
-    return field.pos, {name: field[name] for name in field.field_names}, field.mesh_type
+def surface_of(layers: Layers) -> tuple[Any, Callable[[Floats], Floats]]:
+    """Return a bare mesh, and the function that takes flat values to its points."""
+    pv, places = pyvista(), layers.places
+    if places.mesh_type == "structured" and (grid := SphereGrid(*places.axes)).is_surface:
+        mesh = pv.PolyData(grid.points, faces=grid.faces())
+        return mesh, lambda values: grid.at_points(values.reshape(places.shape))
+    points = unit_vectors(*places.pos)
+    if layers.sheet is None:
+        return pv.PolyData(points) if places.size else pv.PolyData(), np.array
+    kept, faces = layers.sheet.ravel(), sheet_faces(points, layers.sheet)
+    mesh = pv.PolyData(points[kept], faces=faces if faces.size else None)
+    return mesh, lambda values: values[kept]

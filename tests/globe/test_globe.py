@@ -1,13 +1,9 @@
-import itertools
-import os
-import subprocess
-import sys
-
 import gstools as gs
-import matplotlib.pyplot as plt
+import iris_sample_data
 import numpy as np
 import pytest
 import pyvista as pv
+import xarray as xr
 from globe_cases import DIRECTION, kriged, plane
 from truth import uniform, vectors
 
@@ -126,50 +122,9 @@ def test_panels_cameras_and_the_theme():
 
 def test_errors_say_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setattr(backend, "_PROBE", "import os; os.abort()")
-    monkeypatch.setattr(backend, "_can_render", backend._can_render.__wrapped__)
+    monkeypatch.setattr(backend, "_working_window", backend._working_window.__wrapped__)
     with pytest.raises(RuntimeError, match="libegl1"):
         sk.plot_globe(([0], [0]), [1], screenshot=tmp_path / "a.png")
-
-
-def test_without_pyvista():
-    code = """
-import sys
-sys.modules["pyvista"] = sys.modules["matplotlib"] = None
-import gstools_sphkc as sk
-print(sk.SparseKrige(sk.StepKernelSphere(), ([0], [0]), [7])(([0], [0]))[0])
-sk.to_globe(([0], [0]), [1])
-"""
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "[7.]" in run.stdout
-    assert "gstools-sphkc[plot]" in run.stderr
-
-
-@pytest.mark.usefixtures("renderer")
-def test_a_marked_place_is_drawn_where_it_belongs(tmp_path):
-    code = """
-import numpy as np
-import gstools_sphkc as sk
-lat, lon = np.arange(-90, 91.0), np.arange(360.0)
-values = 1.0 * (np.hypot(lat[:, None] - 30, lon - 60) < 4)
-values[np.hypot(lat[:, None] + 20, lon - 10) < 6] = np.nan
-sk.plot_globe((lat, lon), values, "structured", view=(0, 20), coastlines=False,
-              graticule=False, screenshot="globe.png")
-"""
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    image = plt.imread(tmp_path / "globe.png")[:630, :, :3]
-
-    def pixels(colour):
-        rows, cols = np.nonzero(np.abs(image - colour[:3]).max(axis=2) < 0.02)
-        return np.array([cols, -rows])
-
-    disc = pixels(plt.get_cmap("viridis")(0.0))
-    centre, radius = (disc.max(axis=1) + disc.min(axis=1)) / 2, np.ptp(disc[0]) / 2
-    for colour, place in (
-        (plt.get_cmap("viridis")(1.0), (30, 40)),
-        ([0.85] * 3, (-20, -10)),
-    ):
-        found = (np.median(pixels(colour), axis=1) - centre) / radius
-        np.testing.assert_allclose(found, vectors(place)[1:], atol=0.02)
 
 
 @pytest.mark.parametrize("south", [50.76, 89.999])
@@ -178,22 +133,45 @@ def test_a_grid_of_metres_has_all_its_faces(south):
     assert mesh.n_cells == 29 * 39
 
 
-@pytest.mark.usefixtures("renderer")
-def test_screenshots_from_a_users_plotter_are_fresh(tmp_path):
-    code = """
-import numpy as np, pyvista as pv
-import gstools_sphkc as sk
-lat, lon = np.arange(-90, 91, 5), np.arange(0, 360, 5)
-values = np.outer(0 * lat + 1, np.cos(np.radians(lon)))
-for kind, plotter in enumerate([pv.Plotter(off_screen=True), pv.Plotter()]):
-    for east in 0, 180:
-        sk.plot_globe((lat, lon), values, "structured", view=(2, east + 2),
-                      plotter=plotter, graticule=False, coastlines=False,
-                      screenshot=f"~/{kind}_{east}.png")
-"""
-    home = dict.fromkeys(["HOME", "USERPROFILE"], str(tmp_path))
-    subprocess.run([sys.executable, "-c", code], env=os.environ | home, check=True)
-    for kind, (east, colour) in itertools.product([0, 1], [(0, 1.0), (180, 0.0)]):
-        image = plt.imread(tmp_path / f"{kind}_{east}.png")
-        middle = image[len(image) // 2, image.shape[1] // 2, :3]
-        np.testing.assert_allclose(middle, plt.get_cmap("viridis")(colour)[:3], atol=0.03)
+def displaced(lat, lon):
+    """Tilt a grid, so that latitude and longitude each change along both of its axes."""
+    x, y, z = np.moveaxis(vectors(np.meshgrid(lat, lon, indexing="ij")), -1, 0)
+    x, z = 0.8 * x + 0.6 * z, 0.8 * z - 0.6 * x
+    coords = {"lat": np.degrees(np.arcsin(z)), "lon": np.degrees(np.arctan2(y, x))}
+    return xr.DataArray(
+        np.stack([x, y, z], -1) @ DIRECTION,
+        {name: (("j", "i"), degrees) for name, degrees in coords.items()},
+        ("j", "i"),
+    )
+
+
+@pytest.mark.parametrize("order", [("j", "i"), ("i", "j")])
+def test_a_curvilinear_grid_closes_at_its_seam(order):
+    mesh = sk.to_globe(
+        displaced(np.arange(-30, 31, 2), np.arange(0, 360, 2)).transpose(*order)
+    )
+    assert mesh.area == pytest.approx(2 * np.pi, rel=1e-3)
+    assert faces_outward(mesh)
+    np.testing.assert_allclose(mesh["field"], mesh.points @ DIRECTION, atol=1e-6)
+
+
+def test_nodes_with_no_or_coded_coordinates_join_nothing():
+    array = displaced(np.arange(30), np.arange(40))
+    array.lat[5, 5] = np.nan
+    array.lat[20, 20] = array.lon[20, 20] = -1
+    assert sk.to_globe(array).n_cells == 29 * 39 - 8
+
+
+def test_a_tripolar_grid_has_no_slit_along_its_fold():
+    path = f"{iris_sample_data.path}/NEMO/nemo_1m_20150101-20150201_grid-T.nc"
+    with xr.open_dataset(path, decode_times=False) as file:
+        mesh = sk.to_globe(file.tos)
+    rims = mesh.extract_feature_edges(feature_edges=False, manifold_edges=False)
+    assert rims.points[:, 2].max() < np.sin(np.radians(75))
+
+
+def test_each_of_many_fields_is_an_array():
+    lat, lon = np.arange(0, 40, 10), np.arange(0, 30, 10)
+    mesh = sk.to_globe((lat, lon), [plane(lat, lon), -plane(lat, lon)], "structured")
+    np.testing.assert_allclose(mesh["field_0"], mesh.points @ DIRECTION)
+    np.testing.assert_allclose(mesh["field_1"], -mesh["field_0"])

@@ -1,0 +1,99 @@
+"""Where a drawing goes: a window, a notebook or a file."""
+
+import contextlib
+import io
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._extras import optional
+from .backend import has_screen, has_trame, pyvista, window_that_works
+from .frames import Frames
+from .page import web_page
+
+#: The time for which an animation shows each frame.
+_MILLISECONDS = 250
+
+
+def new_plotter(panels: int, show: bool, to_file: bool) -> Any:
+    """Return a plotter with a row of panels, off screen unless it may be shown."""
+    pv = pyvista()
+    if show and not (has_screen() or pv.OFF_SCREEN or "ipykernel" in sys.modules):
+        raise RuntimeError(
+            "there is no display to open a window on; pass screenshot='globe.png'"
+        )
+    with window_that_works():
+        plotter = pv.Plotter(
+            shape=(1, panels),
+            window_size=[640 * panels, 720],
+            off_screen=True if not show and (to_file or not has_screen()) else None,
+            border=False,
+        )
+    plotter.set_background("white")
+    return plotter
+
+
+def show_once(plotter: Any, picture: Path | None) -> None:
+    """Open the window or draw in the notebook, and save any picture of it."""
+    options: dict[str, Any] = {"screenshot": picture is not None and str(picture)}
+    in_notebook = getattr(plotter, "notebook", False)
+    if in_notebook:
+        # PyVista would draw a picture that it took earlier.
+        plotter.last_image = None
+        if plotter.theme.jupyter_backend in (None, "trame") and not has_trame():
+            options["jupyter_backend"] = "static"
+    plotter.show(**options)
+    if in_notebook:
+        # As a cell's last value, the plotter would be displayed again.
+        plotter._ipython_display_ = lambda: None
+
+
+def write(plotter: Any, path: Path, frames: Frames) -> None:
+    """Write a picture, an animation or a web page, as the suffix says."""
+    with _off_screen(plotter):
+        if path.suffix.lower() == ".html":
+            path.write_text(web_page(plotter), "utf-8")
+        elif path.suffix.lower() == ".gif":
+            path.write_bytes(_animation(plotter, frames))
+        else:
+            plotter.render()
+            plotter.screenshot(str(path))
+
+
+def _animation(plotter: Any, frames: Frames) -> bytes:
+    image = optional("PIL.Image", "plot", "an animation")
+
+    def picture(frame: int) -> Any:
+        frames.turn_to(frame)
+        plotter.render()
+        return image.fromarray(plotter.screenshot(return_img=True))
+
+    # The bars hold every colour, so one palette serves, and nothing flickers.
+    palette = picture(0).quantize(method=image.Quantize.MAXCOVERAGE, kmeans=1)
+    first, *rest = (
+        picture(frame).quantize(palette=palette, dither=image.Dither.NONE)
+        for frame in range(frames.count)
+    )
+    frames.turn_to(0)
+    file = io.BytesIO()
+    first.save(
+        file, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0
+    )
+    return file.getvalue()
+
+
+@contextlib.contextmanager
+def _off_screen(plotter: Any) -> Iterator[None]:
+    """PyVista refuses to photograph a plotter for the screen until it has been shown."""
+    window = plotter.render_window
+    hide = not getattr(plotter, "off_screen", True) and window.GetNeverRendered()
+    if hide:
+        plotter.off_screen = True
+        window.SetOffScreenRendering(True)
+    try:
+        yield
+    finally:
+        if hide:
+            plotter.off_screen = False
+            window.SetOffScreenRendering(False)

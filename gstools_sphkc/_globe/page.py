@@ -1,0 +1,51 @@
+"""A scene as one web page, with trame's viewer inside it.
+
+PyVista's own export opens a server and downloads a runtime, which a file does not need.
+"""
+
+import io
+import json
+import zipfile
+from typing import Any
+
+from .._extras import optional
+
+
+def page_writer() -> tuple[Any, Any]:
+    """Return trame's serialisers and its page template, or say how to install them."""
+    serialisers, template = (
+        optional(f"trame_vtk.{name}", "jupyter", "an HTML globe")
+        for name in ("modules.vtk.serializers", "tools.vtksz2html")
+    )
+    return serialisers, template
+
+
+def web_page(plotter: Any) -> str:
+    """Return the page, which works with no network."""
+    trame, template = page_writer()
+    trame.initialize_serializers()
+    arrays = trame.SynchronizationContext()
+    # The mappers get their data only when they are first drawn.
+    plotter.screenshot(return_img=True)
+    scene = trame.serialize(None, plotter.render_window, 1, arrays, 1)
+    active = trame.reference_id(plotter.camera)
+    scene["extra"] = {"centerOfRotation": (0, 0, 0), "camera": active}
+
+    # trame leaves out the projection, and with it the zoom on a region.
+    cameras = {trame.reference_id(r.camera): r.camera for r in plotter.renderers}
+    for panel in scene["dependencies"]:
+        for part in panel["dependencies"]:
+            if part["id"] in cameras:
+                part["properties"] |= {
+                    "parallelProjection": cameras[part["id"]].parallel_projection,
+                    "parallelScale": cameras[part["id"]].parallel_scale,
+                }
+
+    hashes = {entry["hash"]: entry for entry in trame.extract_array_hash(scene)}
+    for key, entry in hashes.items():
+        hashes[key] = entry | {"content": arrays.get_cached_data_array(key, False)}
+    archive, page = io.BytesIO(), io.StringIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
+        file.writestr("index.json", json.dumps({"hashes": hashes, "scene": scene}))
+    template.write_html(archive.getvalue(), page)
+    return page.getvalue()
