@@ -12,6 +12,7 @@ LAYERS = [
     "_types",
     "_checks",
     "_extras",
+    "_html",
     "_warnings",
     "_progress",
     "_memory",
@@ -46,4 +47,5 @@ def test_imports_point_down(layer):
         depth = len(path.relative_to(ROOT).parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == depth:
-                assert LAYERS.index(node.module.split(".")[0]) < rank, (path, node.module)
+                module = node.module or node.names[0].name
+                assert LAYERS.index(module.split(".")[0]) < rank, (path, module)

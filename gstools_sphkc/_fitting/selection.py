@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
+from .._html import html_table
 from .._models.adapter import covariance_of
 from .._models.terms import components
 from .._progress import progress_bar
@@ -35,6 +36,7 @@ from .vecchia import NEAREST, locally
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
 _EXACT_VALIDATION = 8000
+_HEADER = "model", "log-likelihood", "AIC", "RMSE", "CRPS", "coverage"
 
 
 @dataclass(frozen=True)
@@ -93,15 +95,29 @@ class Selection:
 
     def __repr__(self) -> str:
         width = max(5, *(len(row.name) for row in self.rows))
-        header = " log-likelihood         AIC       RMSE       CRPS  coverage"
-        lines = [f"{'model':<{width}} {header}"]
-        for row in self.rows:
-            scores = (
-                f"{row.log_likelihood:15.2f} {row.aic:11.2f} {row.rmse:10.4g} "
-                f"{row.crps:10.4g} {row.coverage:9.3f}"
+        form = f"{{:<{width}}} {{:>15}} {{:>11}} {{:>10}} {{:>10}} {{:>9}}  {{}}"
+        lines = [form.format(*cells) for cells in [(*_HEADER, ""), *self._cells()]]
+        return "\n".join([*map(str.rstrip, lines), self._caption()])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._caption(), (*_HEADER, "note"), self._cells())
+
+    def _caption(self) -> str:
+        return f"Likelihood: {self.method}. Scores: leave-one-out."
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return [
+            (
+                str(row.name),
+                f"{row.log_likelihood:.2f}",
+                f"{row.aic:.2f}",
+                f"{row.rmse:.4g}",
+                f"{row.crps:.4g}",
+                f"{row.coverage:.3f}",
+                row.note,
             )
-            lines.append(f"{row.name:<{width}} {scores}  {row.note}".rstrip())
-        return "\n".join([*lines, f"Likelihood: {self.method}. Scores: leave-one-out."])
+            for row in self.rows
+        ]
 
 
 def select_model(

@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from .._data.dataset import Dataset
 from .._data.places import Places
+from .._html import html_table
 from .._types import Floats
 from .._warnings import warn
 from .distribution import Distribution
@@ -39,6 +40,17 @@ class CrossValidation:
     rmse: float
     crps: float
     coverage: float
+
+    def _repr_html_(self) -> str:
+        count = np.isfinite(self.mean).sum()
+        cells = (
+            f"{count:,}",
+            f"{self.rmse:.4g}",
+            f"{self.crps:.4g}",
+            f"{self.coverage:.3f}",
+        )
+        header = "data", "RMSE", "CRPS", "coverage of the 95% interval"
+        return html_table("Cross-validation", header, [cells])
 
 
 def scored(
