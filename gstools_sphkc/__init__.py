@@ -3,12 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _extras
 from ._geometry.caps import cap_intersection_area
 from ._kernels.step import StepKernel
 from ._models.stationary import StepKernelSphere
 
 if TYPE_CHECKING:
     from ._bridges.datasets import to_xarray
+    from ._bridges.regressor import KrigeRegressor
     from ._fitting.likelihood import log_likelihood
     from ._fitting.reml import fit_reml
     from ._fitting.selection import select_model
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "KrigeRegressor",
     "SparseKrige",
     "SphereGenerator",
     "StepKernel",
@@ -39,6 +42,7 @@ __all__ = [
 
 # These load on first use, so that a script that needs only the model starts sooner.
 _HOMES = {
+    "KrigeRegressor": "._bridges.regressor",
     "SparseKrige": "._kriging.sparse",
     "SphereGenerator": "._simulation.generator",
     "SubsetKrige": "._subsets.krige",
@@ -55,6 +59,11 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "KrigeRegressor":
+        try:
+            _extras.optional("sklearn", "sklearn", name)
+        except ImportError as error:
+            return _extras.stand_in(name, error)
     return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
 

@@ -4,7 +4,7 @@ import sys
 import warnings
 from types import FrameType
 
-_LIBRARIES = ("gstools_sphkc", "gstools", "scipy", "emcee", "contextlib")
+_LIBRARIES = ("gstools_sphkc", "gstools", "scipy", "emcee", "sklearn", "contextlib")
 
 
 def warn(message: str) -> None:

@@ -1,0 +1,189 @@
+"""Kriging as a scikit-learn regressor."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import gstools as gs
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.dataset import Dataset
+from .._data.labels import axis_named
+from .._fitting.reml import fitted
+from .._kriging.base import SphereKrige
+from .._kriging.sparse import SparseKrige
+from .._models.rollback import restored_on_failure
+from .._models.stationary import StepKernelSphere
+from .._models.varying import VaryingKernelSphere
+from .._subsets.krige import SubsetKrige
+from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
+
+#: With more data, local models are quicker to fit, and on real data they score better.
+_EXACT_UP_TO = 1000
+_OF_THE_DATA = (
+    *("drift_functions", "mean", "normalizer", "trend", "unbiased"),
+    *("cond_err", "measurement_var", "bounds", "robust"),
+)
+
+
+class KrigeRegressor(RegressorMixin, BaseEstimator):
+    """Fit a covariance by REML and krige with it, as a scikit-learn regressor.
+
+    ``X`` has the columns lat and lon, in degrees, and then any external drifts. A data
+    frame's columns that are named so may stand anywhere. Do not scale those two.
+
+    Parameters
+    ----------
+    model : gs.CovModel, optional
+        Any lat-lon model or sum. It is not changed. By default a `StepKernelSphere`
+        with its range in km.
+    method : {"auto", "exact", "subsets"}
+        `SparseKrige` after `fit_reml`, or `SubsetKrige`. "auto" is exact up to 1,000
+        data, and for a `VaryingKernelSphere`.
+    fixed : dict, optional
+        Parameters that are not to be fitted, as for `fit_reml`: ``{"mu": 1}``.
+    drift_functions, mean, normalizer, trend, unbiased, exact, bounds, robust
+        As for `SparseKrige`.
+    cond_err, measurement_var
+        As for `SparseKrige`. Variances that differ among the data are better passed to
+        `fit`, so that cross-validation splits them too.
+    subset_size, large_scale, n_jobs
+        As for `SubsetKrige`.
+
+    Attributes
+    ----------
+    krige_ : SparseKrige or SubsetKrige
+        For grids, distributions, area means and suspect data.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(-40, 40, (200, 2))
+    >>> y = gs.SRF(sk.StepKernelSphere(), generator=sk.SphereGenerator, seed=1)(X.T)
+    >>> regressor = sk.KrigeRegressor().fit(X[:150], y[:150])
+    >>> mean, deviation = regressor.predict(X[150:], return_std=True)
+    >>> mean.shape, bool(regressor.score(X[150:], y[150:]) > 0.8)
+    ((50,), True)
+    """
+
+    def __init__(
+        self,
+        model: gs.CovModel | None = None,
+        *,
+        method: Literal["auto", "exact", "subsets"] = "auto",
+        fixed: Mapping[str, Choice] | None = None,
+        drift_functions: Drifts = None,
+        mean: Offset = None,
+        normalizer: Normalizing = None,
+        trend: Offset = None,
+        unbiased: bool = True,
+        exact: bool = False,
+        cond_err: Errors = "nugget",
+        measurement_var: ArrayLike | None = None,
+        bounds: Limits = None,
+        robust: bool = False,
+        subset_size: int = 300,
+        large_scale: bool = True,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.model, self.method, self.fixed = model, method, fixed
+        self.drift_functions, self.unbiased, self.exact = drift_functions, unbiased, exact
+        self.mean, self.normalizer, self.trend = mean, normalizer, trend
+        self.cond_err, self.measurement_var = cond_err, measurement_var
+        self.bounds, self.robust = bounds, robust
+        self.subset_size, self.large_scale, self.n_jobs = subset_size, large_scale, n_jobs
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        *,
+        cond_err: Errors = None,
+        measurement_var: ArrayLike | None = None,
+    ) -> "KrigeRegressor":
+        """Fit the covariance, and keep the data. A failure leaves any earlier fit.
+
+        Parameters
+        ----------
+        X : array_like, shape (n, 2 + k)
+        y : array_like, shape (n,)
+        cond_err, measurement_var : array_like, shape (n,), optional
+            In place of the constructor's.
+
+        Returns
+        -------
+        KrigeRegressor
+            This one.
+        """
+        if self.method not in ("auto", "exact", "subsets"):
+            raise ValueError(
+                f"method must be 'auto', 'exact' or 'subsets', got {self.method!r}"
+            )
+        with restored_on_failure(self):
+            table, values = validate_data(
+                self,
+                X,
+                y,
+                dtype=np.float64,
+                y_numeric=True,
+                ensure_min_samples=2,
+                ensure_min_features=2,
+            )
+            pos, drifts = self._split(table)
+            own = {"cond_err": cond_err, "measurement_var": measurement_var}
+            self.krige_ = self._fitted(
+                {name: copy.deepcopy(getattr(self, name)) for name in _OF_THE_DATA}
+                | {name: given for name, given in own.items() if given is not None}
+                | {"cond_pos": pos, "cond_val": values, "ext_drift": drifts}
+            )
+        return self
+
+    def _fitted(self, data: dict[str, Any]) -> SphereKrige:
+        fixed: dict[str, Any] = dict(self.fixed or {})
+        model = copy.deepcopy(self.model)
+        model = StepKernelSphere(geo_scale=gs.KM_SCALE) if model is None else model
+        options: dict[str, Any] = {"exact": self.exact, "progress": False}
+        is_large = len(data["cond_val"]) > _EXACT_UP_TO
+        suits_subsets = is_large and not isinstance(model, VaryingKernelSphere)
+        if self.method == "subsets" or (self.method == "auto" and suits_subsets):
+            for name in "subset_size", "large_scale", "n_jobs":
+                options[name] = getattr(self, name)
+            return SubsetKrige(model, **data, **options, **fixed)
+        estimate, seen = fitted(model, Dataset.of(data), fixed, True, "auto", False)
+        data = data | {"normalizer": seen.transform.normalizer}
+        return SparseKrige(estimate.model, **data, **options)
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Return the mean of a new value at each row, in the unit of ``y``.
+
+        Parameters
+        ----------
+        X : array_like, shape (m, 2 + k)
+        return_std : bool
+            Also return its standard deviation, which includes the nugget.
+
+        Returns
+        -------
+        mean, std : numpy.ndarray, shape (m,)
+            Under a normalizer or bounds, they are those of `SparseKrige.distribution`.
+        """
+        check_is_fitted(self)
+        pos, drifts = self._split(validate_data(self, X, dtype=np.float64, reset=False))
+        found = self.krige_.distribution(pos, ext_drift=drifts)
+        return (found.mean(), found.std()) if return_std else found.mean()
+
+    def _split(self, table: Floats) -> tuple[Floats, Floats]:
+        # A ColumnTransformer puts "remainder__" or the like before each name.
+        names = getattr(self, "feature_names_in_", [])
+        kinds = [axis_named(name.rpartition("__")[2]) for name in names]
+        columns = [kinds.index(axis) if axis in kinds else axis for axis in (0, 1)]
+        if columns != [0, 1] and not {0, 1} <= set(kinds):
+            raise ValueError(
+                "X must begin with latitude and longitude, or have columns named both "
+                f"'lat' and 'lon', got {list(names)}"
+            )
+        return table[:, columns].T, np.delete(table, columns, axis=1).T
