@@ -4,6 +4,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._geometry.pairs import Pairs
 from .._geometry.sphere import arc
@@ -120,7 +121,11 @@ class Sum(Covariance):
         return Sum([part.sketch() for part in self._parts], self._nugget)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        total = np.zeros((len(left), len(right)))
+        chords = cdist(left, right)
+        total = np.zeros(chords.shape)
         for part in self._parts:
-            total += part.dense_matrix(left, right)
+            if isinstance(part, Isotropic):
+                total += part.at_chords(chords)
+            else:
+                total += part.dense_matrix(left, right)
         return total

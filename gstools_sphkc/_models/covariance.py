@@ -83,9 +83,11 @@ class Isotropic(Covariance):
         return np.full(len(points), self.support / 2)
 
     def at(self, pairs: Pairs) -> Floats:
-        return self.model.covariance(pairs.chords * self.model.geo_scale)
+        return self.at_chords(pairs.chords)
+
+    def at_chords(self, chords: Floats) -> Floats:
+        """Return the covariance at chords of the unit sphere."""
+        return self.model.covariance(chords * self.model.geo_scale)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        chords = cdist(left, right)
-        chords *= self.model.geo_scale
-        return self.model.covariance(chords)
+        return self.at_chords(cdist(left, right))
