@@ -5,6 +5,7 @@ Usage: python benchmarks/kriging.py DATA_FOLDER [map factor scale reml]
 
 import sys
 import time
+from functools import partial
 
 import gstools as gs
 import numpy as np
@@ -33,7 +34,11 @@ def map_by_gstools(model, pos, values, sample=100):
     start = time.perf_counter()
     krige = gs.krige.Ordinary(model, pos, values)
     setup = time.perf_counter() - start
-    return setup + seconds(lambda: krige(uniform(sample))) / sample * 181 * 360
+    # Which chunks suit GSTools depends on the processor's cache, so it gets the best.
+    best = min(
+        seconds(partial(krige, uniform(sample), chunk_size=size)) for size in (1, sample)
+    )
+    return setup + best / sample * 181 * 360
 
 
 def bench_map(folder):
