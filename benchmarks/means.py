@@ -13,10 +13,8 @@ import pandas as pd
 from datasets import load
 from joblib.externals.loky import get_reusable_executor
 from measure import alone, scores, seconds, uniform
-from scipy.spatial import KDTree
 
 import gstools_sphkc as sk
-from gstools_sphkc._data.positions import points_of
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 
@@ -40,24 +38,26 @@ def report(name, train, grid, truth):
         f"{name}: {len(regions)} regions, coverage {np.mean(misses < half):.3f}, "
         f"median width {2 * np.median(half):.3f}, RMSE {np.mean(misses**2) ** 0.5:.3f}"
     )
+    return misses < half
 
 
 def bench_coverage(folder):
-    from ocean import _cells
+    from ocean import on_grid
 
-    grid, (table, is_sea) = (np.arange(-89.5, 90), np.arange(0.5, 360)), _cells()
-    nodes = np.meshgrid(*grid, indexing="ij")
-    nearest = KDTree(points_of(table[:2])).query(points_of(nodes))[1]
-    truth = np.where(is_sea, table[2], np.nan)[nearest].reshape(180, 360)
+    grid = np.arange(-89.5, 90), np.arange(0.5, 360)
+    nodes, truth = np.meshgrid(*grid, indexing="ij"), on_grid(*grid)
     sea = np.array([*nodes, truth])[:, np.isfinite(truth)]
-    for seed in range(3):
-        # One box of 20° in four is a gap.
-        rest = sea[:, np.any((sea[:2] // 20 + [[seed], [seed // 2]]) % 2, axis=0)]
+    hits = []
+    for seed in range(12):
+        # One box of 20° in four is a gap, in each of four phases of three lattices.
+        cells = (sea[:2] + 7 * (seed // 4)) // 20
+        rest = sea[:, np.any((cells + np.array([[seed], [seed // 2]])) % 2, axis=0)]
         chances = np.cos(np.radians(rest[0]))
         rows = np.random.default_rng(seed).choice(
             chances.size, 5000, False, chances / chances.sum()
         )
-        report(f"NEMO, sample {seed}", rest[:, rows], grid, truth)
+        hits.append(report(f"NEMO, sample {seed}", rest[:, rows], grid, truth))
+    print(f"NEMO, all samples: coverage {np.mean(hits):.3f}")
     table = pd.read_csv(Path(folder) / "fields_co2_truth.csv.gz")
     truth = table.pivot(index="lat", columns="lon", values="co2_true")
     report(
