@@ -33,8 +33,19 @@ def samples(size, test_size=5000):
     return sea[:, :size], sea[:, size : size + test_size]
 
 
-def is_land(lat, lon):
-    """Return a mask for the grid with these axes."""
+def on_grid(lat, lon):
+    """Return the nearest cell's value on the grid with these axes, and NaN on land."""
     table, is_sea = _cells()
     grid = _vectors(*np.meshgrid(lat, lon, indexing="ij"))
-    return ~is_sea[KDTree(_vectors(*table[:2])).query(grid)[1]]
+    return np.where(is_sea, table[2], np.nan)[KDTree(_vectors(*table[:2])).query(grid)[1]]
+
+
+def is_land(lat, lon):
+    """Return a mask for the grid with these axes."""
+    return np.isnan(on_grid(lat, lon))
+
+
+def is_near(pos, centres, degrees):
+    """Tell which (lat, lon) lie within some distance of any of the centres."""
+    cosines = _vectors(*pos) @ _vectors(*np.transpose(centres)).T
+    return cosines.max(axis=1) > np.cos(np.radians(degrees))

@@ -39,7 +39,10 @@ def test_main_example_delivers_without_a_renderer(tmp_path):
     output = run(
         tmp_path, ROOT / "examples/sea_surface_temperature.py", "--small", **broken
     )
-    assert output.count("RMSE") == 3
+    theirs, _, _, ours = map(
+        float, re.findall(r"([\d.]+) +[\d.]+%$", output, re.MULTILINE)
+    )
+    assert ours < theirs and "the truth is" in output
     assert (tmp_path / "sea_surface_temperature.png").exists()
 
 
