@@ -10,10 +10,16 @@ from tqdm import tqdm
 Advance = Callable[[float], object]
 
 
+def in_notebook() -> bool:
+    """Tell whether this runs in a Jupyter kernel, and has not merely imported one."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 @contextlib.contextmanager
 def progress_bar(task: str, total: float | None, show: bool) -> Iterator[Advance]:
     """Draw a bar after a second, if ``show`` and on a terminal or in a notebook."""
-    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    watched = in_notebook() or getattr(sys.stderr, "isatty", bool)()
     if not (show and watched):
         yield lambda amount: None
         return

@@ -2,12 +2,12 @@
 
 import contextlib
 import io
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .._extras import optional
+from .._progress import in_notebook
 from .backend import has_screen, has_trame, pyvista, window_that_works
 from .frames import Frames
 from .page import web_page
@@ -19,7 +19,7 @@ _MILLISECONDS = 250
 def new_plotter(panels: int, show: bool, to_file: bool) -> Any:
     """Return a plotter with a row of panels, off screen unless it may be shown."""
     pv = pyvista()
-    if show and not (has_screen() or pv.OFF_SCREEN or "ipykernel" in sys.modules):
+    if show and not (has_screen() or pv.OFF_SCREEN or in_notebook()):
         raise RuntimeError(
             "there is no display to open a window on; pass screenshot='globe.png'"
         )
@@ -37,14 +37,14 @@ def new_plotter(panels: int, show: bool, to_file: bool) -> Any:
 def show_once(plotter: Any, picture: Path | None) -> None:
     """Open the window or draw in the notebook, and save any picture of it."""
     options: dict[str, Any] = {"screenshot": picture is not None and str(picture)}
-    in_notebook = getattr(plotter, "notebook", False)
-    if in_notebook:
+    is_inline = getattr(plotter, "notebook", False)
+    if is_inline:
         # PyVista would draw a picture that it took earlier.
         plotter.last_image = None
         if plotter.theme.jupyter_backend in (None, "trame") and not has_trame():
             options["jupyter_backend"] = "static"
     plotter.show(**options)
-    if in_notebook:
+    if is_inline:
         # As a cell's last value, the plotter would be displayed again.
         plotter._ipython_display_ = lambda: None
 

@@ -15,10 +15,11 @@ from gstools_sphkc._globe import output
 from gstools_sphkc._globe.backend import has_trame
 pos = np.random.default_rng(0).uniform(-40, 40, (2, 40))
 values = np.sin(pos[0] / 20) + np.random.default_rng(1).normal(0, 0.1, 40)
-krige = sk.SparseKrige(sk.StepKernelSphere(), pos, [values, -values])
+models = {"a<b": gs.Gaussian}
+krige = sk.SparseKrige(sk.StepKernelSphere(), pos, [values, -values], progress=False)
 _ = krige.structured((np.arange(-40, 41, 10),) * 2)
 """,
-    "table": "table = sk.select_model({'a<b': gs.Gaussian}, pos, values); table",
+    "table": "(table := sk.select_model(models, pos, values, progress=False))",
     "row": "print(f'{table.rows[0].aic:.2f}')",
     "scores": "krige.cross_validate()",
     "crps": "print(f'{krige.cross_validate().crps:.4g}')",

@@ -1,5 +1,6 @@
 import io
 
+import ipykernel  # noqa: F401 (importing it must not pass for being in a notebook)
 import pytest
 from kriging_cases import POS, SIDES, TARGETS, VALUES
 
