@@ -21,17 +21,17 @@ Frame = tuple[Vector, Vector, Vector]
 SCRATCH = 32, 5
 
 
-@inlined
+@compiled
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@inlined
+@compiled
 def _cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@inlined
+@compiled
 def _mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
     return s * a[0] + t * b[0], s * a[1] + t * b[1], s * a[2] + t * b[2]
 
@@ -100,7 +100,7 @@ def _crossings(first: Oval, second: Oval, frame: Frame, found: Floats) -> int:
     return count
 
 
-@inlined
+@compiled
 def oval_intersection_area(
     first: Oval, second: Oval, frame: Frame, distance: float, found: Floats
 ) -> float:

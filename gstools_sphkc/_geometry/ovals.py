@@ -7,7 +7,7 @@ quarter turns as its number, each arc has its centre in the x-z plane and faces 
 
 import numpy as np
 
-from .._compiled import inlined
+from .._compiled import compiled, inlined
 from .._types import Floats
 from .arctan import arctan2
 
@@ -72,12 +72,12 @@ def record(ovals: Floats, place: int, ring: int) -> Oval:
     return o[0], o[1], o[2], o[3], o[4], o[5], o[6], o[7], o[8], o[9], o[10], o[11]
 
 
-@inlined
+@compiled
 def _arc(oval: Oval, k: int) -> Oval:
     return oval[8:12] if k & 1 else oval[4:8]
 
 
-@inlined
+@compiled
 def holds(oval: Oval, x: float, y: float, z: float) -> bool:
     """Tell whether a point, in the oval's frame, is inside it."""
     at_end = abs(x) > oval[JUNCTION] * z
@@ -86,14 +86,14 @@ def holds(oval: Oval, x: float, y: float, z: float) -> bool:
     return (x - cx) ** 2 + y * y + (z - cz) ** 2 < 4 * share
 
 
-@inlined
+@compiled
 def turned(x: float, y: float, quarters: int) -> tuple[float, float]:
     """Turn a vector anticlockwise."""
     x, y = (-y, x) if quarters & 1 else (x, y)
     return (-x, -y) if quarters & 2 else (x, y)
 
 
-@inlined
+@compiled
 def circle(oval: Oval, k: int) -> tuple[tuple[float, float, float], float]:
     """Return the centre of arc ``k``, and sin² of half its radius."""
     cx, cz, share, _ = _arc(oval, k)
@@ -101,14 +101,14 @@ def circle(oval: Oval, k: int) -> tuple[tuple[float, float, float], float]:
     return (x, y, cz), share
 
 
-@inlined
+@compiled
 def on_arc(oval: Oval, k: int, x: float, y: float, z: float) -> bool:
     """Tell whether a point of the circle of arc ``k`` is on the arc."""
     cx, cz, _, ahead = _arc(oval, k)
     return turned(x, y, -k)[0] * cz - z * cx >= ahead
 
 
-@inlined
+@compiled
 def swept(oval: Oval, k: int, x: float, y: float, z: float) -> float:
     """Return the area that a radius sweeps from +x to a point of arc ``k``."""
     (cx, cz, share, _), (x, y) = _arc(oval, k), turned(x, y, -k)
