@@ -1,16 +1,26 @@
 """Set-up shared by the tests and the docstring examples."""
 
+import gc
 import os
 
 import gstools as gs
 import matplotlib
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import gstools_sphkc as sk
 from gstools_sphkc._globe.backend import require_renderer
 
 matplotlib.use("agg")
+
+
+def pytest_collection_finish():
+    # The workers fill the cores, so BLAS's idle threads would only spin in their way.
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        threadpool_limits(1, "blas")
+    # Every collection of garbage would walk through all the libraries that are loaded.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

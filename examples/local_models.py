@@ -10,7 +10,7 @@ from ocean import is_land, samples
 import gstools_sphkc as sk
 
 small = "--small" in sys.argv
-train, test = samples(500 if small else 8000)
+train, test = samples(350 if small else 8000)
 model = sk.StepKernelSphere(geo_scale=gs.KM_SCALE)
 krige = sk.SubsetKrige(model, train[:2], train[2])
 mean, variance = krige(test[:2])

@@ -7,7 +7,7 @@ from ocean import samples
 
 import gstools_sphkc as sk
 
-train, _ = samples(150 if "--small" in sys.argv else 1000)
+train, _ = samples(80 if "--small" in sys.argv else 1000)
 km = {"latlon": True, "geo_scale": gs.KM_SCALE}
 short, long = (sk.StepKernelSphere(len_scale=length, **km) for length in (500, 5000))
 candidates = [

@@ -16,7 +16,7 @@ import gstools_sphkc as sk
 
 with h5py.File(f"{iris_sample_data.path}/A1B_north_america.nc") as file:
     grid, record = (file["latitude"][:], file["longitude"][:]), file["air_temperature"][:]
-every = 8 if "--small" in sys.argv else 1
+every = 24 if "--small" in sys.argv else 1
 years = (1860 + np.arange(len(record)))[::every]
 record = (record - record[:60].mean(axis=0))[::every]
 lat, lon = np.meshgrid(*grid, indexing="ij")

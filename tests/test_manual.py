@@ -7,7 +7,8 @@ import pytest
 from scripts import run
 
 ROOT = Path(__file__).parent.parent
-EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem != "ocean"]
+MAIN = ROOT / "examples/sea_surface_temperature.py"
+EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {MAIN, ROOT / "examples/ocean.py"})
 PAGES = [
     p
     for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -36,9 +37,7 @@ def test_examples(tmp_path):
 def test_main_example_delivers_without_a_renderer(tmp_path):
     # This window class needs a library that is all but never installed.
     broken = {"VTK_DEFAULT_OPENGL_WINDOW": "vtkOSOpenGLRenderWindow"}
-    output = run(
-        tmp_path, ROOT / "examples/sea_surface_temperature.py", "--small", **broken
-    )
+    output = run(tmp_path, MAIN, "--small", **broken)
     theirs, _, _, ours = map(
         float, re.findall(r"([\d.]+) +[\d.]+%$", output, re.MULTILINE)
     )

@@ -29,7 +29,7 @@ FRAME = pd.DataFrame(X, columns=["lat", "lon", "height"])
 CONE = {"mu": 1, "nu": 1}
 
 
-@parametrize_with_checks([sk.KrigeRegressor()])
+@parametrize_with_checks([sk.KrigeRegressor(sk.StepKernelSphere(steps=4))])
 def test_the_checks_of_scikit_learn(estimator, check):
     # Their data have no spatial structure, which we rightly warn of.
     with warnings.catch_warnings():

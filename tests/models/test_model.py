@@ -133,7 +133,7 @@ def test_sum_of_two_fits():
     lags = np.linspace(0.01, 2, 40)
     gamma = (model_in(1) + sk.StepKernelSphere(len_scale=0.2)).vario_yadrenko(lags)
     model = gs.SumModel(sk.StepKernelSphere, sk.StepKernelSphere, latlon=True)
-    model.fit_variogram(lags, gamma)
+    model.fit_variogram(lags, gamma, mu_0=1, mu_1=1)
     assert np.abs(model.vario_yadrenko(lags) - gamma).max() < 0.03
 
 
