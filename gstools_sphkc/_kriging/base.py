@@ -89,7 +89,8 @@ class SphereKrige(KrigedField):
         """Return the mean and variance of the noise-free field's mean over regions.
 
         They are in the data's units. With a normalizer or bounds, the variance is that
-        of 400 fields with a fixed seed, and has a standard error of about 7%.
+        of 400 fields with a fixed seed, and has a standard error of about 7%. Under
+        ``robust``, it leaves out the bias from right values that were taken for errors.
 
         Parameters
         ----------
