@@ -2,6 +2,7 @@
 
 import gc
 import os
+import threading
 
 import gstools as gs
 import matplotlib
@@ -18,7 +19,10 @@ matplotlib.use("agg")
 def pytest_collection_finish():
     # The workers fill the cores, so BLAS's idle threads would only spin in their way.
     if "PYTEST_XDIST_WORKER" in os.environ:
-        threadpool_limits(1, "blas")
+        # A thread that lived on would own the limit, and no test could change it.
+        setter = threading.Thread(target=threadpool_limits, args=(1, "blas"))
+        setter.start()
+        setter.join()
     # Every collection of garbage would walk through all the libraries that are loaded.
     gc.freeze()
 
