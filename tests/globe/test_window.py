@@ -32,6 +32,8 @@ sk.plot_globe(grid, fields, "structured", coastlines=False, graticule=False, sho
     reason="needs Xvfb and xdotool",
 )
 def test_the_slider_chooses_a_field(tmp_path):
-    run(tmp_path, "-c", VIEW, prefix=["xvfb-run", "-a", "-s", "-screen 0 800x800x24"])
+    # A server that resets whenever its last client leaves can turn the next one away.
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 800x800x24 -noreset"]
+    run(tmp_path, "-c", VIEW, prefix=screen)
     colour = plt.imread(tmp_path / "left.png")[360, 320, :3]
     np.testing.assert_allclose(colour, plt.get_cmap("viridis")(0.5)[:3], atol=0.02)
