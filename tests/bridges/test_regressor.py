@@ -10,7 +10,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 from truth import draw, uniform
 
 import gstools_sphkc as sk
@@ -29,7 +29,12 @@ FRAME = pd.DataFrame(X, columns=["lat", "lon", "height"])
 CONE = {"mu": 1, "nu": 1}
 
 
-@parametrize_with_checks([sk.KrigeRegressor(sk.StepKernelSphere(steps=4))])
+# In scikit-learn 1.6, parametrize_with_checks gives pytest a generator, which it refuses.
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    list(estimator_checks_generator(sk.KrigeRegressor(sk.StepKernelSphere(steps=4)))),
+    ids=lambda item: item.func.__name__ if hasattr(item, "func") else "regressor",
+)
 def test_the_checks_of_scikit_learn(estimator, check):
     # Their data have no spatial structure, which we rightly warn of.
     with warnings.catch_warnings():
