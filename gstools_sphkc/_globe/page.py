@@ -10,6 +10,9 @@ from typing import Any
 
 from .._extras import optional
 
+# The viewer's lettering has a fixed size, so the bar's title needs more room.
+_ZOOM_OUT = 1.12
+
 
 def page_writer() -> tuple[Any, Any]:
     """Return trame's serialisers and its page template, or say how to install them."""
@@ -38,7 +41,7 @@ def web_page(plotter: Any) -> str:
             if part["id"] in cameras:
                 part["properties"] |= {
                     "parallelProjection": cameras[part["id"]].parallel_projection,
-                    "parallelScale": cameras[part["id"]].parallel_scale,
+                    "parallelScale": _ZOOM_OUT * cameras[part["id"]].parallel_scale,
                 }
 
     hashes = {entry["hash"]: entry for entry in trame.extract_array_hash(scene)}
