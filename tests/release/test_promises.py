@@ -6,40 +6,56 @@ from pathlib import Path
 import gstools as gs
 import numpy as np
 import program
+import program_44419b4
 import pytest
 from program import DATA, POS, TARGETS, VALUES
 
 import gstools_sphkc as sk
 
-RELEASE = Path(__file__).parent / "dd4dd57"
-with np.load(RELEASE / "results.npz") as file:
-    RECORD = dict(file)
+HERE = Path(__file__).parent
+PROGRAMS = {"dd4dd57": program, "44419b4": program_44419b4}
 
 
-def assert_as_recorded(part, results):
+def record_of(release):
+    with np.load(HERE / release / "results.npz") as file:
+        return dict(file)
+
+
+def assert_as_recorded(release, part, results):
     found = {f"{part}: {name}": result for name, result in results}
-    assert set(found) == {key for key in RECORD if key.startswith(f"{part}: ")}
+    record = record_of(release)
+    assert set(found) == {key for key in record if key.startswith(f"{part}: ")}
     for key, result in found.items():
-        assert np.shape(result) == RECORD[key].shape, key
-        np.testing.assert_allclose(result, RECORD[key], 1e-7, 1e-8, err_msg=key)
+        assert np.shape(result) == record[key].shape, key
+        np.testing.assert_allclose(result, record[key], 1e-7, 1e-8, err_msg=key)
 
 
-@pytest.mark.parametrize("part", program.PARTS)
-def test_results_that_involve_no_fit(part):
-    assert_as_recorded(part.__name__, part())
+@pytest.mark.parametrize(
+    ("release", "part"),
+    [(release, part) for release, own in PROGRAMS.items() for part in own.PARTS],
+)
+def test_results_that_involve_no_fit(release, part):
+    assert_as_recorded(release, part.__name__, part())
 
 
-def test_a_saved_fit():
-    assert_as_recorded("saved", program.saved_answers(RELEASE / "subsets.npz"))
+@pytest.mark.parametrize(
+    ("release", "path"), [("dd4dd57", "dd4dd57/subsets.npz"), ("44419b4", "44419b4")]
+)
+def test_saved_fits(release, path):
+    assert_as_recorded(release, "saved", PROGRAMS[release].saved_answers(HERE / path))
 
 
-def test_pickled_models():
-    assert_as_recorded("pickled", program.pickled_answers(RELEASE / "models.pickle"))
+@pytest.mark.parametrize("release", PROGRAMS)
+def test_pickled_models(release):
+    path = HERE / release / "models.pickle"
+    assert_as_recorded(release, "pickled", program.pickled_answers(path))
 
 
-def test_arguments_are_only_added_and_only_as_optional_keywords():
-    for name, released in json.loads(str(RECORD["signatures"])).items():
-        now = program.signatures()[name]
+@pytest.mark.parametrize("release", PROGRAMS)
+def test_arguments_are_only_added_and_only_as_optional_keywords(release):
+    signatures = program.signatures()
+    for name, released in json.loads(str(record_of(release)["signatures"])).items():
+        now = signatures[name]
         assert [p for p in now if p in released] == released, name
         for _, kind, default in (p for p in now if p not in released):
             assert kind == "KEYWORD_ONLY" and "_empty" not in default, name
