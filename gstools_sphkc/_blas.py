@@ -12,13 +12,23 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from ._locks import fork_safe
+
 #: Below so many operations, a second thread saves little and can cost much.
 _WORTH_THREADS = 1e8
 
-_lock = threading.Lock()
-#: How many blocks, in all threads, want the limit; and the process-wide ones it replaced.
-_holders = 0
+#: The thread of each block that wants the limit; and the process-wide ones it replaced.
+_holders: list[int] = []
 _replaced: dict[Any, int] = {}
+
+
+def _drop_other_threads() -> None:
+    """After a fork, they would never leave their blocks."""
+    _holders[:] = [thread for thread in _holders if thread == threading.get_ident()]
+    _restore({})
+
+
+_lock = fork_safe(threading.RLock(), _drop_other_threads)
 
 
 @contextlib.contextmanager
@@ -27,10 +37,9 @@ def one_blas_thread() -> Iterator[None]:
 
     Most libraries have one limit for the whole process, so the last to leave lifts it.
     """
-    global _holders
     own: dict[Any, int] = {}
     with _lock:
-        _holders += 1
+        _holders.append(threading.get_ident())
     try:
         with _lock:
             for library in _libraries():
@@ -42,11 +51,15 @@ def one_blas_thread() -> Iterator[None]:
         yield
     finally:
         with _lock:
-            _holders -= 1
-            if not _holders:
-                own |= _replaced
-                _replaced.clear()
-            _set(own)
+            _holders.remove(threading.get_ident())
+            _restore(own)
+
+
+def _restore(own: dict[Any, int]) -> None:
+    if not _holders:
+        own |= _replaced
+        _replaced.clear()
+    _set(own)
 
 
 def blas_threads_for(operations: float) -> contextlib.AbstractContextManager[None]:

@@ -16,6 +16,7 @@ LAYERS = [
     "_warnings",
     "_progress",
     "_memory",
+    "_locks",
     "_threads",
     "_blas",
     "_compiled",

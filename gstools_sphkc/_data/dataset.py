@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import gstools as gs
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import flag
 from .._geometry.sphere import unit_vectors
+from .._locks import cached_property
 from .._types import Flags, Floats, OfPlace
 from .._warnings import warn
 from .bounds import Bounds

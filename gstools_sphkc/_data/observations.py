@@ -4,13 +4,13 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
+from .._locks import cached_property
 from .._types import Errors, Floats, Positions
 from .._warnings import warn
 from .labels import Labels, unlabelled

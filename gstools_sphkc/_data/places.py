@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._checks import as_floats, require
+from .._locks import cached_property
 from .._types import Floats, MeshType, Offset
 from .labels import at_places, dims_of, grid_dims, on_axes
 from .positions import coordinates

@@ -1,7 +1,5 @@
 """The exact likelihood, with its gradient and the average information."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 
@@ -12,6 +10,7 @@ from .._linalg.choice import prefers_sparse, sparse_cost
 from .._linalg.dissection import Dissection
 from .._linalg.factor import DenseFactor, Factor
 from .._linalg.multifrontal import SparseFactor
+from .._locks import cached_property
 from .._memory import require_memory
 from .._models.covariance import Covariance
 from .._types import Floats, Indices

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import gstools as gs
 import numpy as np
 from scipy.special import expit
 
+from .._locks import cached_property
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
 from .._progress import Advance

@@ -1,13 +1,13 @@
 """Lists of pairs of points: finding the close ones, and measuring them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._compiled import compiled
+from .._locks import cached_property
 from .._types import Floats, Indices
 from .sphere import chord
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._compiled import compiled, inlined
+from .._locks import fork_safe
 from .._threads import in_slices
 from .._types import Floats, Indices
 from .slope import FEW_TERMS, TERMS, cap_pairs, interpolation, root_sums
@@ -54,7 +55,7 @@ class Table:
 
 
 _cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
-_cache_lock, _cache_bytes = threading.Lock(), 0
+_cache_lock, _cache_bytes = fork_safe(threading.RLock()), 0
 
 
 def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:

@@ -1,7 +1,6 @@
 """Kriging as GSTools calls it, stores it and puts it on meshes."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._data.dataset import Targets
 from .._data.places import Places
 from .._data.positions import coordinates
+from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
 from .._types import Flags, Floats, MeshType, Positions, Store

@@ -1,6 +1,5 @@
 """The covariance of kernels whose parameters are numbers or functions of place."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._kernels.overlap import cap_correlations
 from .._kernels.stacks import Kernels, LocalKernels, OneKernel, OvalKernels
 from .._kernels.step import family_kernel
 from .._kernels.table import correlation_table
+from .._locks import cached_property
 from .._types import Floats
 from .covariance import Covariance
 from .limits import SHAPE_BOUNDS, check_range

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._checks import as_floats, require
 from .._data.normalizers import denormalized, is_identity, latent_range, threshold
 from .._data.places import Places
 from .._data.transform import Transform
+from .._locks import cached_property
 from .._types import Floats
 from .._warnings import warn
 from .normal import normal_crps, normal_integral

@@ -1,7 +1,6 @@
 """The kriging equations for one set of data, solved by one factorisation."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._geometry.partition import SAME_PLACE, place_labels, tiles
 from .._geometry.sphere import arc
 from .._linalg.choice import Factoriser, factoriser
 from .._linalg.factor import DenseFactor, product
+from .._locks import cached_property
 from .._models.covariance import Covariance
 from .._progress import Advance
 from .._types import Floats, Indices

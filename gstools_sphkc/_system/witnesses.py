@@ -1,12 +1,11 @@
 """Telling a real, sharp feature from gross errors: its neighbours agree with it."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.special import bdtrc
 
 from .._data.sample import Sample
 from .._geometry.partition import nearest_others, place_labels
+from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 
 #: So many nearest other places may speak for a datum, and at least so many must.
