@@ -3,10 +3,12 @@
 import contextlib
 import json
 import os
+import stat
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +40,32 @@ def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> Non
     target = file_to_write(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        # Until it has the old file's permissions, nobody else may open the draft.
+        opener = partial(os.open, mode=0o600 if target.exists() else 0o666)
+        with open(draft, "xb", opener=opener) as file:
             np.savez_compressed(file, header=np.array(text), **arrays)
             file.flush()
             os.fsync(file.fileno())
+        if target.exists():
+            _copy_permissions(target, draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if hasattr(os, "chown"):
+        # Only root may give a file away, but anyone may choose among their own groups.
+        for owner in -1, status.st_uid:
+            with contextlib.suppress(OSError):
+                os.chown(new, owner, status.st_gid)
+        if new.stat().st_gid != status.st_gid:
+            mode &= ~stat.S_IRWXG
+    # Some file systems have no permissions.
+    with contextlib.suppress(OSError):
+        new.chmod(mode)
 
 
 def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,4 +1,5 @@
 import json
+import os
 import pickle
 from pathlib import Path
 
@@ -239,3 +240,15 @@ def test_paths_may_start_at_home(tmp_path, monkeypatch):
     sk.SubsetKrige.load(VERSION_1).save("~/fit.npz")
     assert (tmp_path / "fit.npz").exists()
     assert sk.SubsetKrige.load("~/fit.npz").cond_no == 120
+
+
+@pytest.mark.skipif(os.name != "posix", reason="permissions are POSIX's")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_over_a_file_keeps_its_permissions(tmp_path, mode):
+    krige, path, plain = sk.SubsetKrige.load(VERSION_1), tmp_path / "fit", tmp_path / "b"
+    krige.save(path)
+    plain.touch()
+    assert path.stat().st_mode == plain.stat().st_mode
+    path.chmod(mode)
+    krige.save(path)
+    assert path.stat().st_mode & 0o777 == mode
