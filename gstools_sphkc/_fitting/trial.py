@@ -1,6 +1,5 @@
 """A covariance and its derivatives in the free parameters."""
 
-import copy
 from collections.abc import Callable, Sequence
 
 import gstools as gs
@@ -10,7 +9,7 @@ from .._data.sample import Sample
 from .._geometry.pairs import Pairs
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
-from .._models.terms import components
+from .._models.terms import components, copied
 from .._types import Floats
 from .parameters import Parameter
 
@@ -34,7 +33,7 @@ class Trial:
         self._moved = {}
         for k, p in enumerate(self._free):
             if p.name not in ("var", "nugget"):
-                part = copy.copy(components(model)[p.term])
+                part = copied(components(model)[p.term])
                 x = p.encode(getattr(part, p.name))
                 step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
                 setattr(part, p.name, p.decode(x + step))

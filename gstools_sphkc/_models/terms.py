@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 import gstools as gs
+import numpy as np
 
 
 def components(model: gs.CovModel) -> list[gs.CovModel]:
@@ -36,8 +37,20 @@ def assign(model: gs.CovModel, values: dict[str, Any]) -> None:
             setattr(model, name, value)
 
 
+def copied(model: gs.CovModel) -> gs.CovModel:
+    """Return a model that can be changed alone, more quickly than a deep copy does."""
+    if isinstance(model, gs.SumModel):
+        return copy.deepcopy(model)
+    result = copy.copy(model)
+    # GSTools writes into these, and in a memory-mapped model they are read-only.
+    for name, value in vars(model).items():
+        if isinstance(value, np.ndarray | dict):
+            vars(result)[name] = value.copy()
+    return result
+
+
 def with_values(model: gs.CovModel, values: dict[str, Any]) -> gs.CovModel:
     """Return a copy of a model with some of its parameters replaced."""
-    model = copy.deepcopy(model) if isinstance(model, gs.SumModel) else copy.copy(model)
+    model = copied(model)
     assign(model, values)
     return model

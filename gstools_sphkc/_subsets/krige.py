@@ -19,6 +19,7 @@ from .._kriging.base import SphereKrige
 from .._models.adapter import check_model, covariance_of
 from .._models.scales import finest_scale
 from .._models.stationary import StepKernelSphere
+from .._models.terms import copied
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
@@ -212,7 +213,7 @@ class SubsetKrige(SphereKrige):
         >>> bool(krige.large_scale_model.len_scale > 1)
         True
         """
-        return copy.copy(self._fits.large_scale)
+        return self._fits.large_scale and copied(self._fits.large_scale)
 
     @property
     def subset_pos(self) -> Floats:

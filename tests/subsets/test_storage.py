@@ -4,6 +4,7 @@ import pickle
 from pathlib import Path
 
 import gstools as gs
+import joblib
 import numpy as np
 import pytest
 from scipy import linalg
@@ -252,3 +253,21 @@ def test_saving_over_a_file_keeps_its_permissions(tmp_path, mode):
     path.chmod(mode)
     krige.save(path)
     assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize("kind", [sk.SparseKrige, sk.SubsetKrige])
+@pytest.mark.parametrize("model", [sk.StepKernelSphere(steps=8), Mine(latlon=True)])
+def test_a_memory_mapped_object_answers_alike(kind, model, tmp_path):
+    def answers(krige):
+        found = [*krige(TARGETS), krige.simulate(seed=1), krige.cross_validate().mean]
+        krige.set_condition(cond_val=2 * VALUES)
+        return np.concatenate([*found, *krige.average(grid), *krige(TARGETS)], None)
+
+    grid = np.arange(0, 9, 2), np.arange(0, 9, 2)
+    krige = kind(
+        model, POS, VALUES, **{"subset_size": 100} if kind is sk.SubsetKrige else {}
+    )
+    joblib.dump(krige, tmp_path / "fit")
+    np.testing.assert_allclose(
+        answers(joblib.load(tmp_path / "fit", "r")), answers(krige)
+    )
