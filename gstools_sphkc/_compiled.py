@@ -9,12 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
-
-from ._locks import fork_safe
-
-# It is held for seconds, whenever a loop is first compiled or read from the cache.
-fork_safe(global_compiler_lock)
 
 _IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
 

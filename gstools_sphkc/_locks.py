@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from numba.core.compiler_lock import global_compiler_lock
+
 Lock = TypeVar("Lock", bound=Any)
 
 
@@ -23,6 +25,9 @@ def fork_safe(lock: Lock, in_child: Callable[[], object] = lambda: None) -> Lock
         )
     return lock
 
+
+# This one is held for seconds, whenever a loop is first compiled or read from the cache.
+fork_safe(global_compiler_lock)
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):
     from functools import cached_property as cached_property
