@@ -70,7 +70,7 @@ class Dataset:
             normalizer=None if auto else arguments["normalizer"],
             trend=arguments["trend"],
         )
-        transform = Transform.of(field, Bounds.of(arguments["bounds"]))
+        transform = Transform.of(field, Bounds.of(arguments["bounds"]), rows)
         transform.bounds.check((rows.given or rows).values)
         drifts = drift_list(arguments["drift_functions"])
         robust = flag(arguments["robust"], "robust")
@@ -103,7 +103,10 @@ class Dataset:
 
     def arguments(self) -> dict[str, Any]:
         """Invert `of`, but for the rows that had no value."""
-        return vars(self.transform) | {
+        return {
+            "mean": self.transform.mean,
+            "normalizer": self.transform.normalizer,
+            "trend": self.transform.trend,
             "cond_pos": self.rows.pos,
             "cond_val": self.rows.values,
             "ext_drift": self.rows.ext_drift,
@@ -171,6 +174,7 @@ class Dataset:
             squares = self.transform.slopes(rows.pos, rows.values) ** 2
             errors, extra = (None if v is None else v * squares for v in (errors, extra))
         sides = self.transform.bounds.sides(rows.values)
+        sides = None if sides is None else self.transform.monotone.sign * sides
         values, errors, extra, sides = map(
             self._as_columns, (self.latent, errors, extra, sides)
         )

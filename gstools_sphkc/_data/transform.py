@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import gstools as gs
 import numpy as np
 
+from .._locks import cached_property
 from .._types import Floats, Offset
 from .._warnings import warn
 from .bounds import Bounds
-from .normalizers import denormalized, is_identity, normalized
+from .normalizers import Monotone, is_identity
+from .observations import Observations
 from .places import of_place
 
 
@@ -23,11 +25,22 @@ class Transform:
     normalizer: gs.normalizer.Normalizer
     trend: Offset
     bounds: Bounds
+    #: The data, which show where the normalizer is defined.
+    rows: Observations
 
     @classmethod
-    def of(cls, field: gs.field.Field, bounds: Bounds) -> "Transform":
+    def of(cls, field: gs.field.Field, bounds: Bounds, rows: Observations) -> "Transform":
         """Return the transform that a GSTools field has at present."""
-        return cls(field.mean, field.normalizer, field.trend, bounds)
+        return cls(field.mean, field.normalizer, field.trend, bounds, rows)
+
+    @cached_property
+    def monotone(self) -> Monotone:
+        """The normalizer, with its direction and its ends."""
+        if is_identity(self.normalizer):
+            return Monotone(self.normalizer, np.zeros(1))
+        values = self.detrended(self.rows.pos, self.rows.values)
+        typical = np.nanquantile(values, [0.25, 0.5, 0.75], method="nearest")
+        return Monotone(self.normalizer, typical)
 
     def detrended(self, pos: Floats, values: Floats) -> Floats:
         """Return what the normalizer sees."""
@@ -40,7 +53,7 @@ class Transform:
             # One value stands in for missing ones, so that errors give true indices.
             missing = np.isnan(latent)
             whole = np.where(missing, latent.flat[np.argmin(missing)], latent)
-            latent = np.where(missing, np.nan, normalized(self.normalizer, whole))
+            latent = np.where(missing, np.nan, self.monotone.normalized(whole))
         return latent - of_place(self.mean, pos[0], pos[1], "mean")
 
     def offsets(self, pos: Floats) -> tuple[Floats, Floats]:
@@ -53,9 +66,7 @@ class Transform:
     def to_data(self, pos: Floats, latent: Floats) -> Floats:
         """Invert `to_latent`. Where the mean or trend is NaN, so is the result."""
         mean, trend = self.offsets(pos)
-        values = np.clip(
-            denormalized(self.normalizer, latent + mean) + trend, *self.bounds
-        )
+        values = np.clip(self.monotone.denormalized(latent + mean) + trend, *self.bounds)
         if not is_identity(self.normalizer) and (count := np.isinf(values).sum()):
             warn(
                 f"{count} of {values.size} results are infinite, since they lie beyond "
@@ -65,7 +76,5 @@ class Transform:
         return values
 
     def slopes(self, pos: Floats, values: Floats) -> Floats:
-        """Return the derivative of `to_latent` at each value."""
-        if is_identity(self.normalizer):
-            return np.ones(values.shape)
-        return self.normalizer.derivative(self.detrended(pos, values))
+        """Return the size of the derivative of `to_latent` at each value."""
+        return self.monotone.slopes(self.detrended(pos, values))

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
-from .._data.normalizers import normalized
+from .._data.normalizers import Monotone, is_from_gstools
 from .._types import Floats
 
 
@@ -40,16 +40,16 @@ def fit_to_margin(data: Dataset) -> None:
     def loss(parameters: Floats) -> float:
         for name, value in zip(names, parameters, strict=True):
             setattr(normalizer, name, float(value))
+        monotone = Monotone(normalizer, data.transform.monotone.typical)
         try:
-            spread = np.var(leftover(normalized(normalizer, values)))
+            spread = np.var(leftover(monotone.normalized(values)))
         except ValueError:
             return np.inf
-        return (
-            values.size * np.log(spread) / 2 - np.log(normalizer.derivative(values)).sum()
-        )
+        return values.size * np.log(spread) / 2 - np.log(monotone.slopes(values)).sum()
 
     with np.errstate(all="ignore"):
-        if names and data.has_drifts:
+        # GSTools' own fit knows only the hooks, and takes their slope to be positive.
+        if names and (data.has_drifts or not is_from_gstools(normalizer)):
             simplex = np.vstack([start, start + 0.5 * np.eye(len(names))])
             options = {"initial_simplex": simplex, "xatol": 1e-7}
             loss(optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)

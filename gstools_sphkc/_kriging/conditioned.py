@@ -153,7 +153,7 @@ class Conditioned(gs.Krige, ABC):
     @property
     def _data(self) -> Dataset:
         """The data, under the mean, normalizer and trend that users may change."""
-        transform = Transform.of(self, self._bounds)
+        transform = Transform.of(self, self._bounds, self._rows)
         auto = self._chosen is self.normalizer
         return Dataset(
             self._rows, transform, self._drifts, self.unbiased, self._robust, auto

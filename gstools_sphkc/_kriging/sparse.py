@@ -8,7 +8,6 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.normalizers import denormalized
 from .._data.regions import Regions
 from .._data.sample import Sample
 from .._fitting.transforms import with_transform
@@ -255,9 +254,8 @@ class SparseKrige(SphereKrige):
             self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))
         )
         if post_process:
-            mean = np.clip(
-                denormalized(self.normalizer, mean + (self.mean or 0.0)), *self._bounds
-            )
+            mean = self._data.transform.monotone.denormalized(mean + (self.mean or 0.0))
+            mean = np.clip(mean, *self._bounds)
         return mean[..., 0][()]
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:

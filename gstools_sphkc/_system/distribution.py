@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._checks import as_floats, require
-from .._data.normalizers import denormalized, is_identity, latent_range, threshold
+from .._data.normalizers import Monotone, is_identity
 from .._data.places import Places
 from .._data.transform import Transform
 from .._locks import cached_property
@@ -44,14 +44,15 @@ class Distribution:
     ) -> None:
         offset, trend = transform.offsets(places.pos)
         self._normalizer = copy.deepcopy(transform.normalizer)
-        self._bounds = transform.bounds
+        self._monotone = Monotone(self._normalizer, transform.monotone.typical)
+        self._bounds, centre = transform.bounds, self._monotone.sign * (mean + offset)
         self._grid = places if places.mesh_type == "structured" else None
         self._places = _Latent(
             *(
                 np.broadcast_to(array, mean.shape).reshape(
                     *mean.shape[:-1], *places.shape
                 )
-                for array in (mean + offset, np.sqrt(np.maximum(variance, 0.0)), trend)
+                for array in (centre, np.sqrt(np.maximum(variance, 0.0)), trend)
             )
         )
 
@@ -70,7 +71,7 @@ class Distribution:
         """Return the ends of the central intervals that have this probability."""
         share = self._argument(confidence, "confidence")
         rule = "confidence must lie in [0, 1]"
-        require((share >= 0) & (share <= 1), share, rule, "for 95%, pass 0.95")
+        require(~((share < 0) | (share > 1)), share, rule, "for 95%, pass 0.95")
         return self.ppf((1 - share) / 2), self.ppf((1 + share) / 2)
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -116,12 +117,13 @@ class Distribution:
     def _at(self, places: "_Latent", z: Floats | float) -> Floats:
         """Return the values that lie ``z`` deviations from the latent mean."""
         z = np.where((places.deviation > 0) | np.isnan(z), z, 0.0)
-        values = denormalized(self._normalizer, places.centre + places.deviation * z)
+        latent = self._monotone.sign * (places.centre + places.deviation * z)
+        values = self._monotone.denormalized(latent)
         return np.clip(values + places.trend, *self._bounds)
 
     def _score(self, places: "_Latent", x: Floats | float) -> Floats:
         """Return the largest z at which `_at` does not exceed ``x``."""
-        latent = threshold(self._normalizer, x - places.trend)
+        latent = self._monotone.threshold(x - places.trend)
         latent = np.where(x < self._bounds.low, -np.inf, latent)
         z = _standardised(places, np.where(x >= self._bounds.high, np.inf, latent))
         # A value that is certain has been through the normalizer and back.
@@ -130,11 +132,9 @@ class Distribution:
 
     def _ends(self, places: "_Latent") -> tuple[Floats, Floats]:
         """Return the z between which `_at` rises. Beyond them lie the point masses."""
+        least, most = sorted(self._monotone.sign * end for end in self._monotone.range)
         low, high = (
-            np.clip(
-                threshold(self._normalizer, bound - places.trend),
-                *latent_range(self._normalizer),
-            )
+            np.clip(self._monotone.threshold(bound - places.trend), least, most)
             for bound in self._bounds
         )
         return _standardised(places, low), _standardised(places, high)
@@ -208,7 +208,10 @@ class Distribution:
 
 
 class _Latent(NamedTuple):
-    """The normalised field's mean and deviation at some places, and the trend."""
+    """The normalised field's mean and deviation at some places, and the trend.
+
+    Under a normalizer that falls, the mean's sign is turned, so that values rise with z.
+    """
 
     centre: Floats
     deviation: Floats
