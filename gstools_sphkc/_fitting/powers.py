@@ -22,7 +22,7 @@ _BEYOND = 0.005
 #: floor, values that are tied at the anchor would make the likelihood infinite.
 _SCALES = 0.005, 5.0
 #: The log-likelihood that a transform must gain: in all, more than chance gives, and in
-#: most patches, enough to matter.
+#: the middle half of the patches, enough to matter.
 _EVIDENCE, _EVIDENCE_A_DATUM = 6.0, 0.01
 
 
@@ -60,7 +60,10 @@ class Powers:
         for side in 0, 1:
             if patches and (found := self._best_on(side, patches)):
                 gains = self.log_likelihoods(found, patches) - plain
-                if gains.sum() > top and np.median(gains / counts) > _EVIDENCE_A_DATUM:
+                middle = np.sort(gains / counts)[len(gains) // 4 :][
+                    : len(gains) - len(gains) // 4 * 2
+                ]
+                if gains.sum() > top and middle.mean() > _EVIDENCE_A_DATUM:
                     best, top = self.scaled(found, self._unit_gain(found)), gains.sum()
         return best
 

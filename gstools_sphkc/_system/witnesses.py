@@ -16,6 +16,8 @@ _CHANCE = 0.005
 _ALIKE = 2.5
 #: Equal values that are so many deviations off are a code for missing data.
 _CODE = 30.0
+#: A step in the field is looked for among so many nearest other places.
+_DISTRICT = 16
 
 
 class Witnesses:
@@ -27,14 +29,14 @@ class Witnesses:
     @cached_property
     def _near(self) -> Indices:
         first, labels = place_labels(self._data.points)
-        return first[nearest_others(self._data.points[first], _ASKED)][labels]
+        return first[nearest_others(self._data.points[first], _DISTRICT)][labels]
 
     def confirm(self, misses: Floats, z: Floats, is_odd: Flags) -> Indices:
         """Return those of the odd data that enough others agree with."""
         rows = np.flatnonzero(is_odd)
         if not rows.size:
             return rows
-        near, values = self._near[rows], self._data.values
+        near, values = self._near[rows, :_ASKED], self._data.values
         ratio = misses[near] / misses[rows, None]
         agrees = (ratio > 1 / _ALIKE) & (ratio < _ALIKE) & is_odd[near]
         is_code = (values[near] == values[rows, None]) & (np.abs(z[rows, None]) > _CODE)
@@ -45,4 +47,15 @@ class Witnesses:
         # A model that has bent to a feature misses its rim, on either side of the step.
         apart = np.abs(values[near] - values[rows, None])
         is_alike = (apart < np.abs(misses[rows, None]) / _ALIKE) & ~is_odd[near]
-        return rows[is_feature | (2 * is_alike.sum(axis=1) >= _ASKED)]
+        is_rim = 2 * is_alike.sum(axis=1) >= _ASKED
+        return rows[is_feature | is_rim | self._is_at_a_step(rows, misses[rows], is_odd)]
+
+    def _is_at_a_step(self, rows: Indices, misses: Floats, is_odd: Flags) -> Flags:
+        """Tell which data are on one of two levels that their sound neighbours have."""
+        near, values = self._near[rows], self._data.values
+        # From 0 at the datum to 1 at its prediction
+        levels = (values[rows, None] - values[near]) / misses[:, None]
+        levels = np.sort(np.where(is_odd[near], np.nan, levels), axis=1)
+        gaps = np.diff(levels, axis=1, append=np.nan)
+        is_step = (gaps > 1 / 2) & (np.abs(levels) < gaps / _ALIKE)
+        return np.asarray(is_step[:, _LEAST - 1 :].any(axis=1))
