@@ -7,19 +7,44 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._types import Floats, PathLike
+from ._types import Flags, Floats, PathLike
 
 
 def as_floats(values: Any, name: str) -> Floats:
-    """Return a float64 copy in which masked entries are NaN."""
+    """Return a float64 copy in which masked and missing entries are NaN."""
     try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        if isinstance(values, np.ma.MaskedArray | list | tuple):
-            values = np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
-        return np.array(values, dtype=np.float64, order="C")
+        return _floats(values)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from error
+
+
+def _floats(values: Any) -> Floats:
+    if hasattr(type(values), "m_as"):
+        raise TypeError("a unit cannot be read here; pass quantity.m_as(unit)")
+    is_list = isinstance(values, list | tuple)
+    if is_list and not all(issubclass(k, numbers.Number) for k in set(map(type, values))):
+        return np.array([_floats(part) for part in values])
+    array = as_array(values)
+    if np.iscomplexobj(array):
+        raise TypeError("they are complex")
+    if array.dtype == object:
+        array = np.ma.masked_where(is_missing(array), array).filled(np.nan)
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array.astype(np.float64), np.nan)
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def as_array(values: Any) -> Any:
+    """Return a NumPy array, with any mask; NumPy's own conversion drops Dask's."""
+    is_lazy = hasattr(type(values), "__dask_graph__")
+    return np.asanyarray(values.compute() if is_lazy else values)
+
+
+def is_missing(array: Any) -> Flags:
+    """Tell which entries of any type are masked, None, NaN, or pandas' NA."""
+    # NA is neither equal nor unequal to itself.
+    found = [x is None or str(x == x) != "True" for x in array.ravel().tolist()]
+    return np.array(found, bool).reshape(array.shape)
 
 
 def whole_number(value: Any, name: str, low: int, high: float = np.inf) -> int:

@@ -30,8 +30,8 @@ Errors = ArrayLike | None
 Normalizing = (
     gs.normalizer.Normalizer | type[gs.normalizer.Normalizer] | Literal["auto"] | None
 )
-#: (low, high), of which either may be None.
-Limits = Sequence[float | None] | None
+#: (low, high), of which either may be None, or have an entry for each datum.
+Limits = Sequence[ArrayLike | None] | None
 #: True fits a parameter, False keeps it, and a value fixes it there.
 Choice = bool | float | OfPlace
 Method = Literal["auto", "exact", "vecchia"]

@@ -1,28 +1,12 @@
 """Results as xarray's data sets, described as the CF conventions ask."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import gstools as gs
-import numpy as np
 
-from .._data.labels import Labels
-from .._data.layers import Layers, Values
-from .._data.places import Places
+from .._data.results import Results, Values
 from .._extras import optional
-from .._types import Flags, Floats, MeshType, Positions
-
-_LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-_LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-#: Attributes that would be false of a copy in double precision, or in another file.
-_STALE = {
-    "_FillValue",
-    "missing_value",
-    "scale_factor",
-    "add_offset",
-    "coordinates",
-    "bounds",
-}
+from .._types import MeshType, Positions
 
 
 def to_xarray(
@@ -48,7 +32,8 @@ def to_xarray(
     -------
     xarray.Dataset
         A grid has the dimensions ``lat`` and ``lon``, and scattered places ``point``, or
-        ``y`` and ``x`` if they are 2-D. First axes keep any labels that they came with.
+        ``y`` and ``x`` if they are 2-D; a labelled curvilinear grid keeps its own. First
+        axes keep any labels that they came with, and a single time is a scalar.
         Otherwise a kriging object's many fields lie along ``layer``, and the first axes
         of `values` are ``member``, or ``layer`` and ``member``.
 
@@ -61,82 +46,4 @@ def to_xarray(
     (['field', 'krige_var'], ('lat', 'lon'), 3.0)
     """
     xr = optional("xarray", "xarray", "to_xarray")
-    places, arrays, labels, sheet = Layers.of(pos, values, mesh_type)
-    if taken := {"lat", "lon"} & set(arrays):
-        raise ValueError(f"{taken.pop()!r} is the name of a coordinate; choose another")
-    dims, coords = _coordinates(places, sheet)
-    leading, variables = _leading_dims(arrays, labels), {}
-    for name, array in arrays.items():
-        attrs = {k: v for k, v in labels[name].attrs.items() if k not in _STALE}
-        shaped = array.reshape(*array.shape[:-1], *places.layout)
-        variables[name] = (*leading[name], *dims), shaped, {"long_name": name} | attrs
-        for key, (along, numbers, own) in labels[name].coords.items():
-            coords[key] = (
-                along,
-                numbers,
-                {k: v for k, v in own.items() if k not in _STALE},
-            )
-    dataset = xr.Dataset(variables, coords, {"Conventions": "CF-1.8"})
-    if "field" in arrays and "krige_var" in arrays:
-        dataset["field"].attrs["ancillary_variables"] = "krige_var"
-    if places.mesh_type == "structured":
-        dataset = dataset.sortby(
-            [dim for dim in dims if not _is_monotonic(dataset[dim].values)]
-        )
-    for name in "lat", "lon":
-        dataset[name].encoding["_FillValue"] = None
-    return dataset
-
-
-def _coordinates(
-    places: Places, sheet: Flags | None
-) -> tuple[tuple[Hashable, ...], dict[Hashable, Any]]:
-    lat, lon = (axis.copy() for axis in places.axes)
-    if places.mesh_type == "structured":
-        # CF and plots need monotonic axes, so go on counting across the date line.
-        unwrapped = np.unwrap(lon, period=360)
-        lon = unwrapped if _is_monotonic(unwrapped) and not _is_monotonic(lon) else lon
-        return ("lat", "lon"), {
-            "lat": ("lat", lat, _LAT | {"axis": "Y"}),
-            "lon": ("lon", lon, _LON | {"axis": "X"}),
-        }
-    dims, count = places.dims, len(places.layout)
-    if not dims or {"lat", "lon"} & set(dims):
-        dims = {1: ("point",), 2: ("y", "x")}.get(count) or tuple(
-            f"point_{k}" for k in range(count)
-        )
-    lat, lon = (
-        np.where(True if sheet is None else sheet, a.reshape(places.layout), np.nan)
-        for a in (lat, lon)
-    )
-    return dims, {"lat": (dims, lat, _LAT), "lon": (dims, lon, _LON)}
-
-
-def _is_monotonic(axis: Floats) -> bool:
-    return bool(np.all(np.diff(axis) >= 0) or np.all(np.diff(axis) <= 0))
-
-
-def _leading_dims(
-    arrays: dict[str, Floats], labels: dict[str, Labels]
-) -> dict[str, tuple[Hashable, ...]]:
-    """Name the first axes, so that those of one name have one length."""
-    found: dict[str, tuple[Hashable, ...]] = {}
-    sizes: dict[Hashable, int] = {}
-    for name in sorted(arrays, key=lambda k: (not labels[k].dims, -arrays[k].ndim)):
-        shape, dims = arrays[name].shape[:-1], labels[name].dims
-        if len(shape) > 2 and not dims:
-            raise ValueError(
-                f"{name} may have two axes before its places, for fields and members, "
-                f"got {len(shape)}; pass a DataArray that names them"
-            )
-        if shape and not dims:
-            # Beside an ensemble of t fields, an array with one axis of t is those fields.
-            first = next((d for d, n in sizes.items() if n == shape[0]), None)
-            dims = (
-                (first or "member",) if len(shape) == 1 else (first or "layer", "member")
-            )
-        found[name] = tuple(
-            dim if sizes.setdefault(dim, size) == size else f"{dim}_of_{name}"
-            for dim, size in zip(dims, shape, strict=True)
-        )
-    return found
+    return Results.of(pos, values, mesh_type).dataset(xr)

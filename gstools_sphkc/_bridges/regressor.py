@@ -11,15 +11,17 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.dataset import Dataset
-from .._data.labels import axis_named
+from .._data.labels import is_labelled, position_columns
 from .._fitting.reml import fitted
 from .._kriging.base import SphereKrige
 from .._kriging.sparse import SparseKrige
 from .._models.rollback import restored_on_failure
 from .._models.stationary import StepKernelSphere
+from .._models.terms import parameter_values, with_values
 from .._models.varying import VaryingKernelSphere
 from .._subsets.krige import SubsetKrige
 from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
+from .tables import kriging_arguments
 
 #: With more data, local models are quicker to fit, and on real data they score better.
 _EXACT_UP_TO = 1000
@@ -39,7 +41,8 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
     ----------
     model : gs.CovModel, optional
         Any lat-lon model or sum. It is not changed. By default a `StepKernelSphere`
-        with its range in km.
+        with its range in km. ``set_params(model__len_scale=500)``, as in a grid search,
+        sets that parameter in a copy, and adds it to `fixed`.
     method : {"auto", "exact", "subsets"}
         `SparseKrige` after `fit_reml`, or `SubsetKrige`. "auto" is exact up to 1,000
         data, and for a `VaryingKernelSphere`.
@@ -97,6 +100,54 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         self.bounds, self.robust = bounds, robust
         self.subset_size, self.large_scale, self.n_jobs = subset_size, large_scale, n_jobs
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; if `deep`, with the model's as ``model__var`` etc."""
+        own = super().get_params(deep)
+        if deep and isinstance(self.model, gs.CovModel):
+            own |= {f"model__{k}": v for k, v in _settable(self.model).items()}
+        return own
+
+    def set_params(self, **params: Any) -> "KrigeRegressor":
+        """Set parameters. One of the model's is then kept as it is by `fit`.
+
+        Examples
+        --------
+        >>> regressor = sk.KrigeRegressor().set_params(model__len_scale=900)
+        >>> print(regressor.model.len_scale, regressor.fixed)
+        900.0 {'len_scale': False}
+        """
+        own = {
+            name.removeprefix("model__"): params.pop(name)
+            for name in list(params)
+            if name.startswith("model__")
+        }
+        with restored_on_failure(self):
+            super().set_params(**params)
+            known = _settable(self._model()) if own else {}
+            if unknown := own.keys() - known.keys():
+                raise ValueError(
+                    f"Invalid parameter 'model__{unknown.pop()}'; the model has "
+                    f"{', '.join(known)}"
+                )
+            if {"model", "fixed"} <= params.keys():
+                # What `get_params` gave must come back with no effect.
+                own = {k: v for k, v in own.items() if v != known[k]}
+            if own:
+                self.model = with_values(self._model(), own)
+                kept = dict.fromkeys(own.keys() - {"steps"}, False)
+                self.fixed = {**(self.fixed or {}), **kept}
+        return self
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def _model(self) -> gs.CovModel:
+        return (
+            StepKernelSphere(geo_scale=gs.KM_SCALE) if self.model is None else self.model
+        )
+
     def fit(
         self,
         X: ArrayLike,
@@ -104,15 +155,21 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         *,
         cond_err: Errors = None,
         measurement_var: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> "KrigeRegressor":
         """Fit the covariance, and keep the data. A failure leaves any earlier fit.
 
         Parameters
         ----------
         X : array_like, shape (n, 2 + k)
-        y : array_like, shape (n,)
-        cond_err, measurement_var : array_like, shape (n,), optional
+        y : array_like, shape (n,) or (n, t)
+            t columns are many fields of one covariance, such as months. For different
+            variables, use scikit-learn's ``MultiOutputRegressor``.
+        cond_err, measurement_var : array_like, shape (n,) or (n, t), optional
             In place of the constructor's.
+        sample_weight : array_like, shape (n,), optional
+            Each divides its datum's nugget, or the `cond_err` in its place, and 0 leaves
+            the datum out. Predictions are of a new value with a weight of 1.
 
         Returns
         -------
@@ -130,24 +187,23 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
                 y,
                 dtype=np.float64,
                 y_numeric=True,
+                multi_output=True,
                 ensure_min_samples=2,
                 ensure_min_features=2,
             )
-            pos, drifts = self._split(table)
             own = {"cond_err": cond_err, "measurement_var": measurement_var}
-            self.krige_ = self._fitted(
-                {name: copy.deepcopy(getattr(self, name)) for name in _OF_THE_DATA}
-                | {name: given for name, given in own.items() if given is not None}
-                | {"cond_pos": pos, "cond_val": values, "ext_drift": drifts}
-            )
+            data = {name: copy.deepcopy(getattr(self, name)) for name in _OF_THE_DATA}
+            data |= {name: given for name, given in own.items() if given is not None}
+            data["cond_pos"], data["ext_drift"] = self._split(table)
+            data["cond_val"] = y if is_labelled(y) else values
+            self.krige_ = self._fitted(kriging_arguments(data, sample_weight))
         return self
 
     def _fitted(self, data: dict[str, Any]) -> SphereKrige:
         fixed: dict[str, Any] = dict(self.fixed or {})
-        model = copy.deepcopy(self.model)
-        model = StepKernelSphere(geo_scale=gs.KM_SCALE) if model is None else model
+        model = copy.deepcopy(self._model())
         options: dict[str, Any] = {"exact": self.exact, "progress": False}
-        is_large = len(data["cond_val"]) > _EXACT_UP_TO
+        is_large = data["cond_pos"].shape[1] > _EXACT_UP_TO
         suits_subsets = is_large and not isinstance(model, VaryingKernelSphere)
         if self.method == "subsets" or (self.method == "auto" and suits_subsets):
             for name in "subset_size", "large_scale", "n_jobs":
@@ -168,22 +224,19 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
 
         Returns
         -------
-        mean, std : numpy.ndarray, shape (m,)
+        mean, std : numpy.ndarray, shape (m,) or (m, t)
             Under a normalizer or bounds, they are those of `SparseKrige.distribution`.
         """
         check_is_fitted(self)
         pos, drifts = self._split(validate_data(self, X, dtype=np.float64, reset=False))
         found = self.krige_.distribution(pos, ext_drift=drifts)
-        return (found.mean(), found.std()) if return_std else found.mean()
+        return (found.mean().T, found.std().T) if return_std else found.mean().T
 
     def _split(self, table: Floats) -> tuple[Floats, Floats]:
-        # A ColumnTransformer puts "remainder__" or the like before each name.
-        names = getattr(self, "feature_names_in_", [])
-        kinds = [axis_named(name.rpartition("__")[2]) for name in names]
-        columns = [kinds.index(axis) if axis in kinds else axis for axis in (0, 1)]
-        if columns != [0, 1] and not {0, 1} <= set(kinds):
-            raise ValueError(
-                "X must begin with latitude and longitude, or have columns named both "
-                f"'lat' and 'lon', got {list(names)}"
-            )
+        columns = position_columns(list(getattr(self, "feature_names_in_", [])))
         return table[:, columns].T, np.delete(table, columns, axis=1).T
+
+
+def _settable(model: gs.CovModel) -> dict[str, Any]:
+    has_steps = hasattr(model, "steps") and getattr(model, "kernel", None) is None
+    return parameter_values(model) | ({"steps": model.steps} if has_steps else {})

@@ -14,11 +14,11 @@ from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
 from .._types import Flags, Floats, OfPlace
 from .._warnings import warn
-from .bounds import Bounds
-from .diagnosis import plainest_fault
+from .diagnosis import plainest_fault, tied_end
 from .drift import DriftBasis, design_matrix, drift_list
+from .fill_codes import fill_codes
 from .normalizers import is_auto, is_identity
-from .observations import ROW_ARGUMENTS, Observations, drift_rows, observations
+from .observations import NuggetWeights, Observations
 from .places import Places
 from .power import ShiftedPower
 from .sample import Sample, determined
@@ -46,7 +46,8 @@ class Dataset:
     Kriging, likelihoods, selection and subsets see the data only through this.
     """
 
-    rows: Observations
+    #: With any codes for missing data, which `rows` leaves out.
+    listed: Observations
     transform: Transform
     drifts: list[OfPlace]
     #: Whether there is an unknown constant among the drifts.
@@ -61,7 +62,8 @@ class Dataset:
         cls, arguments: Mapping[str, Any], rows: Observations | None = None
     ) -> "Dataset":
         """Check the data among a public function's arguments, which come by name."""
-        rows = rows or observations(*(arguments[k] for k in ROW_ARGUMENTS))
+        robust = flag(arguments["robust"], "robust")
+        rows = rows or Observations.of(arguments)
         # A bare field resolves these three just as a kriging field does.
         auto = is_auto(arguments["normalizer"])
         field = gs.field.Field(
@@ -70,11 +72,22 @@ class Dataset:
             normalizer=None if auto else arguments["normalizer"],
             trend=arguments["trend"],
         )
-        transform = Transform.of(field, Bounds.of(arguments["bounds"]), rows)
-        transform.bounds.check((rows.given or rows).values)
+        transform = Transform.of(field, rows.sound)
         drifts = drift_list(arguments["drift_functions"])
-        robust = flag(arguments["robust"], "robust")
         return cls(rows, transform, drifts, bool(arguments["unbiased"]), robust, auto)
+
+    @property
+    def rows(self) -> Observations:
+        """The data that are used."""
+        return self.listed.sound
+
+    def as_listed(self, results: Floats, of_codes: float) -> Floats:
+        """Spread results for `rows` over all data, with one result for all the codes."""
+        if self.listed.codes is None:
+            return results
+        spread = np.empty(self.listed.values.shape)
+        spread[..., self.listed.sound_rows] = results
+        return np.where(self.listed.codes, of_codes, spread)
 
     @cached_property
     def usable(self) -> Flags:
@@ -83,8 +96,6 @@ class Dataset:
         if len(values) == 1:
             return np.ones(1, bool)
         usable = determined(values.T, self.design)
-        # With no value between the bounds, a field's level is anywhere beyond them.
-        usable &= self.transform.bounds.between(values).any(axis=1)
         if not usable.any():
             raise ValueError(
                 "no field has enough values for its drifts; use fewer drifts"
@@ -103,18 +114,21 @@ class Dataset:
 
     def arguments(self) -> dict[str, Any]:
         """Invert `of`, but for the rows that had no value."""
+        rows = self.listed
         return {
             "mean": self.transform.mean,
             "normalizer": self.transform.normalizer,
             "trend": self.transform.trend,
-            "cond_pos": self.rows.pos,
-            "cond_val": self.rows.values,
-            "ext_drift": self.rows.ext_drift,
-            "cond_err": self.rows.errors,
+            "cond_pos": rows.pos,
+            "cond_val": rows.values,
+            "ext_drift": rows.ext_drift,
+            "cond_err": rows.errors
+            if rows.weights is None
+            else NuggetWeights(rows.weights),
             "drift_functions": self.drifts,
             "unbiased": self.unbiased,
-            "measurement_var": self.rows.extra,
-            "bounds": self.transform.bounds.listed(),
+            "measurement_var": rows.extra,
+            "bounds": rows.bounds,
             "robust": self.robust,
         }
 
@@ -126,11 +140,11 @@ class Dataset:
     def is_plain(self) -> bool:
         """Whether there are no bounds, gross errors or transform of our choosing."""
         chosen = self.is_auto or isinstance(self.transform.normalizer, ShiftedPower)
-        return self.transform.bounds.is_open and not (self.robust or chosen)
+        return self.rows.bounds.is_open and not (self.robust or chosen)
 
     def warn_of_faults(self) -> None:
         """Tell of fields that are left out, and of any option that the data need."""
-        values = (self.rows.given or self.rows).values
+        values = self.rows.values
         numbers = np.flatnonzero(self.usable)
         if values.ndim > 1 and not self.usable.all():
             warn(
@@ -138,13 +152,19 @@ class Dataset:
                 f"{np.argmin(self.usable)} on, have too few values for their mean and "
                 "drifts; they are left out, and their results are NaN"
             )
-        if not (self.is_plain and is_identity(self.transform.normalizer)):
-            return
-        fields = zip(numbers, self.sample.singly(), strict=True)
-        for number, (_, field) in itertools.islice(fields, _FIELDS_CHECKED):
-            own = np.atleast_2d(values)[number]
-            indices = np.flatnonzero(~np.isnan(own))
-            if fault := plainest_fault(field, own[indices], indices):
+        is_raw = is_identity(self.transform.normalizer)
+        indices = self.listed.indices[self.listed.sound_rows]
+        fields = zip(numbers, self.sample_as_given.singly(), strict=True)
+        for number, (rows, field) in itertools.islice(fields, _FIELDS_CHECKED):
+            own, where = np.atleast_2d(values)[number, rows], indices[rows]
+            # Only bounds answer for ties, though a user's normalizer may be meant to.
+            free = ~field.is_censored
+            fault = tied_end(own[free], where[free])
+            if fault and not (is_raw or fill_codes(field.points, own, free).any()):
+                fault = ""
+            if not fault and is_raw and self.is_plain:
+                fault = plainest_fault(field, own, where)
+            if fault:
                 warn(f"in field {number}, {fault}" if values.ndim > 1 else fault)
                 return
 
@@ -173,12 +193,13 @@ class Dataset:
             # Users cannot know its units, so their variances are in those of the data.
             squares = self.transform.slopes(rows.pos, rows.values) ** 2
             errors, extra = (None if v is None else v * squares for v in (errors, extra))
-        sides = self.transform.bounds.sides(rows.values)
-        sides = None if sides is None else self.transform.monotone.sign * sides
+        sides = None if rows.sides is None else self.transform.monotone.sign * rows.sides
         values, errors, extra, sides = map(
             self._as_columns, (self.latent, errors, extra, sides)
         )
-        return Sample(rows.points, values, self.design, errors, extra, sides)
+        return Sample(
+            rows.points, values, self.design, errors, extra, sides, rows.weights
+        )
 
     def _as_columns(self, array: Floats | None) -> Any:
         return array if array is None or array.ndim == 1 else array[self.usable].T
@@ -198,14 +219,14 @@ class Dataset:
         logs = np.log(self.transform.slopes(self.rows.pos, self.rows.values))
         sample = self.sample_as_given
         logs = self._as_columns(logs).reshape(sample.columns.shape)[sample.is_free]
-        count = DriftBasis(self.design).rank * sample.columns.shape[1]
+        count = DriftBasis(self.design).rank * sample.is_free.any(axis=0).sum()
         # Otherwise a mere change of the latent unit would change a restricted likelihood.
         is_ours = restricted and isinstance(self.transform.normalizer, ShiftedPower)
         return float(logs.sum() - (count * logs.mean() if is_ours else 0))
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
-        drift = drift_rows(ext_drift, places, len(self.rows.ext_drift))
+        drift = self.rows.drift_at(places, ext_drift)
         known = np.asarray(np.isfinite(drift).all(axis=0))
         design = design_matrix(
             places.pos, self.drifts, np.where(known, drift, 0.0), self.unbiased

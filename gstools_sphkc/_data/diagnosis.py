@@ -59,8 +59,26 @@ class _Survey(NamedTuple):
         return cls(rows, near, even, level, misses, gaps)
 
 
+def tied_end(values: Floats, indices: Indices) -> str:
+    """Name a pile of values at either end, if any, by the user's own ``indices``."""
+    if len(values) <= 2 * _PEERS:
+        return ""
+    ranked = np.sort(values)
+    for name, turn in ("minimum", 1), ("maximum", -1):
+        if count := _pile(ranked[::turn]):
+            end = ranked[::turn][0]
+            bounds = f"({end:g}, None)" if name == "minimum" else f"(None, {end:g})"
+            return (
+                f"{count} of {len(values)} values are tied at the {name}, such as "
+                f"{end:g} at index {indices[np.argmax(values == end)]}; pass "
+                f"bounds={bounds} if that is a limit, or mask them if it is a code for "
+                "missing data"
+            )
+    return ""
+
+
 def plainest_fault(data: Sample, values: Floats, indices: Indices) -> str:
-    """Name the plainest fault, if any, by the user's own ``values`` and ``indices``."""
+    """Name any skew or gross error, by the user's own ``values`` and ``indices``."""
     if len(values) <= 2 * _PEERS:
         return ""
     order = np.argsort(values, kind="stable")
@@ -68,16 +86,6 @@ def plainest_fault(data: Sample, values: Floats, indices: Indices) -> str:
     def datum(row: int) -> str:
         return f"{values[row]:g} at index {indices[row]}"
 
-    for name, ranked in ("minimum", order), ("maximum", order[::-1]):
-        if count := _pile(values[ranked]):
-            end = values[ranked[0]]
-            bounds = f"({end:g}, None)" if name == "minimum" else f"(None, {end:g})"
-            first = datum(int(np.argmax(values == end)))
-            return (
-                f"{count} of {len(values)} values are tied at the {name}, such as "
-                f"{first}; pass bounds={bounds} if that is a limit, or mask them if it "
-                "is a code for missing data"
-            )
     survey = _Survey.of(data, order)
     wrong = _gross_errors(data, survey)
     if side := _skew(survey):

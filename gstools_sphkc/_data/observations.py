@@ -1,9 +1,10 @@
-"""Checked data: places, values, external drifts and error variances, row by row."""
+"""Checked data: places, values, external drifts, errors and limits, row by row."""
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,18 @@ from numpy.typing import ArrayLike
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
-from .._types import Errors, Floats, Positions
+from .._types import Flags, Floats, Indices
 from .._warnings import warn
-from .labels import Labels, unlabelled
+from .bounds import Bounds
+from .fill_codes import fill_codes
+from .labels import Labels
 from .places import Places
 
-#: The arguments that have an entry for each datum.
-ROW_ARGUMENTS = "cond_pos", "cond_val", "ext_drift", "cond_err", "measurement_var"
+
+class NuggetWeights(NamedTuple):
+    """As ``cond_err``, these make each error variance the nugget over a weight."""
+
+    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +35,27 @@ class Observations:
     values: Floats
     #: Of shape (k, n), where k may be zero.
     ext_drift: Floats
-    #: Error variances, or None for the model's nugget.
-    errors: Floats | None
+    #: Error variances, or None for the model's nugget. Of shape (n,) or (t, n), as are
+    #: `extra` and any arrays in `bounds`.
+    errors: Floats | None = None
     #: Error variances on top of those, if there are any.
-    extra: Floats | None
+    extra: Floats | None = None
+    #: What the nugget is divided by, if anything.
+    weights: Floats | None = None
+    bounds: Bounds = field(default_factory=Bounds)
+    #: Which values are codes for missing data, if any are.
+    codes: Flags | None = None
     #: The same with the missing rows still in, if there were any.
     given: "Observations | None" = None
-    #: Those of the values, if they came with any.
+    #: Those of the values, and of the external drifts.
     labels: Labels = field(default_factory=Labels)
+    drift_labels: Labels = field(default_factory=Labels)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Observations":
+        """Check the arguments, by name, that have an entry for each datum."""
+        places = Places.of(arguments["cond_pos"], name="cond_pos")
+        return _checked(*_values(places, arguments["cond_val"]), arguments).announced()
 
     @property
     def pos(self) -> Floats:
@@ -48,38 +67,79 @@ class Observations:
         """The places as unit vectors."""
         return unit_vectors(*self.pos)
 
-    def updated(
-        self,
-        cond_pos: Positions | None,
-        cond_val: ArrayLike | None,
-        ext_drift: ArrayLike | None,
-        cond_err: Errors,
-        measurement_var: ArrayLike | None,
-    ) -> "Observations":
+    @cached_property
+    def sides(self) -> Floats | None:
+        """-1 for a value on its lower bound, 1 on its upper, else 0; None for all 0."""
+        return self.bounds.sides(self.values)
+
+    @cached_property
+    def sound_rows(self) -> Indices:
+        """The rows that `sound` has."""
+        if self.codes is None or self.values.ndim > 1:
+            return np.arange(self.places.size)
+        return np.flatnonzero(~self.codes)
+
+    @cached_property
+    def sound(self) -> "Observations":
+        """The same, as if the codes for missing data had been masked."""
+        if self.codes is None:
+            return self
+        values = np.where(self.codes, np.nan, self.values)
+        masked = replace(self, values=values, codes=None, given=None)
+        return masked.take(self.sound_rows)
+
+    def take(self, rows: Indices) -> "Observations":
+        """Return some of the rows."""
+        names = "values", "ext_drift", "errors", "extra", "weights", "codes"
+        arrays: dict[str, Any] = {
+            k: a[..., rows] for k in names if (a := getattr(self, k)) is not None
+        }
+        places, bounds = self.places.take(rows), self.bounds.take(rows)
+        return replace(self, places=places, bounds=bounds, **arrays)
+
+    def updated(self, arguments: Mapping[str, Any]) -> "Observations":
         """Replace the arguments that are not None; new positions drop the drift.
 
         New arrays may have a row for each row first given, or for each that was kept.
         """
-        places = None if cond_pos is None else Places.of(cond_pos, name="cond_pos")
-        shape = () if cond_val is None else as_floats(cond_val, "cond_val").shape
-        count = places.size if places else None if cond_val is None else math.prod(shape)
-        count = (
-            self.places.size if shape[1:] == (self.places.size,) and not places else count
+        new = {name: value for name, value in arguments.items() if value is not None}
+        places = (
+            Places.of(new["cond_pos"], name="cond_pos") if "cond_pos" in new else None
         )
-        old = self if count == self.places.size else self.given or self
+        shape = (places.size,) if places else np.shape(new.get("cond_val", 0))
+        old, sizes = self.given or self, {math.prod(shape), *shape}
+        old = self if self.places.size in sizes and old.places.size not in sizes else old
+        if places:
+            order = places.labels.order_in(old.places.labels)
+            old = old if order is None else old.take(order)
+            if any(map(np.ndim, old.bounds)) and not np.array_equal(places.pos, old.pos):
+                raise ValueError(
+                    "bounds has a limit for each datum, which new positions would not "
+                    "have; make a new kriging object"
+                )
+        places, values, labels = _values(
+            places or old.places, new.get("cond_val", old.values)
+        )
+        labels = labels if "cond_val" in new else self.labels
+        fields = labels.order_in(old.labels)
+
+        def kept(array: Any) -> Any:
+            return array[fields] if fields is not None and np.ndim(array) > 1 else array
+
         errors, extra = (
-            kept[:1] if kept is not None and np.ptp(kept) == 0 else given
-            for kept, given in ((self.errors, old.errors), (self.extra, old.extra))
+            used.flat[:1] if used is not None and np.ptp(used) == 0 else kept(given)
+            for used, given in ((self.errors, old.errors), (self.extra, old.extra))
         )
-        rows = _checked(
-            places or old.places,
-            old.values if cond_val is None else cond_val,
-            old.ext_drift if ext_drift is None and places is None else ext_drift,
-            errors if cond_err is None else cond_err,
-            extra if measurement_var is None else measurement_var,
-        )
-        rows = replace(rows, labels=self.labels) if cond_val is None else rows
-        return rows if count is None else rows.announced()
+        before = {
+            "ext_drift": None if "cond_pos" in new else old.ext_drift,
+            "cond_err": errors if old.weights is None else NuggetWeights(old.weights),
+            "measurement_var": extra,
+            "bounds": tuple(map(kept, old.bounds)),
+        }
+        rows = _checked(places, values, labels, before | new)
+        if not new.keys() & {"cond_pos", "ext_drift"}:
+            rows = replace(rows, drift_labels=self.drift_labels)
+        return rows.announced() if new.keys() & {"cond_pos", "cond_val"} else rows
 
     def announced(self) -> "Observations":
         """Warn of the rows that were left out."""
@@ -91,108 +151,164 @@ class Observations:
             )
         return self
 
+    @property
+    def indices(self) -> Indices:
+        """Where each row stood among those that the user gave."""
+        if self.given:
+            return np.flatnonzero(~np.isnan(self.given.values))
+        return np.arange(self.places.size)
 
-def observations(
-    cond_pos: Positions,
-    cond_val: ArrayLike,
-    ext_drift: ArrayLike | None = None,
-    cond_err: Errors = "nugget",
-    measurement_var: ArrayLike | None = None,
-) -> Observations:
-    """Check data, and leave out the rows that have no value."""
-    places = Places.of(cond_pos, name="cond_pos")
-    return _checked(places, cond_val, ext_drift, cond_err, measurement_var).announced()
+    def for_each_datum(self, read: Callable[[Places], Floats]) -> Floats:
+        """Read an entry for each row that was given, or for each that was kept."""
+        whole = self.given or self
+        return _spread(read, whole.places, self.indices)[..., self.indices]
+
+    def drift_at(self, places: Places, ext_drift: ArrayLike | None) -> Floats:
+        """Check the external drifts at some targets, and return them as rows."""
+        count = len(self.ext_drift)
+        return _drifts(ext_drift, places, self.labels, self.drift_labels, count)[0]
 
 
-def _checked(
-    places: Places,
-    cond_val: ArrayLike,
-    ext_drift: ArrayLike | None,
-    cond_err: Errors,
-    measurement_var: ArrayLike | None,
-) -> Observations:
-    cond_val = places.ordered(cond_val, "cond_val")
-    values = places.flat_or_many(unlabelled(cond_val), "cond_val")
-    labels = Labels.of(cond_val, values.ndim - 1)
+def _values(places: Places, cond_val: Any) -> tuple[Places, Floats, Labels]:
+    found = places.read(cond_val, "cond_val", role="data")
+    values = places.flat_or_many(found.values, "cond_val")
     if not values.size:
         raise ValueError("cond_pos and cond_val are empty; at least one datum is needed")
     require(
         ~np.isinf(values), values, "cond_val must not be infinite", "use NaN if missing"
     )
-    kept = ~np.isnan(values).reshape(-1, places.size).all(axis=0)
-    if not kept.any():
+    if np.isnan(values).all():
         raise ValueError(
             f"all {values.size} values are missing (NaN or masked), from index 0 on"
         )
-    remaining = Places((places.pos[0, kept], places.pos[1, kept]))
+    labels = found.labels.of_fields(values.shape[:-1])
+    return replace(places, labels=found.of_places), values, labels
 
-    def spread(read: Callable[[Places], Floats]) -> Floats:
-        """Read an entry for each row or, as GSTools does, for each row that is kept."""
-        try:
-            return read(places)
-        except ValueError:
-            with contextlib.suppress(ValueError):
-                short = read(remaining)
-                if not kept.all():
-                    full = np.full((*short.shape[:-1], kept.size), np.nan)
-                    full[..., kept] = short
-                    return full
-            raise
 
-    drift = spread(lambda where: drift_rows(ext_drift, where))
+def _checked(
+    places: Places, values: Floats, labels: Labels, arguments: Mapping[str, Any]
+) -> Observations:
+    is_given = ~np.isnan(values)
+    kept = np.atleast_2d(is_given).any(axis=0)
+    rows, drift_labels = np.flatnonzero(kept), []
+
+    def read_drifts(where: Places) -> Floats:
+        found, own = _drifts(arguments["ext_drift"], where, labels, Labels())
+        drift_labels.append(own)
+        return found
+
+    drift = _spread(read_drifts, places, rows)
     for row in drift:
         rule = "ext_drift must be finite where there is a value"
         require(
             np.isfinite(row) | ~kept, row, rule, "set that value to NaN to leave it out"
         )
 
-    def variances(given: Errors, name: str) -> Floats | None:
+    def entries(given: Any, name: str, power: int) -> Floats:
+        return _spread(lambda at: _entries(given, name, at, labels, power), places, rows)
+
+    def variances(given: Any, name: str) -> Floats | None:
         if given is None:
             return None
-        found = spread(lambda where: _variances(given, name, where))
-        good = (np.isfinite(found) & (found >= 0)) | ~kept
+        found = entries(given, name, 2)
+        found = found if found.ndim else np.full(places.size, found)
+        is_used = is_given if found.ndim > 1 else kept
+        good = (np.isfinite(found) & (found >= 0)) | ~is_used
         require(good, found, f"{name} holds variances, which must be finite and >= 0")
-        return found
-
-    is_nugget = isinstance(cond_err, str) and cond_err == "nugget"
-    errors = variances(None if is_nugget else cond_err, "cond_err")
-    extra = variances(measurement_var, "measurement_var")
-    if values.ndim > 1:
-        errors, extra = (
-            v if v is None else np.where(kept, v, v[kept].max()) for v in (errors, extra)
+        return (
+            found if values.ndim == 1 else np.where(is_used, found, found[is_used].max())
         )
-        drift = np.where(kept, drift, drift[:, [np.argmax(kept)]])
-        return Observations(places, values, drift, errors, extra, None, labels)
-    given = Observations(places, values, drift, errors, extra, None, labels)
-    if kept.all():
-        return given
-    errors, extra = (None if v is None else v[kept] for v in (errors, extra))
-    return Observations(
-        remaining, values[kept], drift[:, kept], errors, extra, given, labels
+
+    errors: Any = arguments["cond_err"]
+    weights = None
+    if isinstance(errors, NuggetWeights):
+        weights, errors = variances(errors.weights, "sample_weight"), None
+    elif isinstance(errors, str):
+        errors = None if errors == "nugget" else as_floats(errors, _NOT_NUGGET)
+    low, high = (entries(side, "bounds", 1) for side in Bounds.pair(arguments["bounds"]))
+    whole = Observations(
+        places,
+        values,
+        drift if values.ndim == 1 else np.where(kept, drift, drift[:, rows[:1]]),
+        variances(errors, "cond_err"),
+        variances(arguments["measurement_var"], "measurement_var"),
+        weights,
+        Bounds(_limit(low, -np.inf), _limit(high, np.inf)),
+        labels=labels,
+        drift_labels=drift_labels[-1],
+    )
+    codes = arguments.get("codes")
+    if codes is None and arguments.get("robust"):
+        is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
+        codes = fill_codes(whole.points, values, is_free)
+    if codes is not None and codes.any():
+        whole, values = replace(whole, codes=codes), np.where(codes, np.nan, values)
+    whole.bounds.check(values)
+    if values.ndim > 1 or kept.all():
+        return whole
+    return replace(whole.take(rows), given=whole)
+
+
+_NOT_NUGGET = "cond_err, unless it is 'nugget',"
+
+
+def _spread(read: Callable[[Places], Floats], places: Places, kept: Indices) -> Floats:
+    """Read an entry for each row or, as GSTools does, for each row that is kept."""
+    try:
+        return read(places)
+    except ValueError:
+        with contextlib.suppress(ValueError):
+            if kept.size < places.size:
+                short = read(places.take(kept))
+                full = np.full((*short.shape[:-1], places.size), np.nan)
+                full[..., kept] = short
+                return full
+        raise
+
+
+def _entries(given: Any, name: str, places: Places, like: Labels, power: int) -> Floats:
+    """Return a number, an entry for each place, or a row of them for each field."""
+    array, shape = places.read(given, name, like, power=power).values, like.sizes.values()
+    if array.size == 1:
+        return array.reshape(())
+    if not shape:
+        return places.flat(array, name)
+    (count,) = shape
+    if array.shape == (count, 1) and count != places.size:
+        return np.repeat(array, places.size, axis=1)
+    if array.size == places.size:
+        return places.flat(array, name)
+    return places.stacked(array, name, count)
+
+
+def _limit(entries: Floats, missing: float) -> Any:
+    """Among limits for each datum, NaN is none."""
+    return (
+        np.where(np.isnan(entries), missing, entries) if entries.ndim else float(entries)
     )
 
 
-def drift_rows(
-    ext_drift: ArrayLike | None, places: Places, count: int | None = None
-) -> Floats:
+def _drifts(
+    ext_drift: ArrayLike | None,
+    places: Places,
+    fields: Labels,
+    like: Labels,
+    count: int | None = None,
+) -> tuple[Floats, Labels]:
     """Return external drifts at some places, one a row; ``count`` of them, if given."""
-    if ext_drift is None or not np.size(ext_drift):
+    found = None if ext_drift is None else places.read(ext_drift, "ext_drift", like)
+    if found is None or not found.values.size:
         if count and places.size:
             raise ValueError(
                 f"ext_drift must have shape {(count, *places.layout)}, since the data "
                 "have external drifts, got none"
             )
-        return np.empty((count or 0, places.size))
+        return np.empty((count or 0, places.size)), Labels()
     if count == 0:
         raise ValueError("ext_drift was given, but the data have none; give it for both")
-    return places.stacked(ext_drift, "ext_drift", count)
-
-
-def _variances(given: Errors, name: str, places: Places) -> Floats:
-    hint = ", unless it is 'nugget'," if name == "cond_err" else ""
-    found = as_floats(given, name + hint)
-    return (
-        np.full(places.size, found.item())
-        if found.size == 1
-        else places.flat(given, name)
-    )
+    if shared := set(found.labels.sizes) & set(fields.sizes):
+        raise ValueError(
+            f"ext_drift changes along {shared.pop()}, but all fields have the same "
+            "drifts; krige each field alone, or select or average along it"
+        )
+    return places.stacked(found.values, "ext_drift", count), found.labels

@@ -1,16 +1,16 @@
 """Places with the shape that they came in, and arrays that have a value for each."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import as_floats, require
 from .._locks import cached_property
-from .._types import Floats, MeshType, Offset
-from .labels import at_places, dims_of, grid_dims, on_axes
-from .positions import coordinates
+from .._types import Floats, Indices, MeshType, Offset
+from .labels import Aligned, Labels, Nodes, Role, aligned
+from .positions import checked_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +22,20 @@ class Places:
     mesh_type: MeshType = "unstructured"
     #: The shape of scattered places before they were flattened.
     given_shape: tuple[int, ...] = ()
-    #: The names of the dimensions of `layout`, if the positions were labelled.
-    dims: tuple[Any, ...] = ()
+    labels: Labels = field(default_factory=Labels)
 
     @classmethod
     def of(
         cls, pos: Any, mesh_type: MeshType = "unstructured", name: str = "pos"
     ) -> "Places":
         """Check a user's positions."""
-        axes = coordinates(pos, mesh_type, name)
-        lat, lon = pos if isinstance(pos, list | tuple) else np.asarray(pos)
-        dims = dims_of(lat) + dims_of(lon) if mesh_type == "structured" else dims_of(lat)
-        return cls(axes, mesh_type, np.shape(lat), dims)
+        lat, lon, labels = checked_nodes(pos, mesh_type, name)
+        return cls((lat.ravel(), lon.ravel()), mesh_type, lat.shape, labels)
+
+    def take(self, rows: Indices) -> "Places":
+        """Return some of the places, flat."""
+        lat, lon = self.pos[:, rows]
+        return Places((lat, lon), labels=self.labels.take(rows))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,26 +64,43 @@ class Places:
             lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
         return np.array([lat, lon])
 
-    def flat(self, values: Any, name: str) -> Floats:
+    @property
+    def nodes(self) -> Nodes:
+        """The places as labelled arrays are matched with them."""
+        lat, lon = self.axes
+        if self.mesh_type == "structured":
+            return Nodes(lat[:, None], lon[None], self.labels)
+        return Nodes(lat.reshape(self.layout), lon.reshape(self.layout), self.labels)
+
+    def read(
+        self,
+        given: Any,
+        name: str,
+        like: Labels | None = None,
+        role: Role = "other",
+        power: int = 1,
+    ) -> Aligned:
+        """Return a user's array as floats, for the methods below. See `aligned`."""
+        found = aligned(given, name, self.nodes, like or Labels(), role, power)
+        return found._replace(values=as_floats(found.values, name))
+
+    def flat(self, array: Floats, name: str) -> Floats:
         """Return one value for each place."""
-        array = self._aligned(values, name)
         if not self._fits(array.shape):
             raise self._refusal(
                 name, str(self.layout), array.shape, "one value for each position"
             )
         return array.ravel()
 
-    def flat_or_many(self, values: Any, name: str) -> Floats:
+    def flat_or_many(self, array: Floats, name: str) -> Floats:
         """Return one value for each place, or else a row of them for each field."""
-        array = self._aligned(values, name)
         is_many = array.ndim > 1 and array.size and self._fits(array.shape[1:])
         if is_many and not self._fits(array.shape):
             return array.reshape(len(array), self.size)
         return self.flat(array, name)
 
-    def stacked(self, values: Any, name: str, count: int | None = None) -> Floats:
+    def stacked(self, array: Floats, name: str, count: int | None = None) -> Floats:
         """Return one or several such arrays as rows; ``count`` of them, if given."""
-        array = self._aligned(values, name)
         is_one = count in (None, 1) and self._fits(array.shape)
         if not is_one and not (
             array.ndim > 1 and count in (None, len(array)) and self._fits(array.shape[1:])
@@ -96,9 +115,9 @@ class Places:
             )
         return array.reshape(1 if is_one else len(array), self.size)
 
-    def layered(self, values: Any, name: str) -> Floats:
+    def layered(self, array: Floats, name: str) -> Floats:
         """Return an array with any first axes, and a last one over the places."""
-        array, last = self._aligned(values, name), len(self.layout)
+        last = len(self.layout)
         if array.shape[-last:] == self.layout:
             return array.reshape(*array.shape[:-last], self.size)
         for count in range(array.ndim):
@@ -117,13 +136,12 @@ class Places:
         return self._is_grid(theirs) or not self._is_grid(theirs[::-1])
 
     def _is_grid(self, shape: tuple[int, ...]) -> bool:
-        return any(self._axes_if_grid(shape[0], turn) for turn in (1, -1))
-
-    def _axes_if_grid(self, count: int, turn: int) -> tuple[Floats, ...]:
-        """Return the axes if the places are so many parallels, or with -1, meridians."""
-        rows, columns = self.pos[::turn].reshape(2, count, -1)
-        is_grid = np.all(rows == rows[:, :1]) and np.all(columns == columns[:1])
-        return (rows[:, 0], columns[0]) if is_grid else ()
+        """Tell whether the places are so many parallels, or so many meridians."""
+        lat, lon = self.pos.reshape(2, shape[0], -1)
+        return any(
+            np.all(rows == rows[:, :1]) and np.all(columns == columns[:1])
+            for rows, columns in ((lat, lon), (lon, lat))
+        )
 
     def _refusal(
         self, name: str, wanted: str, shape: tuple[int, ...], rule: str
@@ -141,38 +159,17 @@ class Places:
             f"{name} must have shape {wanted}, {rule}, got shape {shape}{hint}"
         )
 
-    def _aligned(self, values: Any, name: str) -> Floats:
-        """Convert to floats, with labelled arrays in the order of the places."""
-        if isinstance(values, list | tuple) and any(map(dims_of, values)):
-            return as_floats([self._aligned(part, name) for part in values], name)
-        return as_floats(self.ordered(values, name), name)
-
-    def ordered(self, values: Any, name: str) -> Any:
-        """Put a labelled array's places last and in order. Leave other arrays alone."""
-        dims, ours = dims_of(values), self.dims
-        if len(dims) < 2:
-            return values
-        theirs, is_shared = grid_dims(values), bool(ours) and set(ours) <= set(dims)
-        if self.mesh_type == "structured":
-            theirs = ours if is_shared and len(set(ours)) == 2 else theirs
-            if theirs:
-                return on_axes(values, theirs, self.axes, name)
-        elif is_shared and not (len(ours) == 1 and ours[0] in theirs):
-            return values.transpose(..., *ours)
-        elif theirs and self.size == math.prod(values.sizes[dim] for dim in theirs) > 0:
-            for turn in 1, -1:
-                if axes := self._axes_if_grid(values.sizes[theirs[::turn][0]], turn):
-                    return on_axes(values, theirs[::turn], axes, name)
-        return at_places(values, self.pos, name)
-
 
 def of_place(
     given: Offset, lat: Floats, lon: Floats, name: str, finite: bool = True
 ) -> Floats:
     """Evaluate None, a number, or a function of (lat, lon)."""
-    result = given(lat.copy(), lon.copy()) if callable(given) else given
+    result: Any = given(lat.copy(), lon.copy()) if callable(given) else given
+    places = Places((lat, lon))
+    # A function answers in the order that it was asked in, unless it returns a grid.
+    result = places.read(result, name).values if np.ndim(result) > 1 else result
     values = as_floats(0.0 if given is None else result, name)
-    values = values.ravel() if values.size == 1 else Places((lat, lon)).flat(values, name)
+    values = values.ravel() if values.size == 1 else places.flat(values, name)
     if finite:
         require(np.isfinite(values), values, f"{name} must be finite")
     return np.broadcast_to(values, lat.shape)

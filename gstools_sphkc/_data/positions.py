@@ -7,21 +7,25 @@ import numpy as np
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
-from .labels import dims_of
+from .labels import Nodes, plain_positions, position_pair
 
 #: No convention for longitudes goes further than this, but projected metres do.
 LONGITUDE_LIMIT = 1080.0
+#: A pole overshoots by this much at most, once it has been radians in single precision.
+_BEYOND_THE_POLE = 2e-5
 
 
-def coordinates(
+def checked_nodes(
     pos: Positions, mesh_type: MeshType = "unstructured", name: str = "pos"
-) -> tuple[Floats, Floats]:
-    """Return checked, flat latitudes and longitudes; of a grid, its two axes."""
+) -> Nodes:
+    """Return checked latitudes and longitudes in their shape; of a grid, its two axes."""
     if mesh_type not in ("structured", "unstructured"):
         raise ValueError(
             f"mesh_type must be 'structured' or 'unstructured', got {mesh_type!r}"
         )
-    lat, lon = _split(pos, name)
+    lat, lon, labels = plain_positions(
+        *_split(pos, name), mesh_type == "structured", name
+    )
     shapes = f"got shapes {lat.shape} and {lon.shape}"
     if mesh_type == "structured" and max(lat.ndim, lon.ndim) > 1:
         raise ValueError(
@@ -33,26 +37,27 @@ def coordinates(
             f"{name} must be (lat, lon) of one shape and length, (n,) and (n,), "
             f"{shapes}; for the axes of a grid use mesh_type='structured'"
         )
-    lat, lon = lat.ravel(), lon.ravel()
     for axis, label in (lat, "latitudes"), (lon, "longitudes"):
         rule = f"{label} in {name} must be finite, not NaN, masked or infinite"
         require(np.isfinite(axis), axis, rule, "drop or repair that position")
     projected = "positions are (lat, lon) in degrees, so are these projected metres?"
     swapped = "positions are (lat, lon), so are the two swapped?"
     hint = projected if np.any(np.abs(lat) > LONGITUDE_LIMIT) else swapped
-    # Axes made by arange can overshoot a pole by rounding.
-    require(np.abs(lat) <= 90 + 1e-9, lat, "latitudes must lie in [-90, 90]", hint)
+    rule = "latitudes must lie in [-90, 90]"
+    require(np.abs(lat) <= 90 + _BEYOND_THE_POLE, lat, rule, hint)
     rule = f"longitudes must lie within ±{LONGITUDE_LIMIT:.0f}"
     require(np.abs(lon) <= LONGITUDE_LIMIT, lon, rule, projected)
-    return np.clip(lat, -90, 90), lon
+    return Nodes(np.clip(lat, -90, 90), lon, labels)
 
 
 def points_of(pos: Positions, name: str = "pos") -> Floats:
     """Return checked, scattered positions as unit vectors."""
-    return unit_vectors(*coordinates(pos, name=name))
+    lat, lon, _ = checked_nodes(pos, name=name)
+    return unit_vectors(lat.ravel(), lon.ravel())
 
 
-def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
+def _split(pos: Any, name: str) -> tuple[Any, Any]:
+    pos = position_pair(pos)
     if not isinstance(pos, list | tuple):
         pos = as_floats(pos, name)
     if isinstance(pos, np.ndarray) and pos.ndim == 0:
@@ -63,8 +68,4 @@ def _split(pos: Any, name: str) -> tuple[Floats, Floats]:
             f"{name} must be (lat, lon), of shape (2, n), got shape {shape}"
             + ("; transpose it" if shape[-1] == 2 else "")
         )
-    lat, lon = pos
-    if dims_of(lat) and set(dims_of(lat)) == set(dims_of(lon)):
-        lon = lon.transpose(*lat.dims)
-    lat, lon = (np.atleast_1d(as_floats(axis, name)) for axis in (lat, lon))
-    return lat, lon
+    return pos[0], pos[1]

@@ -10,7 +10,6 @@ from .._checks import require
 from .._geometry.cells import Cells, even_meridians
 from .._types import Floats, Indices, Positions
 from .dataset import Dataset
-from .observations import drift_rows
 from .places import Places
 
 
@@ -52,11 +51,11 @@ class Grid:
     ) -> None:
         self.places, self._data = Places.of(grid, "structured", "grid"), data
         self.cells = Cells(*self.places.axes)
-        self._drift = drift_rows(ext_drift, self.places, len(data.rows.ext_drift))
+        self._drift = data.rows.drift_at(self.places, ext_drift)
         #: False at the nodes whose external drift is missing.
         self.known = np.asarray(np.isfinite(self._drift).all(axis=0))
 
-    def areas(self, weights: ArrayLike | None) -> sparse.csr_array:
+    def areas(self, weights: Floats | None) -> sparse.csr_array:
         """Check a user's weights, and return each region's shares of its area."""
         areas = self.cells.areas.ravel()
         if weights is None:

@@ -35,6 +35,8 @@ class Sample(NamedTuple):
     extra: Floats | None = None
     #: -1 where the true value is at most the given one, 1 where at least, and else 0.
     sides: Floats | None = None
+    #: What each datum's nugget is divided by.
+    weights: Floats | None = None
     #: Only if some data are censored, or may be gross errors.
     sites: Sites | None = None
 
@@ -82,10 +84,18 @@ class Sample(NamedTuple):
             return array if array is None or array.ndim == 1 else array[:, which]
 
         sites = self.sites and Sites(*map(pick, self.sites))
-        errors, extra, sides = map(pick, self[3:6])
-        return Sample(
-            self.points, pick(self.values), self.design, errors, extra, sides, sites
-        )
+        rest = map(pick, self[3:-1])
+        return Sample._make([self.points, pick(self.values), self.design, *rest, sites])
+
+    def informative(self) -> "Sample":
+        """Return the fields that can be fitted to: those with values off the bounds."""
+        has_scale = self.is_free.any(axis=0)
+        if not has_scale.any():
+            raise ValueError(
+                "every value lies on a bound, so nothing gives the field a scale to fit; "
+                "some must lie between the bounds, or else give the model to SparseKrige"
+            )
+        return self if has_scale.all() else self.fields(np.flatnonzero(has_scale))
 
     def singly(self) -> Iterator[tuple[Indices, "Sample"]]:
         """Yield the rows at which each field has values, and the field on those."""
@@ -101,9 +111,15 @@ class Sample(NamedTuple):
             stack[:, rows, index] = sites
         return self._replace(sites=Sites(*stack.reshape(3, *self.values.shape)))
 
+    def nuggets(self, nugget: Floats) -> Floats:
+        """Return each datum's part of a model's nugget, or the error in its place."""
+        if self.errors is not None:
+            return self.errors
+        return nugget if self.weights is None else nugget / self.weights
+
     def noise(self, nugget: Floats) -> Floats:
         """Return each datum's whole error variance, under a model's nugget."""
-        noise = nugget if self.errors is None else self.errors
+        noise = self.nuggets(nugget)
         return noise if self.extra is None else (noise.T + self.extra.T).T
 
 

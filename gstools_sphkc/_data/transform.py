@@ -24,14 +24,18 @@ class Transform:
     mean: Offset
     normalizer: gs.normalizer.Normalizer
     trend: Offset
-    bounds: Bounds
     #: The data, which show where the normalizer is defined.
     rows: Observations
 
     @classmethod
-    def of(cls, field: gs.field.Field, bounds: Bounds, rows: Observations) -> "Transform":
+    def of(cls, field: gs.field.Field, rows: Observations) -> "Transform":
         """Return the transform that a GSTools field has at present."""
-        return cls(field.mean, field.normalizer, field.trend, bounds, rows)
+        return cls(field.mean, field.normalizer, field.trend, rows)
+
+    @property
+    def bounds(self) -> Bounds:
+        """Those that no result leaves."""
+        return self.rows.bounds.of_results
 
     @cached_property
     def monotone(self) -> Monotone:

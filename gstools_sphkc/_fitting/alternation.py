@@ -31,6 +31,7 @@ def fit_in_turns(
     advance: Advance = lambda amount: None,
 ) -> Estimate:
     """Return the most likely model. With Gaussian data, that takes one search."""
+    data = data.informative()
     estimate = search(Problem(model, fixed, data, restricted, advance), method)
     if data.sites is None:
         return estimate

@@ -40,7 +40,7 @@ def log_evidence(
     model: gs.CovModel, data: Sample, restricted: bool, method: str
 ) -> float:
     """Return the log-likelihood of latent values, and warn of any doubts."""
-    result = settled_by(method, data, model)
+    result = settled_by(method, data.informative(), model)
     warn_if_unsettled(result)
     data, covariance = result.sample.gaussian, covariance_of(model)
     if method == "exact" and data.values.ndim == 1:

@@ -47,7 +47,10 @@ class Problem:
         advance: Advance = lambda amount: None,
         background: Covariance | None = None,
     ) -> None:
-        data, nugget = data.gaussian, covariance_of(model).nugget(data.points)
+        data, nugget = (
+            data.informative().gaussian,
+            covariance_of(model).nugget(data.points),
+        )
         if data.values.ndim > 1:
             enough = determined(data.values, data.design)
             if not enough.any():
@@ -60,7 +63,7 @@ class Problem:
         self.background = background
 
         places = self.sample.points[place_labels(self.sample.points)[0]]
-        needed = self.basis.size + 3
+        needed = self.basis.size + max(4 - self.sample.columns.shape[1], 1)
         if len(places) < needed:
             raise ValueError(
                 f"too few distinct places to fit: {len(places)}, and at least {needed} "

@@ -50,6 +50,8 @@ def with_transform(
         return data
     fixed = set(parameter_values(model)) if fixed is None else fixed
     data = data.with_normalizer(gs.normalizer.Normalizer())
+    if not data.sample.is_free.any():
+        return data
     transform, (sample, places, fields) = data.transform, _end_to_end(data.sample)
     offsets = -transform.offsets(data.rows.pos)[0][places]
     values = sample.values - offsets
@@ -94,6 +96,7 @@ def with_transform(
 
 def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
     """Return a few fields as one sample, with the place and the field of each row."""
+    data = data.informative()
     step = -(-data.columns.shape[1] // _PATCHES)
     data = data.fields(slice(None, None, step))
     fields, places = np.nonzero(~np.isnan(data.columns.T))
@@ -101,10 +104,10 @@ def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
     def pick(array: Floats | None) -> Any:
         return array if array is None else array[(places, fields)[: array.ndim]]
 
-    values, errors, extra, sides = map(pick, (data.values, *data[3:6]))
+    values, *rest = map(pick, (data.values, *data[3:-1]))
     sites = data.sites and Sites(*map(pick, data.sites))
-    points, design = data.points[places], data.design[places]
-    return Sample(points, values, design, errors, extra, sides, sites), places, fields
+    joined = [data.points[places], values, data.design[places], *rest, sites]
+    return Sample._make(joined), places, fields
 
 
 def _parts(points: Floats, fields: Indices, is_free: Flags) -> list[Indices]:

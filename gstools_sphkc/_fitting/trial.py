@@ -60,7 +60,6 @@ class Trial:
         out[0] = self.covariance.variance(points) + data.noise(nugget)
         for k, p in enumerate(self._free):
             if p.name in ("var", "nugget"):
-                out[k + 1] = (
-                    nugget if p.term < 0 else self._terms[p.term].variance(points)
-                )
+                term = self._terms[p.term] if p.term >= 0 else None
+                out[k + 1] = term.variance(points) if term else data.nuggets(nugget)
         return out

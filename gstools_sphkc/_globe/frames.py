@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._data.labels import Labels
+from .._data.results import Results
 from .scene import ink_for
 
 
@@ -17,12 +16,12 @@ class Frames:
         self,
         plotter: Any,
         turns: list[Callable[[int], None]],
-        shape: tuple[int, ...],
-        labels: Labels,
+        results: Results,
+        name: str,
     ) -> None:
         self._plotter, self._turns = plotter, turns
-        self._shape, self._labels = shape, labels
-        self.count = math.prod(shape)
+        self._name = partial(results.caption, name)
+        self.count = math.prod(results.arrays[name].shape[:-1])
         if self.count > 1:
             self._caption = plotter.add_text(
                 self._name(0),
@@ -52,18 +51,3 @@ class Frames:
                 interaction_event="always",
             )
             slider.GetRepresentation().ShowSliderLabelOff()
-
-    def _name(self, frame: int) -> str:
-        names, (dims, coords, _) = [], self._labels
-        for axis, index in enumerate(np.unravel_index(frame, self._shape)):
-            if dims and dims[axis] in coords:
-                names.append(f"{dims[axis]} {_text(coords[dims[axis]][1][index])}")
-            elif self._shape[axis] > 1:
-                names.append(f"{index + 1} of {self._shape[axis]}")
-        return ", ".join(names)
-
-
-def _text(label: Any) -> str:
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, unit="auto"))
-    return f"{label:g}" if isinstance(label, float | np.floating) else str(label)

@@ -7,7 +7,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._data.layers import Layers, Values
+from .._data.results import Results, Values
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
 from .backend import pyvista
@@ -50,9 +50,9 @@ def to_globe(
     (62, 0, 90.0)
     """
     pyvista()
-    layers = Layers.of(pos, values, mesh_type)
-    mesh, at_points = surface_of(layers)
-    for name, array in layers.arrays.items():
+    results = Results.of(pos, values, mesh_type)
+    mesh, at_points = surface_of(results)
+    for name, array in results.arrays.items():
         is_one = math.prod(array.shape[:-1]) == 1
         for index in np.ndindex(array.shape[:-1]):
             key = name if is_one else "_".join(map(str, (name, *index)))
@@ -62,15 +62,15 @@ def to_globe(
     return mesh
 
 
-def surface_of(layers: Layers) -> tuple[Any, Callable[[Floats], Floats]]:
+def surface_of(results: Results) -> tuple[Any, Callable[[Floats], Floats]]:
     """Return a bare mesh, and the function that takes flat values to its points."""
-    pv, places = pyvista(), layers.places
+    pv, places = pyvista(), results.places
     if places.mesh_type == "structured" and (grid := SphereGrid(*places.axes)).is_surface:
         mesh = pv.PolyData(grid.points, faces=grid.faces())
         return mesh, lambda values: grid.at_points(values.reshape(places.shape))
     points = unit_vectors(*places.pos)
-    if layers.sheet is None:
+    if results.sheet is None:
         return pv.PolyData(points) if places.size else pv.PolyData(), np.array
-    kept, faces = layers.sheet.ravel(), sheet_faces(points, layers.sheet)
+    kept, faces = results.sheet.ravel(), sheet_faces(points, results.sheet)
     mesh = pv.PolyData(points[kept], faces=faces if faces.size else None)
     return mesh, lambda values: values[kept]

@@ -6,8 +6,8 @@ import gstools as gs
 import numpy as np
 
 from .._checks import file_to_write
-from .._data.layers import Layers, Values
 from .._data.positions import points_of
+from .._data.results import Results, Values
 from .._types import Floats, MeshType, PathLike, Positions
 from .backend import pyvista, require_renderer
 from .camera import aim, framing
@@ -92,17 +92,19 @@ def plot_globe(
     ['anomaly']
     """
     pyvista()
-    layers = Layers.of(pos, values, mesh_type)
-    mesh, at_points = surface_of(layers)
+    results = Results.of(pos, values, mesh_type)
+    mesh, at_points = surface_of(results)
     if not (
-        mesh.n_points and layers.arrays and all(a.size for a in layers.arrays.values())
+        mesh.n_points and results.arrays and all(a.size for a in results.arrays.values())
     ):
         raise ValueError("there is nothing to draw: the field has no positions or values")
-    name = scalars or ("field" if "field" in layers.arrays else next(iter(layers.arrays)))
+    name = scalars or (
+        "field" if "field" in results.arrays else next(iter(results.arrays))
+    )
     if std is None:
-        is_kriged = "krige_var" in layers.arrays and name != "krige_var"
+        is_kriged = "krige_var" in results.arrays and name != "krige_var"
         std = is_kriged and scalars is None and plotter is None
-    panels = _panels(layers, name, std, label, cmap, clim)
+    panels = _panels(results, name, std, label, cmap, clim)
 
     marks = _marks(pos, points)
     centre, half_width = framing(mesh.points, marks, view)
@@ -132,7 +134,7 @@ def plot_globe(
         aim(plotter, centre, half_width, len(panels[0].frames) > 1)
     if std:
         plotter.link_views([first, first + 1])
-    frames = Frames(plotter, turns, layers.arrays[name].shape[:-1], layers.labels[name])
+    frames = Frames(plotter, turns, results, name)
 
     # A picture of a window is taken as the viewer leaves it.
     at_closing = show and suffix not in (".gif", ".html")
@@ -154,7 +156,7 @@ def _marks(pos: Any, points: bool | Positions | None) -> Floats:
 
 
 def _panels(
-    layers: Layers,
+    results: Results,
     name: str,
     std: bool,
     label: str | None,
@@ -162,14 +164,14 @@ def _panels(
     clim: tuple[float, float] | None,
 ) -> list[Panel]:
     def frames_of(needed: str) -> Floats:
-        if needed not in layers.arrays:
-            stored = list(layers.arrays)
+        if needed not in results.arrays:
+            stored = list(results.arrays)
             raise ValueError(f"the field stores {stored}, but not {needed!r}")
-        return layers.arrays[needed].reshape(-1, layers.places.size)
+        return results.arrays[needed].reshape(-1, results.places.size)
 
-    values, attrs = frames_of(name), layers.labels[name].attrs
-    unit = f" ({attrs['units']})" if "units" in attrs else ""
-    title = label or f"{'mean' if std else attrs.get('long_name', name)}{unit}"
+    values, units = frames_of(name), results.unit(name)
+    unit = f" ({units})" if units else ""
+    title = label or f"{'mean' if std else results.title(name)}{unit}"
     panels = [Panel(values, title, Scale.of(values, cmap, clim))]
     if std:
         deviations = np.sqrt(frames_of("krige_var"))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import whole_number
-from .._data.groups import group_labels
+from .._data.groups import group_numbers
 from .._data.regions import Grid
 from .._memory import require_memory
 from .._progress import progress_bar
@@ -40,9 +40,9 @@ class SphereKrige(KrigedField):
         """
         if not self._robust:
             return None
-        return np.where(
-            np.isnan(self.cond_val), np.nan, self._data.by_field(self._gross())
-        )
+        data = self._data
+        gross = data.as_listed(data.by_field(self._gross()), 1.0)
+        return np.where(np.isnan(self.cond_val), np.nan, gross)
 
     def distribution(
         self,
@@ -86,9 +86,10 @@ class SphereKrige(KrigedField):
         weights: ArrayLike | None = None,
         ext_drift: ArrayLike | None = None,
     ) -> tuple[Any, Any]:
-        """Return the mean and variance of the noise-free field's mean over regions.
+        """Return the mean and variance of the field's mean over regions.
 
-        They are in the data's units. With a normalizer or bounds, the variance is that
+        They are in the data's units. With a normalizer or bounds, the mean is that of
+        ``distribution(...).mean()``, nugget included, and the variance is that
         of 400 fields with a fixed seed, and has a standard error of about 7%. Under
         ``robust``, it leaves out the bias from right values that were taken for errors.
 
@@ -116,15 +117,17 @@ class SphereKrige(KrigedField):
         2.00 ± 0.69
         """
         data = self._data
-        results = over_regions(self, data, Grid(data, grid, ext_drift), weights)
-        is_one = results[0].shape[-1] == 1 and np.ndim(weights) < 3  # type: ignore[arg-type]
+        cells = Grid(data, grid, ext_drift)
+        masks = None if weights is None else cells.places.read(weights, "weights").values
+        results = over_regions(self, data, cells, masks)
+        is_one = results[0].shape[-1] == 1 and (masks is None or masks.ndim < 3)
         mean, variance = (a[..., 0][()] if is_one else a for a in results)
         return mean, variance
 
     def cell_average(
         self, grid: Positions, ext_drift: ArrayLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Return the mean and variance of the noise-free field's mean over each cell.
+        """Return the mean and variance of the field's mean over each cell.
 
         This is block kriging. Units and sampling errors are as for `average`.
 
@@ -177,8 +180,8 @@ class SphereKrige(KrigedField):
         >>> krige.cross_validate(groups=["a", "a", "b"]).mean.round(6)
         array([5. , 5. , 1.5])
         """
-        labels = None if groups is None else group_labels(groups, self._rows)
-        return scored(self._data, *self._leave_out(labels))
+        numbers = None if groups is None else group_numbers(groups, self._rows)
+        return scored(self._data, *self._leave_out(numbers))
 
     def simulate(
         self,

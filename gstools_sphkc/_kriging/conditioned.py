@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
-from .._data.bounds import Bounds
 from .._data.dataset import Dataset
 from .._data.drift import drift_list
 from .._data.normalizers import is_auto
-from .._data.observations import Observations, observations
+from .._data.observations import Observations
 from .._data.transform import Transform
 from .._fitting.moments import fit_to_margin, fit_to_variogram
 from .._models.adapter import check_model
@@ -24,6 +23,8 @@ class Conditioned(gs.Krige, ABC):
     """The part of ``gs.Krige`` that takes and holds data, on checked input."""
 
     _rows: Observations
+    #: The constructor's arguments for the data that GSTools does not hand on.
+    _first: dict[str, Any]
     #: Under ``normalizer="auto"``, the one in use. A user may replace it.
     _chosen: gs.normalizer.Normalizer | None = None
 
@@ -35,8 +36,8 @@ class Conditioned(gs.Krige, ABC):
         robust: bool,
     ) -> Normalizing:
         """Keep what GSTools' constructor does not know, and return its normalizer."""
-        self._bounds, self._robust = Bounds.of(bounds), flag(robust, "robust")
-        self._first_measurement_var = measurement_var
+        self._robust = flag(robust, "robust")
+        self._first = {"measurement_var": measurement_var, "bounds": bounds}
         if is_auto(normalizer):
             normalizer = self._chosen = gs.normalizer.Normalizer()
         return normalizer
@@ -75,16 +76,15 @@ class Conditioned(gs.Krige, ABC):
             "cond_val": cond_val,
             "ext_drift": ext_drift,
             "cond_err": cond_err,
-            "measurement_var": self.__dict__.pop(
-                "_first_measurement_var", measurement_var
-            ),
-        }
-        rows = observations(**given) if old is None else old.updated(**given)
-        if self.exact and rows.errors is not None:
+            "measurement_var": measurement_var,
+            "robust": self._robust,
+        } | self.__dict__.pop("_first", {})
+        rows = Observations.of(given) if old is None else old.updated(given)
+        if self.exact and (rows.errors is not None or rows.weights is not None):
+            name = "cond_err" if rows.weights is None else "sample_weight"
             raise ValueError(
-                "exact=True cannot go with measurement errors; drop it or cond_err"
+                f"exact=True cannot go with measurement errors; drop it or {name}"
             )
-        self._bounds.check((rows.given or rows).values)
         with restored_on_failure(self, self.model, self.normalizer):
             self._rows = rows
             if cond_val is not None and self._is_new:
@@ -144,7 +144,7 @@ class Conditioned(gs.Krige, ABC):
         errors = self._rows.errors
         if errors is None:
             return self.model.nugget
-        return errors if np.ptp(errors) else float(errors[0])
+        return errors if np.ptp(errors) else float(errors.flat[0])
 
     @cond_err.setter
     def cond_err(self, value: Errors) -> None:
@@ -153,7 +153,7 @@ class Conditioned(gs.Krige, ABC):
     @property
     def _data(self) -> Dataset:
         """The data, under the mean, normalizer and trend that users may change."""
-        transform = Transform.of(self, self._bounds, self._rows)
+        transform = Transform.of(self, self._rows.sound)
         auto = self._chosen is self.normalizer
         return Dataset(
             self._rows, transform, self._drifts, self.unbiased, self._robust, auto

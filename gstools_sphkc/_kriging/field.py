@@ -1,14 +1,16 @@
 """Kriging as GSTools calls it, stores it and puts it on meshes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.dataset import Targets
+from .._data.labels import Labels
+from .._data.normalizers import is_identity
 from .._data.places import Places
-from .._data.positions import coordinates
+from .._data.results import kriged_labels
 from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
@@ -26,22 +28,53 @@ class KrigedField(Conditioned, Latent):
     """A ``gs.Krige`` that leaves the linear algebra to a subclass."""
 
     progress: bool
+    #: The last targets that were given to us, and the labels of the data kriged there.
+    _last_places: Places | None = None
+    _last_labels = Labels()
+    #: Those that each stored array had when it was made.
+    _stored_labels: Mapping[str, Labels] = {}
 
     def set_pos(
         self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
     ) -> Any:
         """Check and store the targets, (lat, lon) in degrees."""
-        return super().set_pos(coordinates(pos, mesh_type), mesh_type, info)
+        return self._set_places(Places.of(pos, mesh_type), info)
+
+    def _set_places(self, places: Places, info: bool = False) -> Any:
+        self._last_places = places
+        return super().set_pos(places.axes, places.mesh_type, info)
+
+    @property
+    def _places(self) -> Places | None:
+        """The stored targets, with their shape unless GSTools has replaced them since."""
+        last = self._last_places
+        if self.pos is None:
+            return None
+        is_same = last and all(map(np.array_equal, last.axes, self.pos))
+        if last and is_same and last.mesh_type == self.mesh_type:
+            return last
+        return Places.of(self.pos, self.mesh_type)
+
+    def _store(
+        self, field: ArrayLike, name: str, save: bool, kind: str, is_processed: bool
+    ) -> Floats:
+        field, is_linear = (
+            super().post_field(field, name, False, save),
+            is_identity(self.normalizer),
+        )
+        if save:
+            labels = kriged_labels(self._last_labels, kind, is_linear, is_processed)
+            self._stored_labels = {**self._stored_labels, name: labels}
+        return field
 
     def _targets(
         self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
     ) -> Targets:
         """Check the targets; by default, the last ones."""
-        if pos is None:
-            if self.pos is None:
-                raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-            pos, mesh_type = self.pos, self.mesh_type
-        return self._data.targets(Places.of(pos, mesh_type), ext_drift)
+        places = self._places if pos is None else Places.of(pos, mesh_type)
+        if places is None:
+            raise ValueError("there are no targets yet; pass pos=(lat, lon)")
+        return self._data.targets(places, ext_drift)
 
     def __call__(
         self,
@@ -87,8 +120,10 @@ class KrigedField(Conditioned, Latent):
 
         mean, variance = map(self._data.by_field, (mean, variance))
 
-        self.set_pos(places.axes, places.mesh_type)
-        default = self.default_field_names[2] if only_mean else None
+        self._set_places(places)
+        self._last_labels, kinds = self._rows.labels, self.default_field_names
+        kind = kinds[2] if only_mean else kinds[0]
+        default = kind if only_mean else None
         names, save = super().get_store_config(store, default, 1 + return_var)
         mean = blanked(mean, known)
         if post_process:
@@ -96,13 +131,13 @@ class KrigedField(Conditioned, Latent):
             fields, step = np.atleast_2d(mean), _HELD // max(places.size, 1) + 1
             for some in np.split(fields, range(step, len(fields), step)):
                 some[:] = self._data.transform.to_data(places.pos, some)
-        field = super().post_field(mean, names[0], False, save[0])
+        field = self._store(mean, names[0], save[0], kind, post_process)
         if not return_var:
             return field
         if not (post_process or save[0]):
             self._loans.lend(field, self._state())
         variance = blanked(np.maximum(variance, 0.0, out=variance), known)
-        return field, super().post_field(variance, names[1], False, save[1])
+        return field, self._store(variance, names[1], save[1], kinds[1], False)
 
     @property
     def field_shape(self) -> tuple[int, ...] | None:
@@ -118,13 +153,13 @@ class KrigedField(Conditioned, Latent):
         save: bool = True,
     ) -> Floats:
         """Shape and store a field as GSTools does, with no holes in a back-transform."""
-        if self.pos is not None:
-            places = Places(tuple(self.pos), self.mesh_type)
+        if places := self._places:
+            field = places.read(field, "field", self._rows.labels).values
             is_many = self._rows.values.ndim > 1
             field = (places.stacked if is_many else places.flat)(field, "field")
             if process:
                 field = self._data.transform.to_data(places.pos, field)
-        return super().post_field(field, name, False, save)
+        return self._store(field, name, save, name, process)
 
     def get_store_config(
         self, store: Store, default: Any = None, fld_cnt: int | None = None

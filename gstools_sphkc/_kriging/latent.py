@@ -54,5 +54,9 @@ class Latent(ABC):
         """Return the mean and variance of the field without its nugget."""
 
     @abstractmethod
+    def _nugget(self, points: Floats) -> Floats:
+        """Return the nugget at some points."""
+
+    @abstractmethod
     def _finest_scale(self, points: Floats) -> float:
         """Return the angle over which the correlation halves, near some points."""

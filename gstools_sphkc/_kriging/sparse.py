@@ -67,20 +67,22 @@ class SparseKrige(SphereKrige):
         Estimate a constant mean (ordinary kriging). False gives simple kriging.
     exact : bool
         Return the data at their places even if the model has a nugget.
-    cond_err : "nugget", float or array_like of shape (n,)
+    cond_err : "nugget", float or array_like of shape (n,) or (t, n)
         Error variances of the data, in place of the nugget.
     pseudo_inv, pseudo_inv_type
         Accepted for GSTools' sake. Nothing is inverted.
     fit_normalizer, fit_variogram : bool
         Fit these first, in place, as GSTools does, but to what the drifts leave.
-    measurement_var : float or array_like of shape (n,), optional
+    measurement_var : float or array_like of shape (n,) or (t, n), optional
         Known error variances on top of the nugget. Like `cond_err`, they are in the
         units of the normalised field, but under "auto" in those of the data.
     bounds : (low, high), optional
         Limits in the data's units; either may be None. A value on a bound is censored:
-        the field is there or beyond. No result leaves the bounds.
+        the field is there or beyond. No result leaves the bounds. An array of shape (n,)
+        or (t, n) gives each datum a limit of its own, or none where it is NaN; that
+        censors the data, and does not bound the results.
     robust : bool
-        Allow for gross errors. See `outlier_probability`.
+        Allow for gross errors, and for codes such as -9999. See `outlier_probability`.
     progress : bool
         Whether long work shows a bar on a terminal or in a notebook.
 
@@ -144,7 +146,7 @@ class SparseKrige(SphereKrige):
         warn_if_unsettled(result)
         sample, system = result.sample.gaussian, None
         # All that the factor depends on. New values alone leave it as it is.
-        arrays = sample.points, sample.design, sample.errors, sample.extra
+        arrays = sample.points, sample.design, sample.errors, sample.extra, sample.weights
         key = [
             fingerprint(model),
             *(a if a is None else (a.shape, a.tobytes()) for a in arrays),
@@ -189,7 +191,7 @@ class SparseKrige(SphereKrige):
         return covariance_of(self._frozen).nugget(points)
 
     def _gross(self) -> Floats:
-        shape = self._shape(self.cond_no)
+        shape = self._shape(self._rows.sound.places.size)
         return self._sites.gross.reshape(shape) if self._sites else np.zeros(shape)
 
     def _predict(
@@ -255,15 +257,15 @@ class SparseKrige(SphereKrige):
         )
         if post_process:
             mean = self._data.transform.monotone.denormalized(mean + (self.mean or 0.0))
-            mean = np.clip(mean, *self._bounds)
+            mean = np.clip(mean, *self._data.transform.bounds)
         return mean[..., 0][()]
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        shape = self._shape(self.cond_no)
+        shape = self._shape(self._rows.sound.places.size)
         mean, variance = leave_out(
             self._batches(groups is None), shape, self.exact, groups
         )
-        return mean, variance, self._nugget(self._rows.points)
+        return mean, variance, self._nugget(self._rows.sound.points)
 
     def _simulate(
         self,

@@ -48,7 +48,11 @@ def fit_subsets(
 ) -> Fits:
     """Cover the data with subsets of some ``size``, and fit them."""
     sample = data.sample
+    if not _is_given(model, fixed, sample):
+        sample.informative()
     cover = cover_for(sample.points, size)
+    if _is_given(model, fixed, sample) and not sample.is_free.any():
+        return _unfitted(model, fixed, cover, data, size, workers)
     if len(cover) == 1:
         estimate = fit_in_turns(model, fixed, sample)
         warn_if_unreliable(estimate)
@@ -78,6 +82,24 @@ def fit_subsets(
     return fit_locally(fits, data, workers)
 
 
+def _unfitted(
+    model: gs.CovModel,
+    fixed: set[str],
+    cover: Cover,
+    data: Dataset,
+    size: int,
+    workers: Workers,
+) -> Fits:
+    """Return the given model in every subset, for data that could not be fitted to."""
+    members = Chooser(data.sample.points, size).members_of(cover)
+    values = {k: np.full(len(cover), v) for k, v in parameter_values(model).items()}
+    fits = Fits(model, fixed, cover, members, values, None, np.ones(len(cover)))
+    slopes = Slopes.of(data.design, data.unbiased)
+    tasks = ((fits.subset(cap, data.sample), slopes) for cap in range(len(cover)))
+    found = workers.map(local.stand_in, tasks, _FIT_SECONDS * len(cover))
+    return fits._replace(sites=[sites for _, sites in found])
+
+
 def _anchored(members: list[Indices], cover: Cover, data: Sample) -> list[Indices]:
     """Give each subset a few uncensored values of each field, or its mean is anywhere."""
     if data.sides is None and data.values.ndim == 1:
@@ -85,7 +107,9 @@ def _anchored(members: list[Indices], cover: Cover, data: Sample) -> list[Indice
     is_free, least = data.is_free, _ANCHORS + data.design.shape[1] - 1
     for field in range(is_free.shape[1]):
         own = np.ascontiguousarray(is_free[:, field])
-        if poor := [cap for cap, rows in enumerate(members) if own[rows].sum() < least]:
+        if own.any() and (
+            poor := [cap for cap, rows in enumerate(members) if own[rows].sum() < least]
+        ):
             free = np.flatnonzero(own)
             ranks = np.arange(1, min(least, free.size) + 1)
             nearest = KDTree(snapped(data.points[free])).query(

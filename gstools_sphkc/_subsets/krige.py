@@ -110,7 +110,7 @@ class SubsetKrige(SphereKrige):
         large_scale: bool = True,
         n_jobs: int | None = None,
         progress: bool = True,
-        _fits: Fits | None = None,
+        _fits: Saved | None = None,
         **para_select: Choice,
     ) -> None:
         check_model(model)
@@ -121,7 +121,12 @@ class SubsetKrige(SphereKrige):
         self.n_jobs, self.progress = n_jobs, progress
         self._subset_size = whole_number(subset_size, "subset_size", 20)
         self._large_scale = flag(large_scale, "large_scale")
-        self._select, self._given_fits = para_select, _fits
+        self._select, self._given_fits = para_select, _fits and _fits.fits
+        normalizer = self._take_options(normalizer, measurement_var, bounds, robust)
+        if _fits:
+            # Saved subsets number the data without just those codes that were known then.
+            codes = _fits.data.listed.codes
+            self._first["codes"] = np.zeros(0, bool) if codes is None else codes
         super().__init__(
             model,
             cond_pos,
@@ -129,7 +134,7 @@ class SubsetKrige(SphereKrige):
             drift_functions,
             ext_drift,
             mean,
-            self._take_options(normalizer, measurement_var, bounds, robust),
+            normalizer,
             trend,
             unbiased,
             exact,
@@ -265,6 +270,9 @@ class SubsetKrige(SphereKrige):
         mean, variance = mosaic.predict(targets, design, True, lambda amount: None)
         return mean, variance - mosaic.nugget(targets)[:, None]
 
+    def _nugget(self, points: Floats) -> Floats:
+        return self._mosaic.nugget(points)
+
     def _finest_scale(self, points: Floats) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
         caps = fits.cover.bumps(some).tocsc().argmax(axis=0)
@@ -308,7 +316,7 @@ class SubsetKrige(SphereKrige):
         if fits.large_scale:
             alone = fits._replace(large_scale=None)
             fits = fit_locally(alone, self._data, self._workers)
-        counts = np.diff(fits.cover.bumps(self._rows.points).indptr)
+        counts = np.diff(fits.cover.bumps(self._rows.sound.points).indptr)
         fixed = fits.fixed | (set() if self._rows.errors is None else {"nugget"})
         return varying_model(model, fits.cover, counts, fits.parameters, fixed)
 
@@ -363,7 +371,7 @@ class SubsetKrige(SphereKrige):
         ValueError
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
-        data, fits, settings = storage.load(path, code)
+        data, fits, settings = saved = storage.load(path, code)
         kept: dict[str, Any] = dict.fromkeys(fits.fixed & set(fits.parameters), False)
         krige = cls(
             model=fits.template,
@@ -371,7 +379,7 @@ class SubsetKrige(SphereKrige):
             **settings,
             n_jobs=n_jobs,
             progress=progress,
-            _fits=fits,
+            _fits=saved,
             **kept,
         )
         krige._chosen = krige.normalizer if data.is_auto else None

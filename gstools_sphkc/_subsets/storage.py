@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
-from .._data.observations import observations
+from .._data.observations import NuggetWeights, Observations
 from .._data.sample import Sites
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
@@ -35,6 +35,7 @@ class Saved(NamedTuple):
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, settings = saved
+    rows = data.listed
     options = {
         "bounds": data.transform.bounds.listed(),
         "robust": data.robust,
@@ -50,11 +51,12 @@ def save(path: PathLike, saved: Saved) -> None:
         "parameters": list(fits.parameters),
     }
     arrays = {
-        "cond_pos": data.rows.pos,
-        "cond_val": data.rows.values,
-        "ext_drift": data.rows.ext_drift,
-        "cond_err": data.rows.errors,
-        "measurement_var": data.rows.extra,
+        "cond_pos": rows.pos,
+        "cond_val": rows.values,
+        "ext_drift": rows.ext_drift,
+        "cond_err": rows.errors,
+        "measurement_var": rows.extra,
+        **_of_version_5(rows),
         "sites": np.concatenate(fits.sites, axis=1) if fits.sites else None,
         "centres": fits.cover.centres,
         "radii": fits.cover.radii,
@@ -69,7 +71,19 @@ def save(path: PathLike, saved: Saved) -> None:
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
 
 
+def _of_version_5(rows: Observations) -> dict[str, Any]:
+    limits = {k: a for k, a in rows.bounds._asdict().items() if np.ndim(a)}
+    arrays = {"nugget_weights": rows.weights, "codes": rows.codes}
+    return limits | {k: a for k, a in arrays.items() if a is not None}
+
+
 def _version(data: Dataset) -> int:
+    rows = data.listed
+    has_own_errors = any(a is not None and a.ndim > 1 for a in (rows.errors, rows.extra))
+    # Version 4 kept no sites for a field that has every value on a bound.
+    has_all_censored = not data.sample_as_given.is_free.any(axis=0).all()
+    if _of_version_5(rows) or has_own_errors or has_all_censored:
+        return 5
     if data.rows.values.ndim > 1:
         return 4
     return 2 if data.is_plain and data.rows.extra is None else 3
@@ -82,19 +96,16 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         if header["version"] == 1:
             header, arrays = _from_version_1(header, arrays)
         built = description.build(header["code"])
-        rows = observations(
-            arrays["cond_pos"],
-            arrays["cond_val"],
-            arrays["ext_drift"],
-            arrays.get("cond_err"),
-            arrays.get("measurement_var"),
-        )
-        fits = _fits(header, arrays, rows.places.size)
+        witness, options = arrays["witness"], _PLAIN | header.get("options", {})
+        bounds = options["bounds"] or (None, None)
+        if header["version"] == 4:
+            arrays = _from_version_4(arrays, bounds)
+        rows = _observations(arrays, bounds)
+        fits = _fits(header, arrays, rows.sound.places.size)
         unbiased = header["settings"]["unbiased"]
         settings = {
             k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
         }
-        witness, options = arrays["witness"], _PLAIN | header.get("options", {})
 
     needed = sorted(set(header["code"]) - set(built))
     if sorted(code) != needed:
@@ -123,6 +134,14 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     return Saved(data, fits._replace(template=built["model"]), settings)
 
 
+def _observations(arrays: dict[str, Any], bounds: Any) -> Observations:
+    given = dict.fromkeys(["cond_err", "measurement_var"]) | arrays
+    if "nugget_weights" in arrays:
+        given["cond_err"] = NuggetWeights(arrays["nugget_weights"])
+    low, high = arrays.get("low", bounds[0]), arrays.get("high", bounds[1])
+    return Observations.of(given | {"bounds": (low, high)})
+
+
 def _from_version_1(
     header: dict[str, Any], arrays: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -132,6 +151,13 @@ def _from_version_1(
         header | {"settings": settings, "large_scale": None},
         arrays | {"shares": np.ones(len(arrays["radii"]))},
     )
+
+
+def _from_version_4(arrays: dict[str, Any], bounds: Any) -> dict[str, Any]:
+    """Version 4 left out the fields that have every value on a bound."""
+    values, limits = arrays["cond_val"], [b for b in bounds if b is not None]
+    is_on = np.isin(values, [*limits, *np.array(limits, np.float32)])
+    return arrays | {"codes": is_on & np.all(is_on | np.isnan(values), 1, keepdims=True)}
 
 
 def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:

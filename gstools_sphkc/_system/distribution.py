@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .._checks import as_floats, require
+from .._checks import require
+from .._data.bounds import Bounds
 from .._data.normalizers import Monotone, is_identity
 from .._data.places import Places
 from .._data.transform import Transform
@@ -40,19 +41,26 @@ class Distribution:
     """
 
     def __init__(
-        self, transform: Transform, places: Places, mean: Floats, variance: Floats
+        self,
+        transform: Transform,
+        places: Places,
+        mean: Floats,
+        variance: Floats,
+        bounds: Bounds | None = None,
     ) -> None:
         offset, trend = transform.offsets(places.pos)
         self._normalizer = copy.deepcopy(transform.normalizer)
         self._monotone = Monotone(self._normalizer, transform.monotone.typical)
-        self._bounds, centre = transform.bounds, self._monotone.sign * (mean + offset)
-        self._grid = places if places.mesh_type == "structured" else None
+        self._targets, self._labels = places, transform.rows.labels
+        bounds, centre = bounds or transform.bounds, self._monotone.sign * (mean + offset)
+        self._is_gaussian = is_identity(self._normalizer) and bounds.is_open
+        deviation = np.sqrt(np.maximum(variance, 0.0))
         self._places = _Latent(
             *(
                 np.broadcast_to(array, mean.shape).reshape(
                     *mean.shape[:-1], *places.shape
                 )
-                for array in (centre, np.sqrt(np.maximum(variance, 0.0)), trend)
+                for array in (centre, deviation, trend, *bounds)
             )
         )
 
@@ -108,24 +116,26 @@ class Distribution:
         return self._checked(scores, "CRPS", np.isfinite(values))
 
     def _argument(self, given: ArrayLike, name: str) -> Floats:
-        return as_floats(self._grid.ordered(given, name) if self._grid else given, name)
-
-    @property
-    def _is_gaussian(self) -> bool:
-        return is_identity(self._normalizer) and self._bounds.is_open
+        targets = self._targets
+        array = targets.read(given, name, self._labels, "argument").values
+        first = array.ndim - len(targets.layout)
+        # Results on a curvilinear grid are flat.
+        if targets.layout != targets.shape and array.shape[first:] == targets.layout:
+            return array.reshape(*array.shape[:first], -1)
+        return array
 
     def _at(self, places: "_Latent", z: Floats | float) -> Floats:
         """Return the values that lie ``z`` deviations from the latent mean."""
         z = np.where((places.deviation > 0) | np.isnan(z), z, 0.0)
         latent = self._monotone.sign * (places.centre + places.deviation * z)
         values = self._monotone.denormalized(latent)
-        return np.clip(values + places.trend, *self._bounds)
+        return np.clip(values + places.trend, places.low, places.high)
 
     def _score(self, places: "_Latent", x: Floats | float) -> Floats:
         """Return the largest z at which `_at` does not exceed ``x``."""
         latent = self._monotone.threshold(x - places.trend)
-        latent = np.where(x < self._bounds.low, -np.inf, latent)
-        z = _standardised(places, np.where(x >= self._bounds.high, np.inf, latent))
+        latent = np.where(x < places.low, -np.inf, latent)
+        z = _standardised(places, np.where(x >= places.high, np.inf, latent))
         # A value that is certain has been through the normalizer and back.
         certain = np.where(x >= self._at(places, 0.0), np.inf, -np.inf)
         return np.where((places.deviation == 0) & ~np.isnan(z), certain, z)
@@ -135,7 +145,7 @@ class Distribution:
         least, most = sorted(self._monotone.sign * end for end in self._monotone.range)
         low, high = (
             np.clip(self._monotone.threshold(bound - places.trend), least, most)
-            for bound in self._bounds
+            for bound in (places.low, places.high)
         )
         return _standardised(places, low), _standardised(places, high)
 
@@ -208,7 +218,7 @@ class Distribution:
 
 
 class _Latent(NamedTuple):
-    """The normalised field's mean and deviation at some places, and the trend.
+    """The normalised field's mean and deviation at some places, and what shapes it.
 
     Under a normalizer that falls, the mean's sign is turned, so that values rise with z.
     """
@@ -216,6 +226,8 @@ class _Latent(NamedTuple):
     centre: Floats
     deviation: Floats
     trend: Floats
+    low: Floats
+    high: Floats
 
 
 def _standardised(places: _Latent, latent: Floats) -> Floats:

@@ -41,12 +41,12 @@ class KrigingSystem:
         prior: DriftPrior | None = None,
         factorise: Factoriser | None = None,
     ) -> None:
-        points, design, errors = data.points, data.design, data.errors
+        points, design = data.points, data.design
         variance = covariance.variance(points)
         self.covariance = covariance
         #: The nugget or what replaces it, and the data's whole error variances.
-        self.errors = covariance.nugget(points) if errors is None else errors
-        self.noise = data.noise(self.errors)
+        nugget = covariance.nugget(points)
+        self.errors, self.noise = data.nuggets(nugget), data.noise(nugget)
         self.repeats = Repeats(points, self.noise, variance)
         self.points = points[self.repeats.first]
         self._nuggets = self.errors[self.repeats.first]

@@ -16,7 +16,7 @@ from .._models.covariance import Covariance
 from .._types import Floats
 from .._warnings import warn
 from .equations import KrigingSystem
-from .tilting import tilt
+from .tilting import tilt_near
 from .witnesses import Witnesses
 
 #: Gives the error of each datum's prediction from all the others, and its variance.
@@ -82,6 +82,12 @@ def settled(
     sites = data.sites._replace(extra=np.maximum(data.sites.extra, least))
     rates = np.where(sites.gross > 0, GROSS_RATE, 0.0)
     longest = np.where(sides == 0, 1.0, _CENSORED_STEP)
+    # Censored data alone would send the mean infinitely far beyond their bound. It then
+    # gets the prior of one more datum on the bound, as in Laplace's rule of succession.
+    is_adrift = not data.is_free.any()
+    spread = sides.size * least / _LEAST_EXTRA if is_adrift else np.inf
+    # That mean moves in many small steps, which must not be taken for rest.
+    patience = FULLY if is_adrift else patience
     step, before = longest, np.zeros(sides.size)
     for _ in range(patience.sweeps):
         miss, total = predict(data._replace(sites=sites).gaussian)
@@ -91,10 +97,11 @@ def settled(
         mean, variance = sites.values - miss, np.maximum(total - sites.extra, least)
         deviation = np.sqrt(variance)
         z = np.where(known, (data.values - mean) / deviation, 0.0)
-        wanted = tilt(z, sides, rates)
+        pull = variance / (variance + spread)
+        wanted = tilt_near(z, sides, rates, pull)
         if (real := witnesses.confirm(z * deviation, z, wanted.gross > 0.5)).size:
             rates[real], step = 0.0, longest
-            wanted = tilt(z, sides, rates)
+            wanted = tilt_near(z, sides, rates, pull)
 
         weight = variance / (variance + sites.extra)
         shift = weight * miss / deviation

@@ -25,7 +25,8 @@ class CrossValidation:
     Attributes
     ----------
     mean, var : numpy.ndarray, shape (n,) or (t, n)
-        What kriging without that datum returns, in the order of ``cond_val``.
+        What kriging without that datum returns, in the order of ``cond_val``. Codes for
+        missing data that ``robust`` has found are NaN, and are not scored.
     rmse : float
         Root mean square error.
     crps : float
@@ -78,19 +79,21 @@ def scored(
         error, deviation = np.abs(data.latent - mean), np.sqrt(variance)
         crps, covered = normal_crps(error, deviation), error <= ndtri(0.975) * deviation
         mean = data.transform.to_data(rows.pos, mean)
+        misses = mean - rows.values
     else:
-        places = Places((rows.pos[0], rows.pos[1]))
-        measured = Distribution(data.transform, places, mean, variance)
+        places, values = Places(rows.places.axes), rows.bounds.snapped(rows.values)
+        # A datum cannot pass its own limit, though a new value at its place can.
+        measured = Distribution(data.transform, places, mean, variance, rows.bounds)
         low, high = measured.interval(0.95)
-        crps = measured.crps(rows.values)
-        covered = (low <= rows.values) & (rows.values <= high)
-        new = Distribution(data.transform, places, mean, with_nugget)
-        mean, with_nugget = new.mean(), new.var()
-    rmse = np.sqrt(np.mean((mean - rows.values)[known] ** 2))
+        crps, covered = measured.crps(values), (low <= values) & (values <= high)
+        new = seen = Distribution(data.transform, places, mean, with_nugget)
+        if any(map(np.ndim, rows.bounds)):
+            seen = Distribution(data.transform, places, mean, with_nugget, rows.bounds)
+        mean, with_nugget, misses = new.mean(), new.var(), seen.mean() - values
     return CrossValidation(
-        mean,
-        with_nugget,
-        float(rmse),
+        data.as_listed(mean, np.nan),
+        data.as_listed(with_nugget, np.nan),
+        float(np.sqrt(np.mean(misses[known] ** 2))),
         float(crps[known].mean()),
         float(covered[known].mean()),
     )

@@ -30,6 +30,15 @@ class Tilt(NamedTuple):
     log_evidence: Floats
 
 
+def tilt_near(z: Floats, sides: Floats, rates: Floats, weight: Floats) -> Tilt:
+    """Do what `tilt` does, after a Gaussian site of this weight has drawn towards z."""
+    left = np.sqrt(1 - weight)
+    own = tilt(z * left, sides, rates)
+    return own._replace(
+        weight=weight + left**2 * own.weight, shift=weight * z + left * own.shift
+    )
+
+
 def tilt(z: Floats, sides: Floats, rates: Floats) -> Tilt:
     """Weigh data that may be censored on a side, or gross errors at some prior rates."""
     is_censored, shift = sides != 0, z.copy()

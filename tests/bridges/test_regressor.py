@@ -15,12 +15,15 @@ from truth import draw, uniform
 
 import gstools_sphkc as sk
 
-#: These draw both columns of X round 100, which is no latitude.
-IMPOSSIBLE_LATITUDES = (
-    "check_fit_idempotent",
-    "check_fit_check_is_fitted",
-    "check_n_features_in",
-)
+#: The checks whose data cannot be kriged, with the error that they must get.
+EXCEPTIONS = {
+    # These draw both columns of X round 100, which is no latitude.
+    "check_fit_idempotent": "latitudes must lie",
+    "check_fit_check_is_fitted": "latitudes must lie",
+    "check_n_features_in": "latitudes must lie",
+    # This has 28 drifts for 9 places.
+    "check_sample_weight_equivalence_on_dense_data": "too few distinct places",
+}
 POS = uniform(120)
 HEIGHT = np.random.default_rng(0).uniform(0, 3000, 120)
 X = np.column_stack([*POS, HEIGHT])
@@ -32,15 +35,21 @@ CONE = {"mu": 1, "nu": 1}
 # In scikit-learn 1.6, parametrize_with_checks gives pytest a generator, which it refuses.
 @pytest.mark.parametrize(
     ("estimator", "check"),
-    list(estimator_checks_generator(sk.KrigeRegressor(sk.StepKernelSphere(steps=4)))),
-    ids=lambda item: item.func.__name__ if hasattr(item, "func") else "regressor",
+    [
+        pair
+        for method in ("exact", "subsets")
+        for pair in estimator_checks_generator(
+            sk.KrigeRegressor(sk.StepKernelSphere(steps=4), method=method, fixed=CONE)
+        )
+    ],
+    ids=lambda item: item.func.__name__ if hasattr(item, "func") else item.method,
 )
 def test_the_checks_of_scikit_learn(estimator, check):
     # Their data have no spatial structure, which we rightly warn of.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        if check.func.__name__ in IMPOSSIBLE_LATITUDES:
-            with pytest.raises(ValueError, match="latitudes must lie"):
+        if check.func.__name__ in EXCEPTIONS:
+            with pytest.raises(ValueError, match=EXCEPTIONS[check.func.__name__]):
                 check(estimator)
         else:
             check(estimator)
@@ -107,6 +116,10 @@ def test_named_columns_may_stand_anywhere():
     [
         (FRAME.rename(columns={"lat": "lon", "lon": "y"}), "named both"),
         (X[:, [1, 0]], "swapped"),
+        (
+            FRAME.set_axis(["pos__lat", "pos__lon", "drift__lat"], axis=1),
+            "pos__lat.*drift__lat",
+        ),
     ],
 )
 def test_a_failed_fit_leaves_the_last_one(table, message):
@@ -125,3 +138,63 @@ def test_searches_in_parallel():
     assert search.best_params_ == {"fixed": CONE}
     scores = cross_val_score(regressor, FRAME, Y, cv=folds)
     assert search.best_score_ == pytest.approx(scores.mean(), abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["exact", "subsets"])
+def test_a_weight_divides_the_nugget(method):
+    model, weights = sk.StepKernelSphere(len_scale=2, nugget=0.3), np.arange(120) % 4
+    given = dict.fromkeys(model.iso_arg, False)
+    regressor = sk.KrigeRegressor(model, method=method, fixed=given)
+    weighted = regressor.fit(X, Y, sample_weight=weights).predict(X, return_std=True)
+    regressor.fit(X.repeat(weights, axis=0), Y.repeat(weights))
+    np.testing.assert_allclose(weighted, regressor.predict(X, return_std=True), atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["exact", "subsets"])
+def test_the_nugget_is_fitted_under_weights(method, tmp_path):
+    pos, weights = np.array(uniform(400)), np.resize([1, 1 / 25], 400)
+    noise = np.random.default_rng(1).normal(size=400) * np.sqrt(0.2 / weights)
+    values = draw(sk.StepKernelSphere(len_scale=2), pos) + noise
+    regressor = sk.KrigeRegressor(method=method, fixed=CONE)
+    krige = regressor.fit(pos.T, values, sample_weight=weights).krige_
+    if method == "subsets":
+        krige.save(tmp_path / "fit")
+        assert np.array_equal(sk.SubsetKrige.load(tmp_path / "fit")(POS), krige(POS))
+        nugget = np.median(krige.subset_parameters["nugget"])
+    else:
+        nugget = krige.model.nugget
+    assert np.log(nugget / 0.2) == pytest.approx(0, abs=5 * np.sqrt(2 / 300))
+
+
+@pytest.mark.parametrize("weights", [-Y, np.zeros(120), np.ones(3)])
+def test_bad_weights(weights):
+    with pytest.raises(ValueError, match="sample_weight"):
+        sk.KrigeRegressor().fit(X, Y, sample_weight=weights)
+
+
+def test_several_columns_are_many_fields():
+    columns, errors = np.column_stack([Y, 3 - Y]), np.outer(HEIGHT, [1e-5, 1e-4])
+    regressor = sk.KrigeRegressor(fixed=CONE).fit(X, columns, measurement_var=errors)
+    found = regressor.predict(X[:7] + 0.1, return_std=True)
+    for k in 0, 1:
+        options = {"ext_drift": HEIGHT, "measurement_var": errors[:, k]}
+        one = sk.SparseKrige(regressor.krige_.model, POS, columns[:, k], **options)
+        mean, variance = one(X[:7, :2].T + 0.1, ext_drift=HEIGHT[:7] + 0.1)
+        np.testing.assert_allclose(np.array(found)[..., k], [mean, np.sqrt(variance)])
+    with pytest.warns(UserWarning, match=r"column 1.*MultiOutputRegressor"):
+        regressor.fit(X, columns * [1, 100])
+
+
+def test_a_search_over_the_models_parameters():
+    model = sk.StepKernelSphere(len_scale=2, steps=8)
+    regressor = sk.KrigeRegressor(model, fixed=CONE)
+    assert regressor.get_params()["model__len_scale"] == 2
+    assert regressor.set_params(**regressor.get_params()).fixed == CONE
+    search = GridSearchCV(regressor, {"model__len_scale": [0.5, 2]}, cv=3).fit(X, Y)
+    assert search.best_params_ == {"model__len_scale": 2}
+    assert search.best_estimator_.krige_.model.len_scale == 2
+    assert regressor.set_params(model__nu=3).fit(X, Y).krige_.model.nu == 3
+    assert model.nu == 1
+    with pytest.raises(ValueError, match=r"model__range.*len_scale"):
+        regressor.set_params(method="exact", model__range=1)
+    assert regressor.method == "auto"

@@ -22,6 +22,7 @@ CASES = {
     "simple": {"unbiased": False, "mean": 9.0},
     "drifts": {"drift_functions": "linear", "ext_drift": drifts(POS)},
     "errors": {"measurement_var": ERRORS},
+    "own errors": {"cond_err": ERRORS * (1 + FIELDS), "measurement_var": FIELDS / 99},
     "exact": {"exact": True},
     "transformed": {"normalizer": gs.normalizer.LogNormal},
     "sites": {"bounds": (7.5, None), "robust": True},
@@ -29,9 +30,15 @@ CASES = {
 
 
 def singly(options, fields=FIELDS, pos=POS):
-    for field in fields:
+    for number, field in enumerate(fields):
         kept = ~np.isnan(field)
-        own = {k: v[..., kept] for k, v in options.items() if isinstance(v, np.ndarray)}
+
+        def part(array, number=number, kept=kept):
+            return (
+                array[number, kept] if array.shape == FIELDS.shape else array[..., kept]
+            )
+
+        own = {k: part(v) for k, v in options.items() if isinstance(v, np.ndarray)}
         yield kept, (pos[:, kept], field[kept]), options | own
 
 
@@ -66,6 +73,14 @@ def test_kriging_equals_a_loop(case):
             assert np.isnan(check.mean[k, ~kept]).all()
 
 
+def test_each_field_has_limits_of_its_own():
+    limits = np.minimum(FIELDS, 8 + ERRORS)
+    found = np.array(sk.SparseKrige(MODEL, POS, FIELDS, bounds=(limits, None))(TARGETS))
+    for k, (kept, data, _) in enumerate(singly({})):
+        one = sk.SparseKrige(MODEL, *data, bounds=(limits[k, kept], None))
+        np.testing.assert_allclose(found[:, k], one(TARGETS), atol=1e-6)
+
+
 def test_repeated_places_with_no_nugget():
     model, pos = sk.StepKernelSphere(len_scale=0.5), np.tile(POS[:, : N // 2], 2)
     found = sk.SparseKrige(model, pos, FIELDS)(TARGETS)
@@ -78,7 +93,9 @@ def test_repeated_places_with_no_nugget():
 
 @pytest.mark.parametrize("method", ["exact", "vecchia"])
 @pytest.mark.parametrize("restricted", [True, False])
-@pytest.mark.parametrize("case", ["simple", "drifts", "errors", "transformed"])
+@pytest.mark.parametrize(
+    "case", ["simple", "drifts", "errors", "own errors", "transformed"]
+)
 def test_the_likelihood_is_the_sum(case, restricted, method):
     options = CASES[case] | {"restricted": restricted, "method": method}
     total = sum(
@@ -158,6 +175,22 @@ def test_fields_with_too_few_values_harm_no_others(kind, options, tmp_path):
         assert np.array_equal(
             kind.load(tmp_path / "fit")(TARGETS, post_process=False, **at), found, True
         )
+
+
+def test_each_fields_own_errors_reach_the_fits_and_files(tmp_path):
+    errors = np.array([[0.01], [4.0]]) * np.ones(N)
+    fields = WHOLE[:2] + np.sqrt(errors) * np.random.default_rng(0).normal(size=(2, N))
+    model, options = copy.copy(MODEL), {"measurement_var": errors, "mu": 1, "nu": 1}
+    sk.fit_reml(model, POS, fields, **options)
+    assert model.nugget < MODEL.nugget + 0.3
+    krige = sk.SubsetKrige(MODEL, POS, fields, subset_size=200, **options)
+    krige.save(tmp_path / "fit")
+    mean, variance = sk.SubsetKrige.load(tmp_path / "fit")(TARGETS)
+    assert np.array_equal([mean, variance], krige(TARGETS))
+    assert np.all(variance[1] > variance[0])
+    assert krige.cross_validate().coverage == pytest.approx(
+        0.95, abs=5 * (0.05 / N) ** 0.5
+    )
 
 
 def test_new_values_reuse_the_factor():

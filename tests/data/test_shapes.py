@@ -61,7 +61,7 @@ def test_drifts_at_targets(kind):
     shuffled["lon"] = (shuffled.lon + 180) % 360 - 180
     for good in drift, drift[None], [drift], drift.reshape(-1, 1), shuffled, [shuffled]:
         np.testing.assert_array_equal(krige.structured(AXES, ext_drift=good), expected)
-    with pytest.warns(UserWarning, match="other values of lat"):
+    with pytest.raises(ValueError, match="has lat=-19, but not lat=-20"):
         krige.structured(AXES, ext_drift=labelled(drift).assign_coords(lat=AXES[0] + 1))
     for call in krige, krige.simulate:
         for bad in drift.T, drift.T[None], drift.reshape(4, 20):

@@ -147,7 +147,7 @@ def test_a_log_normal_mean_is_in_the_datas_units():
     mean, covariance = posterior(
         k,
         covariances(model, POS, nodes),
-        covariances(model, nodes),
+        covariances(model, nodes) + 0.05 * np.eye(20),
         values,
         ones,
         ones[:20],
@@ -161,6 +161,42 @@ def test_a_log_normal_mean_is_in_the_datas_units():
         parts @ np.expm1(covariance) @ parts, rel=5 * np.sqrt(2 / 400)
     )
     assert np.all(krige.cell_average(grid)[0] > 0)
+
+
+TRANSFORMS = {
+    "logarithm": (np.exp, {"normalizer": gs.normalizer.LogNormal}),
+    "root": (lambda y: (y / 2 + 3) ** 2, {"normalizer": gs.normalizer.BoxCox(lmbda=0.5)}),
+    "bounds": (lambda y: np.clip(y, 0, 1), {"bounds": (0, 1)}),
+    "auto": (
+        lambda y: np.maximum(y, 0) ** 2,
+        {"normalizer": "auto", "bounds": (0, None)},
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", [sk.SparseKrige, sk.SubsetKrige])
+@pytest.mark.parametrize("name", TRANSFORMS)
+def test_means_under_a_transform_are_those_of_simulations(kind, name):
+    model, size = sk.StepKernelSphere(var=0.4, len_scale=1.4, nugget=0.3), 2000
+    (warp, options), pos = TRANSFORMS[name], np.array(uniform(90)) / 3
+    if kind is sk.SubsetKrige:
+        options = options | dict.fromkeys(model.iso_arg, False) | {"subset_size": 80}
+    krige = kind(model, pos, warp(draw(model, pos)), **options)
+    # The nodes fill the first of the cells.
+    grid, cells = [np.arange(-9.5, 10) + 20] * 2, ([20, 40], [20, 40])
+    shares = np.cos(np.radians(grid[0])) / np.cos(np.radians(grid[0])).sum()
+    nodes = krige.distribution(grid, "structured")
+    members = krige.simulate(grid, size, 1, "structured").mean(axis=2) @ shares
+    mean, variance = krige.average(grid)
+    assert mean == pytest.approx(nodes.mean().mean(axis=1) @ shares, rel=1e-9)
+    assert mean == pytest.approx(members.mean(), abs=5 * np.sqrt(variance / size))
+    fourth = np.mean((members - mean) ** 4) / members.var() ** 2
+    error = 4 * np.sqrt((fourth - 1) * (1 / 400 + 1 / size))
+    assert variance == pytest.approx(members.var(), rel=error)
+    of_cell = np.array(krige.cell_average(cells))[:, 0, 0]
+    assert of_cell[0] == pytest.approx(mean, abs=0.05 * np.sqrt(variance))
+    noise = nodes.var().mean() / 400
+    assert members.var() * (1 - error) - noise < of_cell[1] < members.var() * (1 + error)
 
 
 @pytest.mark.parametrize(

@@ -188,6 +188,38 @@ def test_version_4_still_means_what_the_manual_says():
     np.testing.assert_allclose(found, np.swapaxes(expected, 0, 1), atol=1e-8)
 
 
+def test_version_5_still_means_what_the_manual_says():
+    # The file holds two synthetic fields in one subset, with codes, limits and errors.
+    path = VERSION_1.with_name("version5.npz")
+    with np.load(path) as file:
+        arrays = dict(file)
+    names = json.loads(str(arrays["header"]))["parameters"]
+    model = sk.StepKernelSphere(
+        **dict(zip(names, arrays["parameters"][:, 0], strict=True))
+    )
+    loaded = sk.SubsetKrige.load(path)
+    for k, (values, extra, _) in enumerate(np.moveaxis(arrays["sites"], -1, 0)):
+        kept = ~arrays["codes"][k]
+        errors = model.nugget / arrays["nugget_weights"] + arrays["measurement_var"][k]
+        peer = gs.krige.Ordinary(
+            model,
+            arrays["cond_pos"][:, kept],
+            values[kept],
+            cond_err=(errors + extra)[kept],
+        )
+        np.testing.assert_allclose(
+            np.array(loaded(TARGETS))[:, k], peer(TARGETS), atol=1e-8
+        )
+    assert np.all(loaded.outlier_probability[arrays["cond_val"] == -9999] == 1)
+    assert np.any(arrays["cond_val"] == arrays["low"])
+
+
+def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():
+    # Release 44419b4 wrote this file, of a wet day and a dry one.
+    mean = sk.SubsetKrige.load(VERSION_1.with_name("version4_dry.npz"))(TARGETS)[0]
+    assert np.isfinite(mean[0]).all() and np.isnan(mean[1]).all()
+
+
 def test_an_old_file_is_saved_again_with_nothing_changed(tmp_path):
     old = sk.SubsetKrige.load(VERSION_1)
     old.save(tmp_path / "new.npz")

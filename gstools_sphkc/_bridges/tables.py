@@ -1,0 +1,78 @@
+"""scikit-learn's arrays, with a row for each datum, as the kriging classes' arguments."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_floats, require
+from .._data.bounds import Bounds
+from .._data.labels import is_labelled
+from .._data.observations import NuggetWeights
+from .._data.places import Places
+from .._geometry.partition import nearest_others
+from .._geometry.sphere import unit_vectors
+from .._types import Floats
+from .._warnings import warn
+
+#: Columns whose steps between neighbours differ by this factor are not one variable.
+_UNLIKE = 4.0
+
+
+def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any]:
+    """Put the places last in each array that has a row for each, and apply weights."""
+    places, like = Places.of(data["cond_pos"], name="X"), None
+    if is_labelled(data["cond_val"]):
+        _, like, of_places = places.read(data["cond_val"], "y", role="data")
+        places = replace(places, labels=of_places)
+
+    def read(given: Any, name: str) -> Any:
+        if given is None or isinstance(given, str):
+            return given
+        array = places.read(given, name, like).values
+        return array if is_labelled(given) else array.T
+
+    weights = read(1.0 if sample_weight is None else sample_weight, "sample_weight")
+    if weights.shape not in ((), (places.size,)):
+        raise ValueError(
+            f"sample_weight must have shape ({places.size},), got shape {weights.T.shape}"
+        )
+    weights = np.broadcast_to(weights, places.size)
+    is_valid = np.isfinite(weights) & (weights >= 0)
+    require(is_valid, weights, "sample_weight must be finite and >= 0")
+    if not (kept := weights > 0).any():
+        raise ValueError("every sample_weight is zero; at least one must be positive")
+
+    def weighed(given: Any, name: str) -> Any:
+        array = read(given, name)
+        return array[..., kept] if np.shape(array)[-1:] == kept.shape else array
+
+    data = data | {
+        k: weighed(data[k], k) for k in ("cond_val", "cond_err", "measurement_var")
+    }
+    data |= {name: data[name][:, kept] for name in ("cond_pos", "ext_drift")}
+    data["bounds"] = [weighed(side, "bounds") for side in Bounds.pair(data["bounds"])]
+    errors, weights = data["cond_err"], weights[kept]
+    if np.any(weights != 1):
+        is_nugget = errors is None or (isinstance(errors, str) and errors == "nugget")
+        data["cond_err"] = (
+            NuggetWeights(weights)
+            if is_nugget
+            else as_floats(errors, "cond_err") / weights
+        )
+    _warn_if_unlike(unit_vectors(*data["cond_pos"]), data["cond_val"])
+    return data
+
+
+def _warn_if_unlike(points: Floats, fields: Floats) -> None:
+    """One covariance for variables of different sizes gives each the wrong errors."""
+    if fields.ndim > 1 and len(points) > 20:
+        nearest = nearest_others(points, 1)[:, 0]
+        steps = np.mean(np.abs(fields - fields[:, nearest]), axis=1)
+        # A constant column, such as a dry day, has no size to compare.
+        if steps.max() > _UNLIKE * steps[steps > 0].min(initial=np.inf):
+            warn(
+                f"column {steps.argmax()} of y varies far more than another, but all "
+                "share one covariance, so their deviations will be wrong; for different "
+                "variables, use sklearn.multioutput.MultiOutputRegressor"
+            )
