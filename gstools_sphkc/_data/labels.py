@@ -330,10 +330,10 @@ def aligned(
         return Aligned(array, Labels(attrs=attrs), nodes.labels)
     if isinstance(array, Mapping):
         raise ValueError(f"{name} must be one array, got a Dataset; pick one variable")
-    is_anonymous = all(
-        str(d).startswith("dim_") and d not in array.coords for d in array.dims
-    )
-    if is_anonymous and not any(c.ndim for c in array.coords.values()):
+    # xarray's default names say nothing, unless they are turned or the positions' too.
+    is_anonymous = array.dims == tuple(f"dim_{k}" for k in range(array.ndim))
+    is_shared = array.ndim > 1 and set(array.dims) == set(nodes.labels.sizes)
+    if is_anonymous and not (is_shared or any(c.ndim for c in array.coords.values())):
         return Aligned(_values(array), _leading(array, ()), nodes.labels)
     return _arranged(array, name, nodes, like, role)
 

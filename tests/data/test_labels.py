@@ -67,6 +67,14 @@ def test_a_square_grid_is_not_taken_for_fields_on_its_diagonal():
             sk.SparseKrige(MODEL, pos, ARRAY)
 
 
+def test_default_names_are_aligned_like_any_others():
+    lat, lon, values = map(xr.DataArray, (LAT, LON, PLAIN))
+    found = sk.SparseKrige(MODEL, (lat, lon.T), values.T).cond_val
+    np.testing.assert_array_equal(found, PLAIN.ravel())
+    found = sk.SparseKrige(MODEL, (lat.T, lon), values).cond_val
+    np.testing.assert_array_equal(found, PLAIN.T.ravel())
+
+
 def test_other_places_are_refused():
     with pytest.raises(ValueError, match=r"other places.*has lat=-20, but not"):
         sk.SparseKrige(MODEL, (LAT + PLAIN, LON), ARRAY)
