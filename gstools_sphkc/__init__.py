@@ -11,7 +11,7 @@ from ._models.stationary import StepKernelSphere
 if TYPE_CHECKING:
     from ._bridges.datasets import to_xarray
     from ._bridges.regressor import KrigeRegressor
-    from ._fitting.likelihood import log_likelihood
+    from ._fitting.log_likelihood import log_likelihood
     from ._fitting.reml import fit_reml
     from ._fitting.selection import select_model
     from ._globe.mesh import to_globe
@@ -48,7 +48,7 @@ _HOMES = {
     "SubsetKrige": "._subsets.krige",
     "VaryingKernelSphere": "._models.varying",
     "fit_reml": "._fitting.reml",
-    "log_likelihood": "._fitting.likelihood",
+    "log_likelihood": "._fitting.log_likelihood",
     "plot_globe": "._globe.plot",
     "select_model": "._fitting.selection",
     "to_globe": "._globe.mesh",

@@ -44,7 +44,7 @@ LAYERS = [
 )
 def test_imports_point_down(layer):
     rank = LAYERS.index(layer)
-    for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/*.py")]:
+    for path in [*ROOT.glob(f"{layer}.py"), *ROOT.glob(f"{layer}/**/*.py")]:
         depth = len(path.relative_to(ROOT).parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == depth:

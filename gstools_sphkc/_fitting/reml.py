@@ -26,9 +26,9 @@ from .._types import (
     Positions,
 )
 from .._warnings import warn
-from .alternation import fit_in_turns
+from .optimiser.alternation import fit_in_turns
+from .optimiser.problem import Estimate
 from .parameters import fix_parameters
-from .problem import Estimate
 from .transforms import POWER_PARAMETERS, with_transform
 
 

@@ -28,11 +28,11 @@ from .._types import (
     Positions,
 )
 from .._warnings import warn
-from .evidence import settled_by
-from .problem import Problem
+from .likelihoods.given_model import settled_by
+from .likelihoods.vecchia import NEAREST, locally
+from .optimiser.problem import Problem
+from .optimiser.search import EXACT_LIMIT
 from .reml import check_method, fitted, summary
-from .search import EXACT_LIMIT
-from .vecchia import NEAREST, locally
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
 _EXACT_VALIDATION = 8000

@@ -23,10 +23,10 @@ from .._system.propagation import ROUGHLY, settled
 from .._system.validation import rows_by_label
 from .._threads import on_threads, serial, thread_count
 from .._types import Flags, Floats, Indices
+from .optimiser.problem import Problem
+from .optimiser.quick import quickly_in_turns
 from .parameters import scalable_variances
 from .powers import Patch, Powers
-from .problem import Problem
-from .quick import quickly_in_turns
 
 _PATCHES, _PATCH_SIZE = 10, 250
 #: A patch needs so many values that are not censored; all data, so many in all.

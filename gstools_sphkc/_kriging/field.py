@@ -17,8 +17,8 @@ from .._progress import progress_bar
 from .._types import Flags, Floats, MeshType, Positions, Store
 from .conditioned import Conditioned
 from .latent import Latent
-from .loans import Loans
 from .meshes import evaluate_on_sphere, sphere_centre
+from .stored_fields import SharedMaps
 
 #: Values that are transformed at a time.
 _HELD = 2**20
@@ -135,7 +135,7 @@ class KrigedField(Conditioned, Latent):
         if not return_var:
             return field
         if not (post_process or save[0]):
-            self._loans.lend(field, self._state())
+            self._shared_maps.note(field, self._state())
         variance = blanked(np.maximum(variance, 0.0, out=variance), known)
         return field, self._store(variance, names[1], save[1], kinds[1], False)
 
@@ -169,7 +169,11 @@ class KrigedField(Conditioned, Latent):
         ``gs.CondSRF`` asks this first. With a stale map, it must find no variance.
         """
         names, save = super().get_store_config(store, default, fld_cnt)
-        if fld_cnt == 2 and names[1] in self and self._loans.any_stale(self._state()):
+        if (
+            fld_cnt == 2
+            and names[1] in self
+            and self._shared_maps.any_stale(self._state())
+        ):
             if save[1]:
                 del self[names[1]]
             else:
@@ -177,8 +181,8 @@ class KrigedField(Conditioned, Latent):
         return names, save
 
     @cached_property
-    def _loans(self) -> Loans:
-        return Loans()
+    def _shared_maps(self) -> SharedMaps:
+        return SharedMaps()
 
     def _state(self) -> list[Any]:
         """Return a value that differs after any change to what kriging gives."""

@@ -9,16 +9,16 @@ import gstools as gs
 import numpy as np
 
 from .._data.sample import Sample, Sites
-from .._fitting.problem import Problem
-from .._fitting.quick import quickly_in_turns
+from .._fitting.optimiser.problem import Problem
+from .._fitting.optimiser.quick import quickly_in_turns
 from .._models.adapter import covariance_of, with_background
 from .._models.terms import parameter_values, with_values
 from .._system.batches import batches
 from .._system.propagation import ROUGHLY, settled, warmed
 from .._types import Floats, Indices
-from .borrowing import Slopes
 from .calibration import Residuals
 from .local import part_of
+from .slopes import Slopes
 
 #: A mean square of whitened residuals this many standard errors below 1 shows that the
 #: long-range term alone varies more than the subset's data do.

@@ -19,19 +19,19 @@ from .._progress import progress_bar
 from .._simulation.ensemble import unconditional_fields
 from .._types import Floats
 from . import local
-from .mosaic import Mixture, Mosaic, Share
+from .merging import Merger, Mixture, Share
 
 
 def conditional_fields(
-    mosaic: Mosaic,
+    merger: Merger,
     targets: Floats,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
     with_nugget: bool = True,
 ) -> Floats:
-    """Return draws of a mosaic's only field at the targets, one a column."""
-    shares, exact = mosaic.shares(targets), mosaic.exact and with_nugget
+    """Return draws of a merger's only field at the targets, one a column."""
+    shares, exact = merger.shares(targets), merger.exact and with_nugget
     mixture, means = Mixture(len(targets), 1), {}
 
     def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
@@ -39,13 +39,13 @@ def conditional_fields(
         means[share.cap] = prediction[0]
 
     def mean_task(s: Share) -> tuple[Any, ...]:
-        return mosaic.subset(s), targets[s.ids], design[s.ids], False, exact
+        return merger.subset(s), targets[s.ids], design[s.ids], False, exact
 
-    mosaic.each(local.predict, shares, mean_task, keep)
+    merger.each(local.predict, shares, mean_task, keep)
 
     # No cap has this number, so these streams are independent of the caps' own.
-    common = np.random.SeedSequence(seed.entropy, spawn_key=(len(mosaic.fits.cover),))
-    shared_at = _shared_draws(mosaic, shares, targets, size, common)
+    common = np.random.SeedSequence(seed.entropy, spawn_key=(len(merger.fits.cover),))
+    shared_at = _shared_draws(merger, shares, targets, size, common)
     rng, signs = np.random.default_rng(seed), np.random.default_rng(common)
     fields = np.repeat(mixture.mean, size, axis=1)
     # ē, and what it is multiplied by.
@@ -54,7 +54,7 @@ def conditional_fields(
     def error_task(s: Share) -> tuple[Any, ...]:
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(s.cap,))
         where = targets[s.ids], design[s.ids]
-        return mosaic.subset(s), *where, size, stream, exact, shared_at(s), with_nugget
+        return merger.subset(s), *where, size, stream, exact, shared_at(s), with_nugget
 
     def add(share: Share, errors: tuple[Floats, Floats | None]) -> None:
         (cap, ids, weights), (own, shared) = share, errors
@@ -66,27 +66,27 @@ def conditional_fields(
             shared_mean[ids] += weights[:, None] * shared
         fields[ids] += roots * own
 
-    with progress_bar("simulating", len(targets), mosaic.workers.progress) as advance:
-        mosaic.each(local.errors, shares, error_task, add, advance, 1 + size / 2)
+    with progress_bar("simulating", len(targets), merger.workers.progress) as advance:
+        merger.each(local.errors, shares, error_task, add, advance, 1 + size / 2)
     shared_mean *= factor
     fields += shared_mean
     return fields
 
 
 def _shared_draws(
-    mosaic: Mosaic,
+    merger: Merger,
     shares: list[Share],
     targets: Floats,
     size: int,
     seed: np.random.SeedSequence,
 ) -> Callable[[Share], tuple[Floats, Floats, Floats | float] | None]:
     """Draw what is common to all caps, and return the function that reads one's part."""
-    fits, (for_field, for_slopes) = mosaic.fits, seed.spawn(2)
+    fits, (for_field, for_slopes) = merger.fits, seed.spawn(2)
     used = np.unique(np.concatenate([fits.members[share.cap] for share in shares]))
-    points = np.vstack([targets, mosaic.data.points[used]])
+    points = np.vstack([targets, merger.data.points[used]])
     field = np.broadcast_to(0.0, (len(points), size))
     if fits.large_scale:
-        with progress_bar("simulating", size, mosaic.workers.progress) as advance:
+        with progress_bar("simulating", size, merger.workers.progress) as advance:
             field = unconditional_fields(
                 fits.large_scale, points, size, for_field, advance
             )

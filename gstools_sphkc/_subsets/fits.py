@@ -9,9 +9,9 @@ from .._data.sample import Sample, Sites
 from .._models.stationary import StepKernelSphere
 from .._models.terms import with_values
 from .._types import Flags, Floats, Indices
-from .borrowing import Borrowed
 from .cover import Cover
 from .local import Subset, part_of
+from .slopes import Borrowed
 
 
 class Fits(NamedTuple):
@@ -49,11 +49,11 @@ class Fits(NamedTuple):
 
     def of_fields(self, which: int | slice) -> "Fits":
         """Return what some of many fields need."""
-        loan = self.borrowed
-        if loan and loan.values.ndim > 2:
-            loan = loan._replace(values=loan.values[..., which])
+        borrowed = self.borrowed
+        if borrowed and borrowed.values.ndim > 2:
+            borrowed = borrowed._replace(values=borrowed.values[..., which])
         sites = self.sites and [Sites(*(a[:, which] for a in own)) for own in self.sites]
-        return self._replace(borrowed=loan, sites=sites)
+        return self._replace(borrowed=borrowed, sites=sites)
 
     def of_rows(self, kept: Flags) -> "Fits":
         """Return the same for data of which only some rows are kept."""

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from .._data.dataset import Dataset
 from .._data.sample import Sample
-from .._fitting.alternation import fit_in_turns
+from .._fitting.optimiser.alternation import fit_in_turns
 from .._fitting.parameters import scalable_variances
 from .._fitting.reml import warn_if_unreliable
 from .._geometry.partition import snapped, tiles
@@ -19,11 +19,11 @@ from .._system.propagation import settled
 from .._types import Indices
 from .._warnings import warn
 from . import local
-from .borrowing import Slopes, borrowed
 from .chains import Cap, Fitter, LocalFit, fit_chain, fit_one
 from .cover import Chooser, Cover, cover_for
 from .fits import Fits
 from .large_scale import THINNED, fit_large_scale
+from .slopes import Slopes, borrowed
 from .workers import Workers
 
 #: Up to so many subsets are fitted from scratch. The others start from their results.

@@ -41,7 +41,7 @@ from .ensembles import conditional_fields
 from .fits import Fits
 from .fitting import fit_locally, fit_subsets
 from .means import area_moments
-from .mosaic import Mosaic
+from .merging import Merger
 from .smoothing import varying_model
 from .storage import Saved
 from .workers import Workers
@@ -165,7 +165,7 @@ class SubsetKrige(SphereKrige):
             self.normalizer = self._chosen = data.transform.normalizer
 
     def _gross(self) -> Floats:
-        return self._mosaic.gross()
+        return self._merger.gross()
 
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data
@@ -187,13 +187,13 @@ class SubsetKrige(SphereKrige):
         return Workers(self.n_jobs, self.progress)
 
     @property
-    def _mosaic(self) -> Mosaic:
+    def _merger(self) -> Merger:
         # Sites stand in for the latent values, so they do not follow a new transform.
         if self._fits.sites and not np.array_equal(
             self._data.latent, self._latent, equal_nan=True
         ):
             self._condition()
-        return Mosaic(self._fits, self._data.sample_as_given, self.exact, self._workers)
+        return Merger(self._fits, self._data.sample_as_given, self.exact, self._workers)
 
     def _settings(self) -> dict[str, Any]:
         return {
@@ -233,22 +233,22 @@ class SubsetKrige(SphereKrige):
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
-        return self._mosaic.predict(targets, design, with_variance, advance)
+        return self._merger.predict(targets, design, with_variance, advance)
 
     def _drift(self, targets: Floats, design: Floats) -> Floats:
-        return self._mosaic.drift(targets, design)
+        return self._merger.drift(targets, design)
 
     def get_mean(self, post_process: bool = True) -> None:
         """Return None, as GSTools does for a mean that varies; use ``only_mean=True``."""
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         # Subsets that are chosen anew start from the first sites.
-        mosaic = (
-            self._mosaic
+        merger = (
+            self._merger
             if groups is None
-            else replace(self._mosaic, data=self._data.sample)
+            else replace(self._merger, data=self._data.sample)
         )
-        return mosaic.leave_out(groups, self._subset_size)
+        return merger.leave_out(groups, self._subset_size)
 
     def _simulate(
         self,
@@ -259,19 +259,19 @@ class SubsetKrige(SphereKrige):
         field: int,
         with_nugget: bool,
     ) -> Floats:
-        mosaic = self._mosaic.one(field)[1]
-        return conditional_fields(mosaic, targets, design, size, seed, with_nugget)
+        merger = self._merger.one(field)[1]
+        return conditional_fields(merger, targets, design, size, seed, with_nugget)
 
     def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        return area_moments(self._mosaic, regions)
+        return area_moments(self._merger, regions)
 
     def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        mosaic = replace(self._mosaic, exact=False)
-        mean, variance = mosaic.predict(targets, design, True, lambda amount: None)
-        return mean, variance - mosaic.nugget(targets)[:, None]
+        merger = replace(self._merger, exact=False)
+        mean, variance = merger.predict(targets, design, True, lambda amount: None)
+        return mean, variance - merger.nugget(targets)[:, None]
 
     def _nugget(self, points: Floats) -> Floats:
-        return self._mosaic.nugget(points)
+        return self._merger.nugget(points)
 
     def _finest_scale(self, points: Floats) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
@@ -340,7 +340,7 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        storage.save(path, Saved(self._data, self._mosaic.fits, self._settings()))
+        storage.save(path, Saved(self._data, self._merger.fits, self._settings()))
 
     @classmethod
     def load(

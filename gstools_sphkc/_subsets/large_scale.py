@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from .._data.sample import Sample
-from .._fitting.climb import Effort
-from .._fitting.landscape import highest
-from .._fitting.problem import Estimate, Problem
-from .._fitting.quick import quickly_in_turns, thorough_fit
+from .._fitting.optimiser.objective import highest
+from .._fitting.optimiser.problem import Estimate, Problem
+from .._fitting.optimiser.quick import quickly_in_turns, thorough_fit
+from .._fitting.optimiser.trust_region import Effort
 from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values, with_values
 from .cover import Cover
@@ -97,11 +97,11 @@ def _with_any_shape(
 
 def _fit(problem: Problem, starts: list[dict[str, float]]) -> Estimate:
     p = problem.parameters
-    landscape = problem.landscape("exact").sketched()
+    objective = problem.objective("exact").sketched()
     scaled = [
         {k: v * p.unit if k in p.variances else v for k, v in start.items()}
         for start in starts
     ]
-    x = landscape.best_rescaled(list(map(p.position_of, scaled)))
-    summit = None if x is None else landscape.climb(x, _ENOUGH)
-    return problem.estimate(highest([summit] if summit else []), "exact")
+    x = objective.best_rescaled(list(map(p.position_of, scaled)))
+    optimum = None if x is None else objective.maximise(x, _ENOUGH)
+    return problem.estimate(highest([optimum] if optimum else []), "exact")

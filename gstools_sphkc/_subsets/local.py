@@ -17,7 +17,7 @@ from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, Patience, settled
 from .._system.validation import leave_out, predict_data
 from .._types import Floats, Indices
-from .borrowing import Slopes
+from .slopes import Slopes
 
 #: Sites that start from a mere guess need more sweeps than those from a neighbour.
 _FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)

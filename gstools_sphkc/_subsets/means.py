@@ -20,7 +20,7 @@ from .._system.blocks import own_variances, rows_in_use, with_data
 from .._threads import in_slices, serial
 from .._types import Floats, Indices
 from .local import Subset
-from .mosaic import Mixture, Mosaic, Share
+from .merging import Merger, Mixture, Share
 
 _KNOTS = 300
 
@@ -79,20 +79,20 @@ class Claim(NamedTuple):
     at_knots: Floats | None = None
 
 
-def area_moments(mosaic: Mosaic, regions: Regions) -> tuple[Floats, Floats]:
+def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
-    shares, by_node = mosaic.shares(regions.points), regions.weights.tocsc()
+    shares, by_node = merger.shares(regions.points), regions.weights.tocsc()
     claims, knots = {}, None
     for cap, ids, blend in shares:
         active, here = rows_in_use(by_node[:, ids])
         halves = [here @ sparse.diags_array(w) for w in (np.sqrt(blend), blend)]
         claims[cap] = Claim(active, sparse.vstack(halves, format="csr"))
-    if term := mosaic.fits.large_scale:
+    if term := merger.fits.large_scale:
         with one_blas_thread():
             knots = Knots.of(term, regions.points)
         claims = _with_knots(claims, shares, knots, regions.points)
     found = [
-        _of_block(block, regions, shares, claims, knots) for block in mosaic.blocks()
+        _of_block(block, regions, shares, claims, knots) for block in merger.blocks()
     ]
     means, variances = map(np.hstack, zip(*found, strict=True))
     return means, variances
@@ -118,22 +118,22 @@ def _with_knots(
 
 
 def _of_block(
-    mosaic: Mosaic,
+    merger: Merger,
     regions: Regions,
     shares: list[Share],
     claims: dict[int, Claim],
     knots: Knots | None,
 ) -> tuple[Floats, Floats]:
-    fits, mixture = mosaic.fits, Mixture(len(regions.points), mosaic.count)
+    fits, mixture = merger.fits, Mixture(len(regions.points), merger.count)
     turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
-    variance = np.zeros((regions.weights.shape[0], mosaic.count))
+    variance = np.zeros((regions.weights.shape[0], merger.count))
     size = (knots.whitening.shape[1] if knots else 0) + turns.shape[1]
     shared, means = np.zeros((*variance.shape, size)), {}
 
     def task(share: Share) -> tuple[Any, ...]:
         cap, (_, weights, at_knots) = share.cap, claims[share.cap]
         own = regions.part(share.ids, weights)
-        return mosaic.subset(share), own, knots, at_knots, fits.shares[cap], turns[cap]
+        return merger.subset(share), own, knots, at_knots, fits.shares[cap], turns[cap]
 
     def receive(share: Share, part: Part) -> None:
         active, means[share.cap] = claims[share.cap].regions, part.means
@@ -142,9 +142,9 @@ def _of_block(
         shared[active] += part.responses
 
     with progress_bar(
-        "averaging", len(regions.points), mosaic.workers.progress
+        "averaging", len(regions.points), merger.workers.progress
     ) as advance:
-        mosaic.each(_in_cap, shares, task, receive, advance)
+        merger.each(_in_cap, shares, task, receive, advance)
     for cap, ids, _ in shares:
         active, weights, _ = claims[cap]
         variance[active] += (weights @ (means[cap] - mixture.mean[ids]))[

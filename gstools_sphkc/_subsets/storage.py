@@ -13,9 +13,9 @@ from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
 from . import archive, description
-from .borrowing import Borrowed
 from .cover import Cover
 from .fits import Fits
+from .slopes import Borrowed
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
@@ -180,22 +180,30 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
         sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     term = header["large_scale"] and description.build_model(header["large_scale"])
-    shares, loan = arrays["shares"], None
+    shares, borrowed = arrays["shares"], None
     if "borrowed_rows" in arrays:
-        loan = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
+        borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
     for_each_cap: list[Any] = [
         cover,
         cover.centres,
         members,
         shares,
         *parameters.values(),
-        *(loan or []),
+        *(borrowed or []),
     ]
     sizes = set(map(len, for_each_cap))
     if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < count:
         raise ValueError("its arrays do not fit together")
     return Fits(
-        None, set(header["fixed"]), cover, members, parameters, term, shares, loan, sites
+        None,
+        set(header["fixed"]),
+        cover,
+        members,
+        parameters,
+        term,
+        shares,
+        borrowed,
+        sites,
     )
 
 

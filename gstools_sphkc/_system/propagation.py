@@ -16,8 +16,8 @@ from .._models.covariance import Covariance
 from .._types import Floats
 from .._warnings import warn
 from .equations import KrigingSystem
-from .tilting import tilt_near
-from .witnesses import Witnesses
+from .outliers import Neighbours
+from .site_updates import update_with_prior
 
 #: Gives the error of each datum's prediction from all the others, and its variance.
 LeaveOneOut = Callable[[Sample], tuple[Floats, Floats]]
@@ -74,7 +74,7 @@ def settled(
         return Settled(data)
     if data.values.ndim > 1:
         return each_settled(data, lambda field: settled(field, covariance, patience))
-    predict, witnesses = predict or exactly(covariance, data.points), Witnesses(data)
+    predict, neighbours = predict or exactly(covariance, data.points), Neighbours(data)
     sides = np.zeros(len(data.values)) if data.sides is None else data.sides
     least = _LEAST_EXTRA * (
         covariance.variance(data.points) + covariance.nugget(data.points)
@@ -98,10 +98,10 @@ def settled(
         deviation = np.sqrt(variance)
         z = np.where(known, (data.values - mean) / deviation, 0.0)
         pull = variance / (variance + spread)
-        wanted = tilt_near(z, sides, rates, pull)
-        if (real := witnesses.confirm(z * deviation, z, wanted.gross > 0.5)).size:
+        wanted = update_with_prior(z, sides, rates, pull)
+        if (real := neighbours.confirm(z * deviation, z, wanted.gross > 0.5)).size:
             rates[real], step = 0.0, longest
-            wanted = tilt_near(z, sides, rates, pull)
+            wanted = update_with_prior(z, sides, rates, pull)
 
         weight = variance / (variance + sites.extra)
         shift = weight * miss / deviation
@@ -119,7 +119,7 @@ def settled(
             break
     # A site's own density at its cavity is in the sites' likelihood, and must go.
     log_site = (np.log(weight / (2 * np.pi)) - weight * offset**2) / 2
-    correction = wanted.log_evidence - log_site + np.log(deviation) * (sides != 0)
+    correction = wanted.log_probability - log_site + np.log(deviation) * (sides != 0)
     return Settled(
         data._replace(sites=sites),
         float(correction[known].sum()),

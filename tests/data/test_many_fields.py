@@ -136,7 +136,7 @@ def test_subsets_with_a_given_model_do_as_exact_kriging():
     krige = sk.SubsetKrige(MODEL, POS, FIELDS, subset_size=200, **given)
     mean, variance = krige(TARGETS, **at)
     assert np.mean((mean - exact[0]) ** 2 / exact[1]) < 0.05
-    one = krige._mosaic.one(2)[1].predict(
+    one = krige._merger.one(2)[1].predict(
         vectors(TARGETS), np.c_[np.ones(35), at["ext_drift"]], True, abs
     )
     assert_same([mean[2], variance[2]], np.squeeze(one))

@@ -6,8 +6,8 @@ from truth import covariances, dense_likelihood, vectors
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
-from gstools_sphkc._fitting.problem import Problem
-from gstools_sphkc._fitting.trial import Trial
+from gstools_sphkc._fitting.likelihoods.differences import ModelTrial
+from gstools_sphkc._fitting.optimiser.problem import Problem
 
 
 @pytest.mark.parametrize("restricted", [True, False])
@@ -57,11 +57,11 @@ def test_gradients_equal_differences(method, restricted, errors):
     problem = Problem(
         model, set(), Sample(vectors(POS), VALUES, design, errors), restricted
     )
-    likelihood, parameters = problem.landscape(method).likelihood, problem.parameters
+    likelihood, parameters = problem.objective(method).likelihood, problem.parameters
 
     def height(x):
-        terms = likelihood(Trial(parameters.model_at(x), parameters.free))
-        return terms.height(errors is None)
+        terms = likelihood(ModelTrial(parameters.model_at(x), parameters.free))
+        return terms.evaluate(errors is None)
 
     x = np.log(np.linspace(0.4, 0.8, len(parameters.free)))
     differences = [

@@ -8,7 +8,7 @@ from scipy import optimize
 from truth import draw, uniform
 
 import gstools_sphkc as sk
-from gstools_sphkc._fitting import landscape
+from gstools_sphkc._fitting.optimiser import objective
 
 
 @pytest.mark.parametrize(
@@ -121,9 +121,9 @@ def test_bounds_are_kept_reported_and_warned_of():
 
 
 def test_no_convergence_is_reported(monkeypatch):
-    climb = landscape.climb
+    climb = objective.maximise
     monkeypatch.setattr(
-        landscape, "climb", lambda *args: climb(*args[:-1], args[-1]._replace(steps=1))
+        objective, "maximise", lambda *args: climb(*args[:-1], args[-1]._replace(steps=1))
     )
     with pytest.warns(UserWarning, match="did not converge"):
         assert not sk.fit_reml(sk.StepKernelSphere(), *FEW).converged
@@ -136,7 +136,7 @@ def test_interruption_and_errors_leave_the_model(monkeypatch):
     model = copy.deepcopy(TRUTH)
     with pytest.raises(ValueError, match="unknown parameter 'range'"):
         sk.fit_reml(model, *FEW, mu=2, range=1)
-    monkeypatch.setattr(landscape.Landscape, "finish", interrupt)
+    monkeypatch.setattr(objective.Objective, "finish", interrupt)
     with pytest.raises(KeyboardInterrupt):
         sk.fit_reml(model, *FEW, mu=2)
     assert model == TRUTH

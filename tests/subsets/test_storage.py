@@ -123,13 +123,15 @@ def test_version_2_still_means_what_the_manual_says():
             for other in (pos, TARGETS)
         )
         # What is borrowed acts as more data, with unit errors and no field.
-        loan = arrays["borrowed_rows"][cap]
+        borrowed = arrays["borrowed_rows"][cap]
         mean, covariance = posterior(
-            linalg.block_diag(k + model.nugget * np.eye(rows.size), np.eye(len(loan))),
-            np.vstack([cross, np.zeros((len(loan), 20))]),
+            linalg.block_diag(
+                k + model.nugget * np.eye(rows.size), np.eye(len(borrowed))
+            ),
+            np.vstack([cross, np.zeros((len(borrowed), 20))]),
             (model.sill + arrays["shares"][cap] * long.var) * np.eye(20),
             np.append(arrays["cond_val"][rows], arrays["borrowed_values"][cap]),
-            np.vstack([design[rows], loan]),
+            np.vstack([design[rows], borrowed]),
             wanted,
         )
         means, variances = [*means, mean], [*variances, covariance.diagonal()]

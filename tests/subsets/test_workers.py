@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
-from gstools_sphkc._fitting import quick
+from gstools_sphkc._fitting.optimiser import quick
 from gstools_sphkc._subsets import workers
 
 

@@ -5,20 +5,20 @@ from collections.abc import Callable, Sequence
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample
-from .._geometry.pairs import Pairs
-from .._models.adapter import covariance_of
-from .._models.covariance import Covariance
-from .._models.terms import components, copied
-from .._types import Floats
-from .parameters import Parameter
+from ..._data.sample import Sample
+from ..._geometry.pairs import Pairs
+from ..._models.adapter import covariance_of
+from ..._models.covariance import Covariance
+from ..._models.terms import components, copied
+from ..._types import Floats
+from ..parameters import Parameter
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
 _STEP = 1e-5
 
 
-class Trial:
-    """The covariance at one point of the search, stacked with its derivatives there."""
+class ModelTrial:
+    """The `Trial` of any GSTools model, with derivatives by finite differences."""
 
     def __init__(
         self,

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample, determined, prepared
-from .._geometry.partition import place_labels
-from .._models.adapter import covariance_of
-from .._models.covariance import Covariance
-from .._progress import Advance
-from .._types import Floats, Method
-from .climb import Summit
-from .landscape import Landscape
-from .parameters import Parameters
-from .pooled import likelihood_for
+from ..._data.sample import Sample, determined, prepared
+from ..._geometry.partition import place_labels
+from ..._models.adapter import covariance_of
+from ..._models.covariance import Covariance
+from ..._progress import Advance
+from ..._types import Floats, Method
+from ..likelihoods.many_fields import likelihood_for
+from ..parameters import Parameters
+from .objective import Objective
 from .starts import Scales
+from .trust_region import Optimum
 
 
 class Estimate(NamedTuple):
@@ -90,33 +90,35 @@ class Problem:
         # Most censored sites are too light to show in the misfit that rescaling goes by.
         self.parameters.is_scalable &= data.sides is None
 
-    def landscape(self, method: Method, sample: Sample | None = None) -> Landscape:
+    def objective(self, method: Method, sample: Sample | None = None) -> Objective:
         """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
         likelihood = likelihood_for(
             method, sample or self.sample, self.restricted, self.background
         )
-        return Landscape(self.parameters, likelihood, advance=self._advance)
+        return Objective(self.parameters, likelihood, advance=self._advance)
 
-    def radii(self, summit: Summit) -> Floats:
-        """Return the radius of each datum's kernel, under a summit's model."""
-        return covariance_of(self.parameters.model_at(summit.x)).radii(self.sample.points)
+    def radii(self, optimum: Optimum) -> Floats:
+        """Return the radius of each datum's kernel, under an optimum's model."""
+        return covariance_of(self.parameters.model_at(optimum.x)).radii(
+            self.sample.points
+        )
 
-    def estimate(self, summit: Summit, method: Method) -> Estimate:
+    def estimate(self, optimum: Optimum, method: Method) -> Estimate:
         """Turn the end of a search into a model."""
         parameters = self.parameters
-        model = parameters.model_at(summit.x, summit.height.scale)
+        model = parameters.model_at(optimum.x, optimum.evaluation.scale)
         if any(p.name == "angles" for p in parameters.free):
             model.angles = (model.angles + np.pi / 2) % np.pi - np.pi / 2
         at_bounds = {}
         for p, x, low, high in zip(
-            parameters.free, summit.x, parameters.low, parameters.high, strict=True
+            parameters.free, optimum.x, parameters.low, parameters.high, strict=True
         ):
             if min(x - low, high - x) < 1e-6:
                 at_bounds[p.label] = "lower" if x - low < high - x else "upper"
         fields = self.sample.columns.shape[1]
         value = (
-            summit.height.value
-            + summit.height.toll
+            optimum.evaluation.value
+            + optimum.evaluation.penalty
             - (fields * self.basis.log_det / 2 if self.restricted else 0)
         )
         count = parameters.count + (0 if self.restricted else fields * self.basis.rank)
@@ -124,8 +126,8 @@ class Problem:
             model,
             value,
             count,
-            summit.converged,
+            optimum.converged,
             at_bounds,
             method,
-            summit.height.misfit / summit.height.scale,
+            optimum.evaluation.misfit / optimum.evaluation.scale,
         )

@@ -7,16 +7,16 @@ from dataclasses import replace
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample
-from .._models.adapter import Sum, covariance_of
-from .._models.terms import parameter_values
-from .._system.propagation import ROUGHLY, settled, warmed
-from .._types import Method
-from .climb import Effort
-from .landscape import Landscape, highest
+from ..._data.sample import Sample
+from ..._models.adapter import Sum, covariance_of
+from ..._models.terms import parameter_values
+from ..._system.propagation import ROUGHLY, settled, warmed
+from ..._types import Method
+from .objective import Objective, highest
 from .problem import Estimate, Problem
 from .search import EXACT_LIMIT
 from .starts import SHAPES, coarse_scans, fine_scans
+from .trust_region import Effort
 
 #: (mu, nu, nugget over variance) for a smooth field under much noise.
 _NOISY = 2.0, 3.0, 3.0
@@ -30,34 +30,36 @@ _TURNS, _AT_REST = 3, 0.03
 def quick_fit(
     problem: Problem, starts: Sequence[dict[str, float]] = (), lead: float = 0.0
 ) -> Estimate:
-    """Climb from the best of some models' parameters, or else from coarse scans.
+    """Search from the best of some models' parameters, or else from coarse scans.
 
     The first of the ``starts`` has a ``lead`` in log-likelihood.
     """
-    (landscape, method), p = _sketched(problem), problem.parameters
+    (objective, method), p = _sketched(problem), problem.parameters
     points = [p.position_of(values) for values in starts]
-    start = points[0] if len(points) == 1 else landscape.best_rescaled(points, lead)
-    if start is not None and (summit := landscape.climb(start, _FROM_A_START)):
-        return problem.estimate(summit, method)
+    start = points[0] if len(points) == 1 else objective.best_rescaled(points, lead)
+    if start is not None and (optimum := objective.maximise(start, _FROM_A_START)):
+        return problem.estimate(optimum, method)
     noisy, *others = coarse_scans(p, problem.scales, p.model, [_NOISY, *SHAPES], 4)
-    peaks = map(landscape.best_rescaled, [noisy, list(itertools.chain(*others))])
-    climbs = [landscape.climb(x, _FROM_SCRATCH) for x in peaks if x is not None]
-    summits = list(filter(None, climbs))
-    best = highest(summits)
+    peaks = map(objective.best_rescaled, [noisy, list(itertools.chain(*others))])
+    searches = [objective.maximise(x, _FROM_SCRATCH) for x in peaks if x is not None]
+    optima = list(filter(None, searches))
+    best = highest(optima)
     # A spike or a short range can stand in for noise, but must earn its place.
-    is_clear = best.height.value > summits[0].height.value + _FROM_A_START.tolerance
-    return problem.estimate(best if is_clear else summits[0], method)
+    is_clear = (
+        best.evaluation.value > optima[0].evaluation.value + _FROM_A_START.tolerance
+    )
+    return problem.estimate(best if is_clear else optima[0], method)
 
 
 def thorough_fit(problem: Problem) -> Estimate:
     """Fit from scratch, and then look for the narrow peaks that a kernel's rim makes."""
     estimate, p = quick_fit(problem), problem.parameters
-    landscape, method = _sketched(problem)
+    objective, method = _sketched(problem)
     x = p.position_of(parameter_values(estimate.model))
     for scan in fine_scans(p, problem.scales, x):
-        start = landscape.best_rescaled(scan)
-        if start is not None and (summit := landscape.climb(start, _FROM_SCRATCH)):
-            other = problem.estimate(summit, method)
+        start = objective.best_rescaled(scan)
+        if start is not None and (optimum := objective.maximise(start, _FROM_SCRATCH)):
+            other = problem.estimate(optimum, method)
             if other.log_likelihood > estimate.log_likelihood + _FROM_A_START.tolerance:
                 estimate = other
     return estimate
@@ -99,8 +101,8 @@ def _change(before: Sample, after: Sample, model: gs.CovModel) -> float:
     return float(np.nanmean(np.abs(a - b)))
 
 
-def _sketched(problem: Problem) -> tuple[Landscape, Method]:
+def _sketched(problem: Problem) -> tuple[Objective, Method]:
     method: Method = "exact" if len(problem.sample.points) <= EXACT_LIMIT else "vecchia"
-    # So small a matrix is dense at any range, and these climbs stop short of any ridge.
+    # So small a matrix is dense at any range, and these searches stop short of any ridge.
     exempt = tuple(range(len(problem.parameters.free)))
-    return replace(problem.landscape(method).sketched(), exempt=exempt), method
+    return replace(problem.objective(method).sketched(), exempt=exempt), method

@@ -19,7 +19,7 @@ _FAR = 1e6
 _LOG_ROOT = np.log(2 * np.pi) / 2
 
 
-class Tilt(NamedTuple):
+class SiteUpdate(NamedTuple):
     """The effect of each datum on its cavity."""
 
     weight: Floats
@@ -27,19 +27,21 @@ class Tilt(NamedTuple):
     #: The probability that it is a gross error.
     gross: Floats
     #: The logarithm of its density or, if it is censored, of its probability.
-    log_evidence: Floats
+    log_probability: Floats
 
 
-def tilt_near(z: Floats, sides: Floats, rates: Floats, weight: Floats) -> Tilt:
-    """Do what `tilt` does, after a Gaussian site of this weight has drawn towards z."""
+def update_with_prior(
+    z: Floats, sides: Floats, rates: Floats, weight: Floats
+) -> SiteUpdate:
+    """Do what `update` does, after a Gaussian site of this weight has drawn towards z."""
     left = np.sqrt(1 - weight)
-    own = tilt(z * left, sides, rates)
+    own = update(z * left, sides, rates)
     return own._replace(
         weight=weight + left**2 * own.weight, shift=weight * z + left * own.shift
     )
 
 
-def tilt(z: Floats, sides: Floats, rates: Floats) -> Tilt:
+def update(z: Floats, sides: Floats, rates: Floats) -> SiteUpdate:
     """Weigh data that may be censored on a side, or gross errors at some prior rates."""
     is_censored, shift = sides != 0, z.copy()
     weight, log_sound = np.ones(z.size), -(np.clip(z, -_FAR, _FAR) ** 2) / 2 - _LOG_ROOT
@@ -58,7 +60,7 @@ def tilt(z: Floats, sides: Floats, rates: Floats) -> Tilt:
     with np.errstate(divide="ignore"):
         log_sound, log_gross = log_sound + np.log1p(-rates), log_gross + np.log(rates)
     sound = expit(log_sound - log_gross)
-    return Tilt(
+    return SiteUpdate(
         sound * weight,
         sound * shift,
         expit(log_gross - log_sound),

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
-from .._types import Floats
-from .objective import Height
+from ..._compiled import compiled
+from ..._types import Floats
+from ..likelihoods.interface import Evaluation
 
-#: A climb also ends if so many steps together gain less than `_CRAWL` tolerances.
+#: A search also ends if so many steps together gain less than `_CRAWL` tolerances.
 _PATIENCE, _CRAWL = 15, 100
 #: The trust region's half width, in logarithms of parameters: at first, least and most.
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 1.0, 1e-4, 2.0
@@ -18,7 +18,7 @@ _DIGITS, _LEAST_UNIT = 10, 2.0**-16
 
 
 class Effort(NamedTuple):
-    """A climb ends when a step can gain less than ``tolerance``, or after ``steps``.
+    """A search ends when a step can gain less than ``tolerance``, or after ``steps``.
 
     A step that promises less than ``last`` is checked without derivatives, and ends it.
     """
@@ -28,27 +28,27 @@ class Effort(NamedTuple):
     last: float = 0.0
 
 
-class Summit(NamedTuple):
-    """Where a climb ended."""
+class Optimum(NamedTuple):
+    """Where a search ended."""
 
     x: Floats
-    height: Height
+    evaluation: Evaluation
     converged: bool
 
 
-def climb(
-    height_at: Callable[[Floats, bool], Height | None],
+def maximise(
+    evaluate: Callable[[Floats, bool], Evaluation | None],
     x: Floats,
     low: Floats,
     high: Floats,
     effort: Effort,
-) -> Summit | None:
+) -> Optimum | None:
     """Maximise between ``low`` and ``high``; None if ``x`` is invalid.
 
     The region is a box. A penalty on the step's length would instead freeze a variance
     that has fallen near zero, where the gradient in its logarithm is tiny.
     """
-    here = height_at(x, True)
+    here = evaluate(x, True)
     if here is None:
         return None
     tolerance, steps, last = effort
@@ -61,7 +61,7 @@ def climb(
             len(values) > _PATIENCE
             and here.value - values[-_PATIENCE] < _CRAWL * tolerance
         ):
-            return Summit(x, here, True)
+            return Optimum(x, here, True)
         curvature = _definite(here.information + correction, here.information)
         step = _box_step(
             here.gradient,
@@ -71,18 +71,18 @@ def climb(
         )
         promised = step @ here.gradient - step @ curvature @ step / 2
         if promised < tolerance * min(4 * radius, 1) or radius < _LEAST_RADIUS:
-            return Summit(x, here, bool(promised < _CRAWL * tolerance))
+            return Optimum(x, here, bool(promised < _CRAWL * tolerance))
         step = _rounded(step, low - x, high - x)
         if not step.any():
-            return Summit(x, here, True)
+            return Optimum(x, here, True)
         is_last = promised < last
-        there = height_at(x + step, not is_last)
+        there = evaluate(x + step, not is_last)
         gained = -np.inf if there is None else there.value - here.value
         if is_last:
             return (
-                Summit(x + step, there, True)
+                Optimum(x + step, there, True)
                 if there and gained > 0
-                else Summit(x, here, True)
+                else Optimum(x, here, True)
             )
         length = np.abs(step).max()
         if gained < promised / 4:
@@ -105,14 +105,14 @@ def climb(
             x, here = x + step, there
         else:
             correction[:] = 0
-    return Summit(x, here, False)
+    return Optimum(x, here, False)
 
 
 def _rounded(step: Floats, least: Floats, most: Floats) -> Floats:
     """Drop a step's last digits, unless they take it to a bound.
 
     The rings of a kernel put fine ripples on its likelihood, where each step would
-    magnify the rounding errors of the last until they chose the summit.
+    magnify the rounding errors of the last until they chose the optimum.
     """
     unit = 2.0 ** (np.ceil(np.log2(np.abs(step).max()) + 0.1) - _DIGITS)
     unit = max(unit, _LEAST_UNIT)

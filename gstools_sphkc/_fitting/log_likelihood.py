@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from .._data.dataset import Dataset
 from .._models.adapter import check_model
 from .._types import Drifts, Errors, Limits, Method, Normalizing, Offset, Positions
-from .evidence import log_evidence
+from .likelihoods.given_model import log_probability
 from .transforms import with_transform
 
 
@@ -70,6 +70,6 @@ def log_likelihood(
     data = Dataset.of(locals())
     data.warn_of_faults()
     data, restricted = with_transform(data, model), bool(restricted)
-    return log_evidence(model, data.sample, restricted, method) + data.log_jacobian(
+    return log_probability(model, data.sample, restricted, method) + data.log_jacobian(
         restricted
     )

@@ -20,7 +20,7 @@ _CODE = 30.0
 _DISTRICT = 16
 
 
-class Witnesses:
+class Neighbours:
     """The neighbours of each datum."""
 
     def __init__(self, data: Sample) -> None:

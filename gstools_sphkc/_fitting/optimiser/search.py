@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._blas import one_blas_thread
-from .._data.drift import DriftBasis
-from .._geometry.pairs import mean_neighbours
-from .._linalg.choice import prefers_sparse, sparse_cost
-from .._models.terms import parameter_values
-from .._types import Method
-from .climb import Effort, Summit
-from .landscape import TIE, Landscape, highest
+from ..._blas import one_blas_thread
+from ..._data.drift import DriftBasis
+from ..._geometry.pairs import mean_neighbours
+from ..._linalg.choice import prefers_sparse, sparse_cost
+from ..._models.terms import parameter_values
+from ..._types import Method
+from .objective import TIE, Objective, highest
 from .problem import Estimate, Problem
 from .starts import coarse_scans, fine_scans, oval_scans
+from .trust_region import Effort, Optimum
 
 #: Up to this many data, a dense likelihood is quick enough to finish a fit with.
 EXACT_LIMIT = 2000
@@ -30,7 +30,7 @@ _SAME_PEAK = 0.1
 #: datum, as the exact one has with this many neighbours.
 _OVAL_NEIGHBOURS = 300
 
-_TO_THE_TOP = Effort(tolerance=1e-4, steps=100)
+_TO_THE_END = Effort(tolerance=1e-4, steps=100)
 _SKETCHED = Effort(tolerance=0.01, steps=100)
 #: A step with true ovals is dear, and this gain is well below sampling error.
 _WITH_OVALS = Effort(tolerance=0.25, steps=100)
@@ -46,114 +46,118 @@ def search(problem: Problem, method: Method = "auto") -> Estimate:
 
 
 def resumed(problem: Problem, estimate: Estimate) -> Estimate:
-    """Climb on from an estimate that was made for much the same sample."""
+    """Search on from an estimate that was made for much the same sample."""
     method: Method = "exact" if estimate.method == "exact" else "vecchia"
-    landscape, p = problem.landscape(method), problem.parameters
+    objective, p = problem.objective(method), problem.parameters
     effort = _WITH_OVALS if p.has_ovals else _SKETCHED
     with one_blas_thread():
-        summit = landscape.climb(p.position_of(parameter_values(estimate.model)), effort)
-        return problem.estimate(summit, method) if summit else search(problem, method)
+        optimum = objective.maximise(
+            p.position_of(parameter_values(estimate.model)), effort
+        )
+        return problem.estimate(optimum, method) if optimum else search(problem, method)
 
 
-def _search_circles(problem: Problem, method: Method) -> tuple[Summit, Method]:
+def _search_circles(problem: Problem, method: Method) -> tuple[Optimum, Method]:
     count = len(problem.sample.points)
     first: Method = (
         "exact" if count <= _EXPLORE_EXACTLY and method != "vecchia" else "vecchia"
     )
     is_many = problem.sample.values.ndim > 1
-    landscape = problem.landscape(first, problem.sample.fields(slice(_EXPLORED_FIELDS)))
-    summits = _survey(problem, landscape)
-    summit = (
-        highest(summits) if first == "exact" or is_many else _refereed(problem, summits)
+    objective = problem.objective(first, problem.sample.fields(slice(_EXPLORED_FIELDS)))
+    optima = _survey(problem, objective)
+    optimum = (
+        highest(optima)
+        if first == "exact" or is_many
+        else _checked_exactly(problem, optima)
     )
     if method == "auto":
-        method = "exact" if _exact_is_quick(problem, summit) else "vecchia"
+        method = "exact" if _exact_is_quick(problem, optimum) else "vecchia"
     if method != first or is_many:
-        landscape = problem.landscape(method)
+        objective = problem.objective(method)
         if count <= EXACT_LIMIT and method != first:
             # The approximation blurs the narrow peaks that the fine scan looks for.
-            scans = fine_scans(problem.parameters, problem.scales, summit.x)
-            summit = highest(landscape.explore([[summit.x], *scans]))
-    summit = landscape.finish(summit, _TO_THE_TOP)
-    return landscape.without_needless_tolls(summit, _TO_THE_TOP), method
+            scans = fine_scans(problem.parameters, problem.scales, optimum.x)
+            optimum = highest(objective.explore([[optimum.x], *scans]))
+    optimum = objective.finish(optimum, _TO_THE_END)
+    return objective.without_needless_penalties(optimum, _TO_THE_END), method
 
 
-def _search_ovals(problem: Problem, method: Method) -> tuple[Summit, Method]:
+def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
     """Explore a sketch of the ovals, unless that is nowhere positive definite."""
-    landscape = problem.landscape("vecchia")
-    sketch = landscape.sketched()
+    objective = problem.objective("vecchia")
+    sketch = objective.sketched()
     sketched = _survey(problem, sketch, _turned)
-    summit = highest(sketched or _survey(problem, landscape, _turned))
+    optimum = highest(sketched or _survey(problem, objective, _turned))
     if method == "auto":
         points = problem.sample.points
         is_dear = (
             len(points) > _EXPLORE_EXACTLY
-            and mean_neighbours(points, points, problem.radii(summit)) > _OVAL_NEIGHBOURS
+            and mean_neighbours(points, points, problem.radii(optimum)) > _OVAL_NEIGHBOURS
         )
         method = (
-            "exact" if not is_dear and _exact_is_quick(problem, summit) else "vecchia"
+            "exact" if not is_dear and _exact_is_quick(problem, optimum) else "vecchia"
         )
     if sketched:
-        summit = sketch.finish(summit, _SKETCHED)
+        optimum = sketch.finish(optimum, _SKETCHED)
     if method == "exact":
-        landscape = problem.landscape(method)
-    return landscape.finish(summit, _WITH_OVALS), method
+        objective = problem.objective(method)
+    return objective.finish(optimum, _WITH_OVALS), method
 
 
 def _survey(
     problem: Problem,
-    landscape: Landscape,
-    detour: Callable[[Problem, Landscape, list[Summit]], list[Summit]] | None = None,
-) -> list[Summit]:
+    objective: Objective,
+    detour: Callable[[Problem, Objective, list[Optimum]], list[Optimum]] | None = None,
+) -> list[Optimum]:
     """Find the main peaks, roughly: by coarse scans, any ``detour``, and fine scans."""
     p, scales = problem.parameters, problem.scales
-    summits = landscape.explore(coarse_scans(p, scales, p.model))
-    if not summits:
+    optima = objective.explore(coarse_scans(p, scales, p.model))
+    if not optima:
         return []
     if detour:
-        summits = detour(problem, landscape, summits)
-    return summits + landscape.explore(fine_scans(p, scales, highest(summits).x), peaks=2)
+        optima = detour(problem, objective, optima)
+    return optima + objective.explore(fine_scans(p, scales, highest(optima).x), peaks=2)
 
 
 def _turned(
-    problem: Problem, landscape: Landscape, summits: list[Summit]
-) -> list[Summit]:
-    """Add the summits of ovals in several directions to those of round kernels."""
+    problem: Problem, objective: Objective, optima: list[Optimum]
+) -> list[Optimum]:
+    """Add the optima of ovals in several directions to those of round kernels."""
     p = problem.parameters
-    summits = summits + landscape.explore(oval_scans(p, p.model_at(highest(summits).x)))
+    optima = optima + objective.explore(oval_scans(p, p.model_at(highest(optima).x)))
     # A round kernel makes up for anisotropy with its shape, so try shapes again.
-    scans = coarse_scans(p, problem.scales, p.model_at(highest(summits).x))
-    return summits + landscape.explore(scans)
+    scans = coarse_scans(p, problem.scales, p.model_at(highest(optima).x))
+    return optima + objective.explore(scans)
 
 
-def _refereed(problem: Problem, summits: list[Summit]) -> Summit:
+def _checked_exactly(problem: Problem, optima: list[Optimum]) -> Optimum:
     """Choose among Vecchia's peaks, allowing for its error on a sample of the data.
 
     Near neighbours do not screen off a kernel's rim, so the approximation can favour
     a range that the exact likelihood, and kriging, would reject.
     """
-    best = highest(summits)
-    if all(np.abs(s.x - best.x).max(initial=0) < _SAME_PEAK for s in summits):
+    best = highest(optima)
+    if all(np.abs(s.x - best.x).max(initial=0) < _SAME_PEAK for s in optima):
         return best
     rows = np.random.default_rng(0).permutation(len(problem.sample.points))[:EXACT_LIMIT]
     part = problem.sample.take(rows)
     part = part._replace(design=part.design @ DriftBasis(part.design).transform)
-    judges = problem.landscape("exact", part), problem.landscape("vecchia", part)
+    pair = problem.objective("exact", part), problem.objective("vecchia", part)
     top = -np.inf
-    for summit in summits:
-        exact, rough = (judge.height(summit.x, False) for judge in judges)
+    for optimum in optima:
+        exact, rough = (each.evaluate(optimum.x, False) for each in pair)
         if exact and rough:
-            value = summit.height.value + exact.value - rough.value
+            value = optimum.evaluation.value + exact.value - rough.value
             if value > top + TIE:
-                best, top = summit, value
+                best, top = optimum, value
     return best
 
 
-def _exact_is_quick(problem: Problem, summit: Summit) -> bool:
+def _exact_is_quick(problem: Problem, optimum: Optimum) -> bool:
     points = problem.sample.points
     if not EXACT_LIMIT < len(points) <= _SPARSE_LIMIT:
         return len(points) <= EXACT_LIMIT
-    radii = problem.radii(summit)
+    radii = problem.radii(optimum)
     return (
         prefers_sparse(points, radii)
         and sparse_cost(points, radii)[1] < EXACT_LIMIT**3 / 3

@@ -1,15 +1,33 @@
-"""What a likelihood gives the optimiser, however it is computed."""
+"""What a likelihood takes and gives, however it is computed."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._types import Floats
-from .trial import Trial
+from ..._data.sample import Sample
+from ..._geometry.pairs import Pairs
+from ..._models.covariance import Covariance
+from ..._types import Floats
 
 
-class Height(NamedTuple):
+class Trial(Protocol):
+    """A covariance at one point of a search, stacked with its derivatives there."""
+
+    #: The height of the stack.
+    size: int
+
+    @property
+    def covariance(self) -> Covariance: ...
+
+    def at(self, pairs: Pairs) -> Floats:
+        """Return the covariances of pairs in row 0, and their derivatives below."""
+
+    def diagonal(self, data: Sample) -> Floats:
+        """Return the same for the data's variances, errors included."""
+
+
+class Evaluation(NamedTuple):
     """The log-likelihood at a point, its gradient, and minus its Hessian, roughly."""
 
     value: float
@@ -18,7 +36,7 @@ class Height(NamedTuple):
     #: The best multiple of all variances, or 1 if that is not free.
     scale: float
     #: What has been taken off the log-likelihood to give the value.
-    toll: float = 0.0
+    penalty: float = 0.0
     #: The mean square of the whitened residuals, before any scaling, and their number.
     misfit: float = 1.0
     size: int = 0
@@ -39,7 +57,7 @@ class Terms:
     fixed_information: Floats
     data_information: Floats
 
-    def height(self, profile_scale: bool) -> Height:
+    def evaluate(self, profile_scale: bool) -> Evaluation:
         """Put the parts together, at the best scale if that is free."""
         scale = self.quadratic[0] / self.count if profile_scale else 1.0
         if not scale > 0:
@@ -50,7 +68,7 @@ class Terms:
         information = full[1:, 1:]
         if profile_scale:
             information = information - np.outer(full[0, 1:], full[0, 1:]) / full[0, 0]
-        return Height(
+        return Evaluation(
             float(value),
             total[1:],
             information,

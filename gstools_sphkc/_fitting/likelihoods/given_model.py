@@ -3,10 +3,10 @@
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample, prepared
-from .._models.adapter import covariance_of
-from .._system.equations import KrigingSystem, warn_if_uncorrelated
-from .._system.propagation import (
+from ..._data.sample import Sample, prepared
+from ..._models.adapter import covariance_of
+from ..._system.equations import KrigingSystem, warn_if_uncorrelated
+from ..._system.propagation import (
     FULLY,
     Patience,
     Settled,
@@ -14,8 +14,8 @@ from .._system.propagation import (
     settled,
     warn_if_unsettled,
 )
-from .pooled import likelihood_for
-from .trial import Trial
+from .differences import ModelTrial
+from .many_fields import likelihood_for
 from .vecchia import locally
 
 _SINGULAR = "the covariance matrix is singular; give the model a nugget"
@@ -36,7 +36,7 @@ def settled_by(
         raise ValueError(_SINGULAR) from None
 
 
-def log_evidence(
+def log_probability(
     model: gs.CovModel, data: Sample, restricted: bool, method: str
 ) -> float:
     """Return the log-likelihood of latent values, and warn of any doubts."""
@@ -54,11 +54,11 @@ def log_evidence(
     basis.warn_if_dependent()
     warn_if_uncorrelated(covariance, points)
     try:
-        terms = likelihood_for(method, data, restricted)(Trial(model))
+        terms = likelihood_for(method, data, restricted)(ModelTrial(model))
     except np.linalg.LinAlgError:
         raise ValueError(_SINGULAR) from None
     return (
-        terms.height(False).value
+        terms.evaluate(False).value
         - restricted * data.columns.shape[1] * basis.log_det / 2
         + result.correction
     )

@@ -6,22 +6,22 @@ import gstools as gs
 import numpy as np
 from scipy import linalg
 
-from .._compiled import compiled, inlined, vectorised
-from .._data.sample import Sample
-from .._geometry.pairs import Pairs
-from .._geometry.partition import (
+from ..._compiled import compiled, inlined, vectorised
+from ..._data.sample import Sample
+from ..._geometry.pairs import Pairs
+from ..._geometry.partition import (
     coarse_to_fine,
     earlier_neighbours,
     nearest_others,
     tiles,
 )
-from .._memory import require_memory
-from .._models.covariance import Covariance
-from .._system.propagation import LeaveOneOut
-from .._threads import in_slices, serial
-from .._types import Floats, Indices
-from .objective import Terms
-from .trial import Trial
+from ..._memory import require_memory
+from ..._models.covariance import Covariance
+from ..._system.propagation import LeaveOneOut
+from ..._threads import in_slices, serial
+from ..._types import Floats, Indices
+from .differences import ModelTrial
+from .interface import Terms, Trial
 
 NEIGHBOURS = 30
 #: A datum that is left out is kriged from so many others.
@@ -140,7 +140,7 @@ class VecchiaLikelihood:
 def locally(model: gs.CovModel, points: Floats) -> LeaveOneOut:
     """Return the way to leave data out at these points, by kriging from the nearest."""
     conditionals = Conditionals(points, nearest_others(points, NEAREST))
-    trial = Trial(model)
+    trial = ModelTrial(model)
     # A trace of noise keeps repeated places from making a neighbourhood singular.
     trace = 1e-10 * trial.covariance.variance(points)
 

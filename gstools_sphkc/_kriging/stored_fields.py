@@ -13,27 +13,31 @@ import numpy as np
 from .._types import Floats
 
 
-class Loans:
+class SharedMaps:
     """The maps that were handed out, each with the state that it was made in."""
 
     def __init__(self, states: Iterable[Any] = ()) -> None:
         # A copy cannot see who holds a map, so it counts each as held until the next.
-        self._loans: list[tuple[Any, weakref.ref[Floats] | None]] = [
+        self._shared_maps: list[tuple[Any, weakref.ref[Floats] | None]] = [
             (s, None) for s in states
         ]
 
-    def lend(self, field: Floats, state: Any) -> None:
+    def note(self, field: Floats, state: Any) -> None:
         """Note a map, for as long as any view of it lives."""
         owner = field.base if isinstance(field.base, np.ndarray) else field
-        self._loans = [(s, ref) for s, ref in self._loans if ref and ref() is not None]
-        self._loans.append((state, weakref.ref(owner)))
+        self._shared_maps = [
+            (s, ref) for s, ref in self._shared_maps if ref and ref() is not None
+        ]
+        self._shared_maps.append((state, weakref.ref(owner)))
 
     def any_stale(self, state: Any) -> bool:
         """Tell whether someone still holds a map of another state."""
         return any(held != state for held in self._held())
 
     def _held(self) -> list[Any]:
-        return [state for state, ref in self._loans if ref is None or ref() is not None]
+        return [
+            state for state, ref in self._shared_maps if ref is None or ref() is not None
+        ]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Loans, (self._held(),)
+        return SharedMaps, (self._held(),)

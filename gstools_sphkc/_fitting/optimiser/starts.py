@@ -6,11 +6,11 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._geometry.sphere import arc
-from .._models.adapter import covariance_of
-from .._models.terms import components, parameter_values, with_values
-from .._types import Floats
-from .parameters import Parameters
+from ..._geometry.sphere import arc
+from ..._models.adapter import covariance_of
+from ..._models.terms import components, parameter_values, with_values
+from ..._types import Floats
+from ..parameters import Parameters
 
 #: (mu, nu, nugget over variance) for a spike, a bell and nearly a disc.
 SHAPES = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)

@@ -3,19 +3,18 @@
 import numpy as np
 from scipy import linalg
 
-from .._compiled import compiled, vectorised
-from .._data.sample import Sample
-from .._geometry.pairs import Pairs, all_pairs, upper_triangle
-from .._linalg.choice import prefers_sparse, sparse_cost
-from .._linalg.dissection import Dissection
-from .._linalg.factor import DenseFactor, Factor
-from .._linalg.multifrontal import SparseFactor
-from .._locks import cached_property
-from .._memory import require_memory
-from .._models.covariance import Covariance
-from .._types import Floats, Indices
-from .objective import Terms
-from .trial import Trial
+from ..._compiled import compiled, vectorised
+from ..._data.sample import Sample
+from ..._geometry.pairs import Pairs, all_pairs, upper_triangle
+from ..._linalg.choice import prefers_sparse, sparse_cost
+from ..._linalg.dissection import Dissection
+from ..._linalg.factor import DenseFactor, Factor
+from ..._linalg.multifrontal import SparseFactor
+from ..._locks import cached_property
+from ..._memory import require_memory
+from ..._models.covariance import Covariance
+from ..._types import Floats, Indices
+from .interface import Terms, Trial
 
 
 class ExactLikelihood:

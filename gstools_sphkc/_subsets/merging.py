@@ -55,7 +55,7 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
-class Mosaic:
+class Merger:
     """Fitted subsets, with their data."""
 
     fits: Fits
@@ -68,7 +68,7 @@ class Mosaic:
         """The number of fields."""
         return self.data.columns.shape[1]
 
-    def one(self, field: int) -> tuple[Indices, "Mosaic"]:
+    def one(self, field: int) -> tuple[Indices, "Merger"]:
         """Return the rows at which a field has values, and that field alone."""
         if self.data.values.ndim == 1:
             return np.arange(len(self.data.points)), self
@@ -76,7 +76,7 @@ class Mosaic:
         rows, fits = np.flatnonzero(kept), self.fits.of_fields(field).of_rows(kept)
         return rows, replace(self, fits=fits, data=self.data.fields(field).take(rows))
 
-    def blocks(self) -> Iterator["Mosaic"]:
+    def blocks(self) -> Iterator["Merger"]:
         """Yield the fields a few at a time."""
         if self.data.values.ndim == 1:
             yield self

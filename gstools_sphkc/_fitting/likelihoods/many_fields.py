@@ -5,15 +5,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._data.sample import Sample
-from .._linalg.factor import DenseFactor, product
-from .._memory import require_memory
-from .._models.covariance import Covariance
-from .._system.gaps import Gaps
-from .._types import Floats
+from ..._data.sample import Sample
+from ..._linalg.factor import DenseFactor, product
+from ..._memory import require_memory
+from ..._models.covariance import Covariance
+from ..._system.gaps import Gaps
+from ..._types import Floats
 from .exact import ExactLikelihood, contract_dense, drift_share
-from .objective import Likelihood, Terms
-from .trial import Trial
+from .interface import Likelihood, Terms, Trial
 from .vecchia import NEIGHBOURS, VecchiaLikelihood
 
 #: Up to this many places, all fields share one dense factor.

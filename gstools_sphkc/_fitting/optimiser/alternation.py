@@ -6,11 +6,11 @@ Where the sites are at rest, their Gaussian likelihood has the gradient of the d
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample
-from .._progress import Advance
-from .._system.propagation import Patience, warmed
-from .._types import Method
-from .evidence import log_evidence, settled_by
+from ..._data.sample import Sample
+from ..._progress import Advance
+from ..._system.propagation import Patience, warmed
+from ..._types import Method
+from ..likelihoods.given_model import log_probability, settled_by
 from .problem import Estimate, Problem
 from .search import resumed, search
 
@@ -50,5 +50,5 @@ def fit_in_turns(
         if turn > _AFRESH and abs(now - before) < _NO_GAIN:
             break
         before = now
-    value = log_evidence(estimate.model, first, restricted, estimate.method)
+    value = log_probability(estimate.model, first, restricted, estimate.method)
     return estimate._replace(log_likelihood=value)

@@ -1,0 +1,1 @@
+"""Exact, Vecchia's and many fields' likelihoods, behind one interface."""

@@ -1,0 +1,1 @@
+"""The search for the parameters at which a likelihood is largest."""
