@@ -15,13 +15,14 @@ FILES = {
     "gaps": ("argo2016", "temp100"),
     "wmo": ("wmo_normals_tavg", "temp_annual"),
     "modis": ("modis_temperature", "temp"),
+    "sea floor": ("baja_bathymetry", "depth"),
     "daily": ("daily_temperature", "temp_05", "elevation"),
     "spoiled": ("wmo_normals_tavg", "temp_annual"),
     "rain": ("daily_rain", "rain"),
     "heat": ("heat_flow", "heat_flow", "test"),
 }
 #: Where whole boxes are held out: their side, and their periods in lat and lon.
-BOXES = {"gaps": (10, 3, 3), "modis": (0.5, 2, 3)}
+BOXES = {"gaps": (10, 3, 3), "modis": (0.5, 2, 3), "sea floor": (0.5, 3, 3)}
 
 
 def load(folder, name, shift=0):

@@ -51,13 +51,12 @@ def by_us(train, test, with_nugget):
 
     (krige, mean, variance), elapsed, peak = with_workers(job)
     if not with_nugget:
-        for cap, ids, weights in krige._fits.cover.shares(points_of(test[:2])):
-            variance[ids] -= weights * krige._fits.parameters["nugget"][cap]
+        variance -= krige._nugget(points_of(test[:2]))
     return mean, variance, elapsed, peak
 
 
 def bench_scores(folder):
-    for name in "modis", "gaps", "argo", "co2", "daily", "wmo":
+    for name in "sea floor", "modis", "gaps", "argo", "co2", "daily", "wmo":
         train, test = load(folder, name)
         (*ours, elapsed, peak), _ = alone(by_us, train, test, name != "co2")
         (*theirs, fit, predict), their_peak = alone(gpboost, train, test, name != "co2")

@@ -64,7 +64,8 @@ def _restore(own: dict[Any, int]) -> None:
 
 def blas_threads_for(operations: float) -> contextlib.AbstractContextManager[None]:
     """Limit BLAS to one thread, unless the work is large enough to gain from more."""
-    return one_blas_thread() if operations < _WORTH_THREADS else contextlib.nullcontext()
+    is_due = operations < _WORTH_THREADS and threading.get_ident() not in _holders
+    return one_blas_thread() if is_due else contextlib.nullcontext()
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Data that the tests of subsets share."""
 
 import numpy as np
+from scipy.stats import norm
 from truth import draw, uniform
 
 import gstools_sphkc as sk
@@ -22,7 +23,11 @@ def fitted(pos=POS, values=VALUES, **options):
 
 
 def crps(truth, mean, variance):
-    draws = mean + np.sqrt(variance) * np.random.default_rng(0).normal(
-        size=(2, 500, len(mean))
-    )
-    return np.abs(draws - truth).mean() - np.abs(draws[0] - draws[1]).mean() / 2
+    deviation = np.sqrt(variance)
+    z = (truth - mean) / deviation
+    scores = z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5
+    return np.mean(deviation * scores)
+
+
+def coverage(truth, mean, variance):
+    return np.mean(np.abs(truth - mean) < norm.ppf(0.975) * np.sqrt(variance))

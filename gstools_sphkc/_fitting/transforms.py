@@ -4,7 +4,6 @@ The model is fitted to a few patches of the data, the transform to those fits, a
 """
 
 import contextlib
-from functools import partial
 from typing import Any
 
 import gstools as gs
@@ -23,12 +22,11 @@ from .._system.propagation import ROUGHLY, settled
 from .._system.validation import rows_by_label
 from .._threads import on_threads, serial, thread_count
 from .._types import Flags, Floats, Indices
-from .optimiser.problem import Problem
 from .optimiser.quick import quickly_in_turns
 from .parameters import scalable_variances
 from .powers import Patch, Powers
 
-_PATCHES, _PATCH_SIZE = 10, 250
+_PATCHES, _PATCH_SIZE = 24, 250
 #: A patch needs so many values that are not censored; all data, so many in all.
 _LEAST = 20
 _TURNS = 4
@@ -135,9 +133,7 @@ def _fitted(
 ) -> tuple[gs.CovModel, Sample]:
     if set(parameter_values(model)) <= fixed:
         return model, settled(data, covariance_of(model), ROUGHLY).sample
-    estimate, data = quickly_in_turns(
-        partial(Problem, model, fixed), data, [start] if start else []
-    )
+    estimate, data = quickly_in_turns(model, fixed, data, start)
     return estimate.model, data
 
 

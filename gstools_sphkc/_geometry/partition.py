@@ -87,6 +87,14 @@ def coarse_to_fine(points: Floats) -> Indices:
     return shuffled[np.argsort(rank, kind="stable")]
 
 
+def spacings(ordered: Floats) -> Floats:
+    """Return the distance from each point to the nearest before it; the first has 2."""
+    points = snapped(ordered)
+    gaps = np.linalg.norm(points - points[earlier_neighbours(points, 1)[:, 0]], axis=1)
+    gaps[0] = 2.0
+    return gaps
+
+
 def earlier_neighbours(points: Floats, count: int) -> Indices:
     """Return for each point the nearest ``count`` before it; -1 where there are none."""
     points = snapped(points)

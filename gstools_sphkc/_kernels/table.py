@@ -53,6 +53,15 @@ class Table:
         )
         return out.reshape(np.shape(chords))
 
+    def add_to(self, total: Floats, chords: Floats, var: float) -> None:
+        """Add ``var`` times the correlation at flat chords of the unit sphere."""
+        table = self.pieces, self.buckets, self.cutoff, self.floor
+        in_slices(
+            lambda part: _add(*table, chords[part], float(var), total[part]),
+            chords.size,
+            2**17,
+        )
+
 
 _cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
 _cache_lock, _cache_bytes = fork_safe(threading.RLock()), 0
@@ -222,6 +231,29 @@ def _evaluate(
             value = min(max(result[i], floor), 1.0) if xs[i] < cutoff else 0.0
             value = 1.0 if xs[i] == 0 else value
             result[i] = var * value if block[i] == block[i] else np.nan
+
+
+@compiled
+def _add(
+    pieces: Floats,
+    buckets: Indices,
+    cutoff: float,
+    floor: float,
+    chords: Floats,
+    var: float,
+    total: Floats,
+) -> None:
+    """Evaluate only within the range, which most pairs of a short structure are not."""
+    size = 8 * _BLOCK
+    near, values, places = np.empty(size), np.empty(size), np.empty(size, np.uint32)
+    for start in range(0, chords.size, size):
+        block, out, count = chords[start : start + size], total[start:], np.uint32(0)
+        for i in range(block.size):
+            near[count], places[count] = block[i], i
+            count += np.uint32(block[i] < 2 * cutoff)
+        _evaluate(pieces, buckets, cutoff, floor, near[:count], 2.0, var, values[:count])
+        for i in range(count):
+            out[places[i]] += values[i]
 
 
 @inlined

@@ -56,8 +56,10 @@ def fingerprint(model: gs.CovModel) -> list[Any]:
     ]
 
 
-def covariance_of(model: gs.CovModel) -> Covariance:
+def covariance_of(model: gs.CovModel | Covariance) -> Covariance:
     """Return a view of the model, which must not change while the view is used."""
+    if isinstance(model, Covariance):
+        return model
     if isinstance(model, gs.SumModel):
         return Sum([covariance_of(part) for part in model.models], model.nugget)
     if isinstance(model, VaryingKernelSphere):

@@ -3,6 +3,7 @@
 import gstools as gs
 import numpy as np
 
+from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._types import Floats
@@ -11,7 +12,7 @@ from .noise import point_noise
 
 
 def conditional_errors(
-    model: gs.CovModel,
+    model: gs.CovModel | Nested,
     system: KrigingSystem,
     points: Floats,
     targets: Floats,
@@ -21,10 +22,12 @@ def conditional_errors(
     exact: bool,
     progress: bool = False,
     with_nugget: bool = True,
+    smooth_ones: int = 0,
 ) -> Floats:
     """Simulate fields, measure them at ``points``, and see what kriging misses.
 
-    This is Matheron's rule. The result has a column for each field.
+    This is Matheron's rule. The result has a column for each field. The last
+    ``smooth_ones`` of the targets have no nugget in any case.
     """
     exact = exact and with_nugget
     smooth, errors, nuggets, others = seed.spawn(4)
@@ -39,8 +42,16 @@ def conditional_errors(
         more = np.random.default_rng(others).normal(size=(size, len(points))).T
         measured = measured + np.sqrt(extra)[:, None] * more
     solution = system.solve(measured + noise, prior=0.0)
-    with progress_bar("conditioning", len(targets), progress) as advance:
-        fields -= system.predict(solution, targets, design, False, exact, advance)[0]
+    count = len(targets) - smooth_ones
+    if smooth_ones:
+        fields[count:] -= system.predict(
+            solution, targets[count:], design[count:], False
+        )[0]
+    everywhere, fields, targets = fields, fields[:count], targets[:count]
+    with progress_bar("conditioning", count, progress) as advance:
+        fields -= system.predict(
+            solution, targets, design[:count], False, exact, advance
+        )[0]
 
     deviation = np.sqrt(system.covariance.nugget(targets))
     if with_nugget and deviation.any():
@@ -50,4 +61,4 @@ def conditional_errors(
             deviation[np.diff(shares.indptr) > 0] = 0.0
         for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
             fields[:, member] += deviation * point_noise(key, targets)
-    return fields
+    return everywhere

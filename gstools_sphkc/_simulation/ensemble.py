@@ -6,6 +6,7 @@ import numpy as np
 from .._geometry.partition import place_labels
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
+from .._models.nested import Nested
 from .._models.terms import components
 from .._progress import Advance
 from .._types import Floats
@@ -14,19 +15,28 @@ from .generator import correlated_field, has_kernel
 #: Up to this many places a Cholesky factor is the quicker way to an ensemble. It is kept
 #: for longer where the alternative is GSTools' generator, which is only approximate.
 _DENSE_WITH_KERNEL, _DENSE_WITHOUT = 2000, 8000
+#: For nested structures, the factor is quicker up to so many places for each member.
+_DENSE_A_MEMBER = 300
 
 
 def unconditional_fields(
-    model: gs.CovModel,
+    model: gs.CovModel | Nested,
     points: Floats,
     size: int,
     seed: np.random.SeedSequence,
     advance: Advance = lambda amount: None,
 ) -> Floats:
     """Return fields without their nugget, one a column."""
-    limit = (
-        _DENSE_WITH_KERNEL if all(map(has_kernel, components(model))) else _DENSE_WITHOUT
-    )
+    if isinstance(model, Nested):
+        # With no nugget, a sketch's matrix need not be definite.
+        model = model.exact()
+        # The generator takes a pass for each structure and member.
+        limit = int(
+            np.clip(_DENSE_A_MEMBER * size, _DENSE_WITH_KERNEL / 4, _DENSE_WITHOUT)
+        )
+    else:
+        has_kernels = all(map(has_kernel, components(model)))
+        limit = _DENSE_WITH_KERNEL if has_kernels else _DENSE_WITHOUT
     if len(points) <= limit:
         first, labels = place_labels(points)
         places = points[first]

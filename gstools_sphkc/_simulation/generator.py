@@ -10,6 +10,7 @@ from gstools.field.generator import Generator, RandMeth
 from .._checks import require, whole_number
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
+from .._models.nested import Nested
 from .._models.stationary import StepKernelSphere
 from .._models.terms import components
 from .._models.varying import VaryingKernelSphere
@@ -24,13 +25,21 @@ def has_kernel(model: gs.CovModel) -> bool:
 
 
 def correlated_field(
-    model: gs.CovModel, points: Floats, seed: np.random.SeedSequence
+    model: gs.CovModel | Nested, points: Floats, seed: np.random.SeedSequence
 ) -> Floats:
     """Draw a field without its nugget. The terms of a sum are independent."""
     field = np.zeros(len(points))
-    for index, part in enumerate(components(model) if len(points) else []):
+    parts: list[Any] = (
+        list(model.ranges) if isinstance(model, Nested) else components(model)
+    )
+    for index, part in enumerate(parts if len(points) else []):
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
-        if isinstance(part, StepKernelSphere):
+        if isinstance(model, Nested):
+            where, kernel = model.stretched(points), OneKernel(model.kernel, float(part))
+            field += np.sqrt(model.variances[index]) * smoothed_noise(
+                where, kernel, stream
+            )
+        elif isinstance(part, StepKernelSphere):
             kernel = OneKernel(*part._shape)
             field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream)
         elif isinstance(part, VaryingKernelSphere):

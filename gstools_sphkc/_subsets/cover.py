@@ -3,13 +3,15 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._compiled import compiled
-from .._geometry.partition import coarse_to_fine, earlier_neighbours, snapped
+from .._data.sample import Sample
+from .._geometry.partition import coarse_to_fine, snapped, spacings
 from .._threads import in_slices
 from .._types import Floats, Indices
 
@@ -17,6 +19,10 @@ from .._types import Floats, Indices
 _OVERLAP = 1.1
 #: The most of a subset that may lie inside its cap. The rest is its surroundings.
 _INSIDE = 0.7
+#: So many evenly spread data show the longest scales, at the cost of one more subset.
+_SPREAD = 300
+#: A subset has at least so many uncensored values of a field, or its mean is anywhere.
+_ANCHORS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +35,19 @@ class Cover:
     def __len__(self) -> int:
         return len(self.radii)
 
-    def bumps(self, points: Floats, widen: float = 1.0) -> sparse.csr_array:
-        """Return (1 - (d/r)²)² for each cap, a row, and each point inside it."""
+    def bump(self, cap: int, points: Floats) -> Floats:
+        """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
+        square = np.sum((points - self.centres[cap]) ** 2, axis=1) / self.radii[cap] ** 2
+        return np.maximum(1 - square, 0.0) ** 2
+
+    def bumps(self, points: Floats) -> sparse.csr_array:
+        """Return the `bump` of each cap, a row, and each point inside it."""
         tree, starts, ids, values = KDTree(points, balanced_tree=False), [0], [], []
-        for centre, radius in zip(self.centres, widen * self.radii, strict=True):
-            near = np.array(
-                tree.query_ball_point(centre, radius, return_sorted=True), int
-            )
-            square = np.sum((points[near] - centre) ** 2, axis=1) / radius**2
-            ids.append(near[square < 1])
-            values.append((1 - square[square < 1]) ** 2)
+        for cap, ball in enumerate(zip(self.centres, self.radii, strict=True)):
+            near = np.array(tree.query_ball_point(*ball, return_sorted=True), int)
+            bump = self.bump(cap, points[near])
+            ids.append(near[bump > 0])
+            values.append(bump[bump > 0])
             starts.append(starts[-1] + ids[-1].size)
         shape = len(self), len(points)
         return sparse.csr_array(
@@ -56,6 +65,37 @@ class Cover:
             part = slice(bumps.indptr[cap], bumps.indptr[cap + 1])
             ids = bumps.indices[part]
             yield int(cap), ids, bumps.data[part] / totals[ids]
+
+
+class Subsets(NamedTuple):
+    """The caps, the rows of each one's subset, and rows from all over the data."""
+
+    cover: Cover
+    members: list[Indices]
+    spread: Indices
+
+    @classmethod
+    def of(cls, data: Sample, size: int) -> "Subsets":
+        """Cover some data with subsets of a ``size``."""
+        cover, chooser = cover_for(data.points, size), Chooser(data.points, size)
+        members = [*chooser.members_of(cover), np.sort(chooser.order[:_SPREAD])]
+        *members, spread = _anchored(members, np.vstack([cover.centres, [0, 0, 1]]), data)
+        return cls(cover, members, spread)
+
+
+def _anchored(members: list[Indices], centres: Floats, data: Sample) -> list[Indices]:
+    """Add the nearest uncensored values of a field to the subsets that have too few."""
+    if data.sides is None and data.values.ndim == 1:
+        return members
+    least = _ANCHORS + data.design.shape[1] - 1
+    for is_free in np.ascontiguousarray(data.is_free.T):
+        poor = [cap for cap, rows in enumerate(members) if is_free[rows].sum() < least]
+        if poor and (free := np.flatnonzero(is_free)).size:
+            ranks = np.arange(1, min(least, free.size) + 1)
+            nearest = KDTree(snapped(data.points[free])).query(centres[poor], ranks)[1]
+            for cap, near in zip(poor, free[nearest], strict=True):
+                members[cap] = np.union1d(members[cap], near)
+    return members
 
 
 def cover_for(points: Floats, size: int) -> Cover:
@@ -108,9 +148,7 @@ class Chooser:
     def __init__(self, points: Floats, size: int) -> None:
         self.order, self._size = coarse_to_fine(points), size
         self._points = ordered = snapped(points[self.order])
-        nearest = earlier_neighbours(ordered, 1)[:, 0]
-        self._spacing = np.linalg.norm(ordered - ordered[nearest], axis=1)
-        self._spacing[0] = 2.0
+        self._spacing = spacings(ordered)
         self._trees = [KDTree(ordered)]
         while self._trees[-1].n > size:
             self._trees.append(KDTree(ordered[: max(self._trees[-1].n // 4, size)]))
@@ -120,7 +158,8 @@ class Chooser:
 
         def work(part: slice) -> list[Indices]:
             centres, radii = cover.centres[part], cover.radii[part]
-            near = np.hstack([tree.query(centres, self._size)[1] for tree in self._trees])
+            ranks = 1 + np.arange(min(self._size, len(self._points)))
+            near = np.hstack([tree.query(centres, ranks)[1] for tree in self._trees])
             # The margin takes in data that only the snapping moved out of the cap.
             inside = self._trees[0].query_ball_point(centres, radii + 1e-8)
             return [

@@ -1,8 +1,9 @@
 """Conditional fields from many caps, which share their large-scale errors.
 
-A cap's error has a local part, and a shared part: what it misses of one long-range field
-and of the borrowed slopes. With weights w, mean m and shared error e of each cap, and
-bars for their weighted means, a field is
+A cap's error has a local part, and a shared part: its response to the amplitudes of
+`Knots`, or else what it misses of a long-range field and of the borrowed slopes. With
+weights w, mean m and shared error e of each cap, and bars for their weighted means, a
+field is
 
     m̄ + ē + Σ √w [local error + ξ (m - m̄) ± (e - ē)],
 
@@ -19,6 +20,7 @@ from .._progress import progress_bar
 from .._simulation.ensemble import unconditional_fields
 from .._types import Floats
 from . import local
+from .knots import Knots
 from .merging import Merger, Mixture, Share
 
 
@@ -45,9 +47,14 @@ def conditional_fields(
 
     # No cap has this number, so these streams are independent of the caps' own.
     common = np.random.SeedSequence(seed.entropy, spawn_key=(len(merger.fits.cover),))
-    shared_at = _shared_draws(merger, shares, targets, size, common)
+    errors_of: Callable[..., Any] = local.errors
+    if merger.has_knots:
+        errors_of = local.errors_with_knots
+        shared_at = _amplitudes(merger, Knots.among(targets, design), size, common)
+    else:
+        shared_at = _shared_draws(merger, shares, targets, size, common)
     rng, signs = np.random.default_rng(seed), np.random.default_rng(common)
-    fields = np.repeat(mixture.mean, size, axis=1)
+    fields = np.zeros((len(targets), size))
     # ē, and what it is multiplied by.
     shared_mean, factor = np.zeros(fields.shape), np.ones(fields.shape)
 
@@ -67,10 +74,26 @@ def conditional_fields(
         fields[ids] += roots * own
 
     with progress_bar("simulating", len(targets), merger.workers.progress) as advance:
-        merger.each(local.errors, shares, error_task, add, advance, 1 + size / 2)
+        merger.each(errors_of, shares, error_task, add, advance, 1 + size / 2)
     shared_mean *= factor
     fields += shared_mean
+    fields *= np.sqrt(merger.factors(targets))[:, None]
+    fields += mixture.mean
     return fields
+
+
+def _amplitudes(
+    merger: Merger, knots: Knots, size: int, seed: np.random.SeedSequence
+) -> Callable[[Share], Any]:
+    """Draw the knots' amplitudes, and return the function that reads one cap's."""
+    cover, rng = merger.fits.cover, np.random.default_rng(seed.spawn(1)[0])
+    draws = rng.normal(size=(size, knots.numbers.size)).T
+
+    def read(share: Share) -> tuple[Knots, Floats]:
+        near = knots.near(cover.centres[share.cap], cover.radii[share.cap])
+        return near, draws[near.numbers]
+
+    return read
 
 
 def _shared_draws(
@@ -79,7 +102,7 @@ def _shared_draws(
     targets: Floats,
     size: int,
     seed: np.random.SeedSequence,
-) -> Callable[[Share], tuple[Floats, Floats, Floats | float] | None]:
+) -> Callable[[Share], Any]:
     """Draw what is common to all caps, and return the function that reads one's part."""
     fits, (for_field, for_slopes) = merger.fits, seed.spawn(2)
     used = np.unique(np.concatenate([fits.members[share.cap] for share in shares]))
@@ -98,7 +121,10 @@ def _shared_draws(
         if not (fits.large_scale or (fits.borrowed and fits.borrowed.prior(cap))):
             return None
         rows = len(targets) + np.searchsorted(used, fits.members[cap])
-        root = np.sqrt(fits.shares[cap])
+        own = fits.models.terms(cap, fits.cover.centres[cap])[1]
+        root = (
+            np.sqrt(own.var / fits.large_scale.var) if own and fits.large_scale else 1.0
+        )
         prior = fits.borrowed.turns[cap] @ noise if fits.borrowed else 0.0
         return root * field[rows], root * field[share.ids], prior
 

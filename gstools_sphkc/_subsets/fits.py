@@ -7,10 +7,11 @@ import numpy as np
 
 from .._data.sample import Sample, Sites
 from .._models.stationary import StepKernelSphere
-from .._models.terms import with_values
 from .._types import Flags, Floats, Indices
 from .cover import Cover
-from .local import Subset, part_of
+from .local import Subset
+from .models import NestedModels, SingleModels
+from .roughness import Roughness
 from .slopes import Borrowed
 
 
@@ -22,32 +23,59 @@ class Fits(NamedTuple):
     fixed: set[str]
     cover: Cover
     members: list[Indices]
-    #: Each parameter's value in each subset.
-    parameters: dict[str, Floats]
-    large_scale: StepKernelSphere | None
-    #: The share of the long-range term's variance that each subset takes.
-    shares: Floats
+    models: NestedModels | SingleModels
     borrowed: Borrowed | None = None
     #: For each subset, if some data are censored or may be gross errors.
     sites: list[Sites] | None = None
+    roughness: Roughness | None = None
+    #: Whether caps share their errors through knots. With a given model they do not.
+    has_knots: bool = False
+    #: With few data, the caps are repeated for each of many draws of the parameters, so
+    #: that merging averages over those too. These are then the parameters as fitted.
+    fitted: NestedModels | SingleModels | None = None
 
-    def model(self, cap: int) -> gs.CovModel:
-        """Return the local model of one subset."""
-        return with_values(self.template, {k: v[cap] for k, v in self.parameters.items()})
+    @property
+    def large_scale(self) -> StepKernelSphere | None:
+        """Any long-range term beside the subsets' own models."""
+        return self.models.large_scale
+
+    @property
+    def best_models(self) -> NestedModels | SingleModels:
+        """The model that was fitted in each distinct subset."""
+        return self.fitted or self.models
+
+    @property
+    def distinct(self) -> tuple[Cover, list[Indices]]:
+        """The caps and their subsets, each once."""
+        count = self.best_models.nuggets.size
+        caps = Cover(self.cover.centres[:count], self.cover.radii[:count])
+        return caps, self.members[:count]
+
+    def with_draws(self, draws: NestedModels | SingleModels) -> "Fits":
+        """Return the same with every subset once for each draw of its parameters."""
+        count = draws.nuggets.size // len(self.cover)
+
+        def repeated(array: Floats) -> Floats:
+            return np.concatenate([array] * count)
+
+        return self._replace(
+            cover=Cover(repeated(self.cover.centres), repeated(self.cover.radii)),
+            members=self.members * count,
+            models=draws,
+            borrowed=self.borrowed and Borrowed(*map(repeated, self.borrowed)),
+            sites=self.sites and self.sites * count,
+            fitted=self.models,
+        )
 
     def subset(self, cap: int, data: Sample, rows: Indices | None = None) -> Subset:
         """Return all that one cap kriges with: by default, from its members."""
         sample = data.take(self.members[cap] if rows is None else rows)
         if self.sites and rows is None:
             sample = sample._replace(sites=self.sites[cap]).gaussian
-        return Subset(
-            self.model(cap),
-            part_of(self.large_scale, self.shares[cap]),
-            sample,
-            self.borrowed and self.borrowed.prior(cap),
-        )
+        model, term = self.models.terms(cap, self.cover.centres[cap])
+        return Subset(model, term, sample, self.borrowed and self.borrowed.prior(cap))
 
-    def of_fields(self, which: int | slice) -> "Fits":
+    def of_fields(self, which: int | Indices) -> "Fits":
         """Return what some of many fields need."""
         borrowed = self.borrowed
         if borrowed and borrowed.values.ndim > 2:

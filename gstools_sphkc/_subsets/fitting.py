@@ -1,217 +1,210 @@
-"""Fitting all the subsets, and standing in for those that cannot be fitted."""
+"""The steps of a fit: one pooled fit, and then penalised steps from it in each subset."""
 
-from typing import Any
+from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
-from scipy.spatial import KDTree
 
+from .._blas import one_blas_thread
 from .._data.dataset import Dataset
-from .._data.sample import Sample
+from .._data.sample import Sample, Sites
 from .._fitting.optimiser.alternation import fit_in_turns
+from .._fitting.optimiser.problem import Problem
+from .._fitting.optimiser.trust_region import Effort
 from .._fitting.parameters import scalable_variances
 from .._fitting.reml import warn_if_unreliable
-from .._geometry.partition import snapped, tiles
-from .._models.adapter import covariance_of
+from .._models.adapter import covariance_of, with_background
+from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._progress import progress_bar
+from .._system.batches import batches
 from .._system.propagation import settled
-from .._types import Indices
-from .._warnings import warn
-from . import local
-from .chains import Cap, Fitter, LocalFit, fit_chain, fit_one
-from .cover import Chooser, Cover, cover_for
+from .._types import Floats
+from .cover import Subsets
 from .fits import Fits
-from .large_scale import THINNED, fit_large_scale
+from .ladder import Ladder
+from .large_scale import fit_large_scale
+from .local import FROM_AFAR
+from .models import NestedModels, SingleModels
+from .penalised import Part, penalised_fit
+from .pooled import Pooled, pooled_ladder, pooled_single
+from .roughness import Roughness, squared_errors
 from .slopes import Slopes, borrowed
-from .workers import Workers
+from .workers import CAP_SECONDS, Workers
 
-#: Up to so many subsets are fitted from scratch. The others start from their results.
-_PILOTS = 8
-#: With no more subsets than this, most just take a pilot's fit, so it is made with care.
-_FEW = 64
-#: Neighbouring subsets that one worker fits in turn.
-_CHAIN = 20
-#: A subset has at least so many uncensored data, and is fitted if it has so many.
-_ANCHORS, _LEAST_FREE = 3, 20
-#: Rough times on one core: of a pilot's fit, of another, and of factorising a subset.
-_PILOT_SECONDS, _FIT_SECONDS, CAP_SECONDS = 0.15, 0.015, 0.005
+#: The pooled fit sums so many subsets, which fix its variances to a few percent.
+_POOLED = 24
+#: A subset's parameters gain about 6 in log-likelihood by chance, so a step that
+#: promises less is not worth checking.
+_LOCALLY = Effort(tolerance=0.5, steps=10, last=6.0)
+#: With fewer values, the errors of the parameters add more than 2% to those of a map.
+_FEW = 100
+
+
+class LocalFit(NamedTuple):
+    """What a subset has found."""
+
+    x: Floats
+    #: What it knows of the drifts' slopes, as `Slopes.information` gives it.
+    slopes: Floats
+    sites: Sites | None
 
 
 def fit_subsets(
     model: gs.CovModel,
     fixed: set[str],
     data: Dataset,
-    size: int,
+    subsets: Subsets,
     large_scale: bool,
     workers: Workers,
 ) -> Fits:
-    """Cover the data with subsets of some ``size``, and fit them."""
-    sample = data.sample
-    if not _is_given(model, fixed, sample):
-        sample.informative()
-    cover = cover_for(sample.points, size)
-    if _is_given(model, fixed, sample) and not sample.is_free.any():
-        return _unfitted(model, fixed, cover, data, size, workers)
-    if len(cover) == 1:
-        estimate = fit_in_turns(model, fixed, sample)
-        warn_if_unreliable(estimate)
-        values = {k: np.array([v]) for k, v in parameter_values(estimate.model).items()}
-        sites = settled(sample, covariance_of(estimate.model)).sample.sites
-        members: list[Indices] = [np.arange(len(sample.points))]
-        return Fits(
-            model,
-            fixed,
-            cover,
-            members,
-            values,
-            None,
-            np.ones(1),
-            None,
-            [sites] if sites else None,
+    """Fit a model's free parameters, or nested structures in its place, to subsets."""
+    sample, is_nested = data.sample, large_scale and _is_plain(model, fixed)
+    if len(subsets.cover) == 1 and not is_nested:
+        return _one_subset(model, fixed, sample, subsets)
+    is_given, is_few = _is_given(model, fixed, sample), sample.is_free.sum() < _FEW
+    with workers.threads(), one_blas_thread():
+        pooled = (
+            None
+            if is_given
+            else _pooled(model, fixed, sample, subsets, large_scale, is_few)
         )
-
-    chooser = Chooser(sample.points, size)
-    members = _anchored(chooser.members_of(cover), cover, sample)
-    # With nothing left to fit, the user's model is the whole covariance.
-    term = None
-    if large_scale and not _is_given(model, fixed, sample):
-        thinned = sample.take(chooser.order[:THINNED])
-        term = fit_large_scale(thinned, cover, model.geo_scale, workers)
-    fits = Fits(model, fixed, cover, members, {}, term, np.ones(len(cover)))
-    return fit_locally(fits, data, workers)
-
-
-def _unfitted(
-    model: gs.CovModel,
-    fixed: set[str],
-    cover: Cover,
-    data: Dataset,
-    size: int,
-    workers: Workers,
-) -> Fits:
-    """Return the given model in every subset, for data that could not be fitted to."""
-    members = Chooser(data.sample.points, size).members_of(cover)
-    values = {k: np.full(len(cover), v) for k, v in parameter_values(model).items()}
-    fits = Fits(model, fixed, cover, members, values, None, np.ones(len(cover)))
-    slopes = Slopes.of(data.design, data.unbiased)
-    tasks = ((fits.subset(cap, data.sample), slopes) for cap in range(len(cover)))
-    found = workers.map(local.stand_in, tasks, _FIT_SECONDS * len(cover))
-    return fits._replace(sites=[sites for _, sites in found])
-
-
-def _anchored(members: list[Indices], cover: Cover, data: Sample) -> list[Indices]:
-    """Give each subset a few uncensored values of each field, or its mean is anywhere."""
-    if data.sides is None and data.values.ndim == 1:
-        return members
-    is_free, least = data.is_free, _ANCHORS + data.design.shape[1] - 1
-    for field in range(is_free.shape[1]):
-        own = np.ascontiguousarray(is_free[:, field])
-        if own.any() and (
-            poor := [cap for cap, rows in enumerate(members) if own[rows].sum() < least]
-        ):
-            free = np.flatnonzero(own)
-            ranks = np.arange(1, min(least, free.size) + 1)
-            nearest = KDTree(snapped(data.points[free])).query(
-                cover.centres[poor], ranks
-            )[1]
-            for cap, near in zip(poor, free[nearest], strict=True):
-                members[cap] = np.union1d(members[cap], near)
-    return members
-
-
-def fit_locally(fits: Fits, dataset: Dataset, workers: Workers) -> Fits:
-    """Fit each subset's model, in the presence of any long-range term."""
-    model, fixed, cover, data = fits.template, fits.fixed, fits.cover, dataset.sample
-    slopes = Slopes.of(data.design, dataset.unbiased)
-    scalable = scalable_variances(model, fixed) if data.errors is None else []
-    fitter = Fitter(model, fixed, fits.large_scale, scalable, slopes, len(cover) <= _FEW)
-    results = _with_stand_ins(_fit_chains(fitter, fits, data, workers), cover)
-    fits = fits._replace(
-        parameters={
-            k: np.array([f.parameters[k] for f in results]) for k in results[0].parameters
-        },
-        shares=np.array([f.share for f in results]),
-        borrowed=None,
-        sites=None,
+    slopes = Slopes.of(sample.design, data.unbiased)
+    found, errors = _local_fits(pooled or model, sample, subsets, slopes, workers)
+    fits = Fits(
+        model,
+        fixed,
+        subsets.cover,
+        subsets.members,
+        _models(model, pooled, np.array([each.x for each in found])),
+        sites=[each.sites for each in found if each.sites] or None,
+        has_knots=not is_given,
     )
-    known: list[Any] = [(f.slopes, f.sites) for f in results]
-    if slopes.basis.size or data.sites:
-        caps = [cap for cap, f in enumerate(results) if f.slopes is None]
-        tasks = ((fits.subset(cap, data), slopes) for cap in caps)
-        for cap, found in zip(
-            caps,
-            workers.map(local.stand_in, tasks, _FIT_SECONDS * len(caps)),
-            strict=True,
-        ):
-            known[cap] = found
-    informations, sites = zip(*known, strict=True)
-    if slopes.basis.size:
-        loan = borrowed(
-            np.array(informations), slopes.basis, _is_given(model, fixed, data)
-        )
-        fits = fits._replace(borrowed=loan)
-    return fits._replace(sites=list(sites) if data.sites else None)
+    if slopes.basis.size and len(found) > 1:
+        known = np.array([each.slopes for each in found])
+        fits = fits._replace(borrowed=borrowed(known, slopes.basis, is_given))
+    if scalable_variances(model, fixed | _unused(sample)):
+        fits = fits._replace(roughness=Roughness.fitted(sample.points, errors))
+    if pooled and is_nested and is_few:
+        draws = np.array([each.x for each in found]) + pooled.errors()[:, None]
+        draws = np.clip(np.concatenate(draws), *pooled.family.bounds)
+        fits = fits.with_draws(_models(model, pooled, draws))
+    return fits
 
 
-def _fit_chains(
-    fitter: Fitter, fits: Fits, data: Sample, workers: Workers
-) -> list[LocalFit | str | None]:
-    """Return each subset's fit, why it failed, or None if it is nearly all censored."""
-    cover, is_free = fits.cover, data.is_free.sum(axis=1)
-    counts = np.array([is_free[rows].sum() for rows in fits.members])
-    due = np.flatnonzero(counts >= min(_LEAST_FREE, counts.max() / 2))
+def _is_plain(model: gs.CovModel, fixed: set[str]) -> bool:
+    """Tell whether a model leaves its variance and its range wholly to the data."""
+    if type(model) is not StepKernelSphere or fixed & {"var", "len_scale"}:
+        return False
+    var, length = model.arg_bounds["var"], model.arg_bounds["len_scale"]
+    return var[0] == length[0] == 0 and var[1] == np.inf and length[1] >= model._longest
 
-    def cap_at(index: int) -> Cap:
-        rows = fits.members[index]
-        return Cap(cover.centres[index], cover.radii[index], rows, data.take(rows))
 
-    results: list[LocalFit | str | None] = [None] * len(cover)
-    seconds = (_PILOTS * _PILOT_SECONDS + _FIT_SECONDS * due.size) * (
-        3 if data.sites else 1
-    )
-    with progress_bar("fitting subsets", due.size, workers.progress) as advance:
-        count = min(_PILOTS, 2 + due.size // 8)
-        ranks = ((np.arange(count) + 0.5) / count * due.size).astype(int)
-        pilots = due[np.argsort(cover.radii[due], kind="stable")[ranks]]
-        found = workers.map(
-            fit_one, ((fitter, cap_at(i), []) for i in pilots), seconds, 1
-        )
-        fitter = fitter._replace(
-            pilots=[f.parameters for f in found if isinstance(f, LocalFit)]
-        )
-        chains = [due[np.sort(part)] for part in tiles(cover.centres[due], _CHAIN)]
-        tasks = ((fitter, list(map(cap_at, chain))) for chain in chains)
-
-        def receive(index: int, some: list[LocalFit | str]) -> None:
-            for cap, result in zip(chains[index], some, strict=True):
-                results[cap] = result
-            advance(len(some))
-
-        workers.run(fit_chain, tasks, receive, seconds, 1)
-    return results
+def _unused(data: Sample) -> set[str]:
+    return set() if data.errors is None else {"nugget"}
 
 
 def _is_given(model: gs.CovModel, fixed: set[str], data: Sample) -> bool:
     """Tell whether the user has left no parameter to fit."""
-    unused = set() if data.errors is None else {"nugget"}
-    return set(parameter_values(model)) <= fixed | unused
+    return set(parameter_values(model)) <= fixed | _unused(data)
 
 
-def _with_stand_ins(results: list[LocalFit | str | None], cover: Cover) -> list[LocalFit]:
-    fitted = [result for result in results if isinstance(result, LocalFit)]
-    causes = [result for result in results if isinstance(result, str)]
-    if not fitted:
-        raise ValueError(f"none of the {len(cover)} subsets could be fitted: {causes[0]}")
-    if causes:
-        warn(
-            f"{len(causes)} of {len(cover)} subsets could not be fitted, and fall back "
-            f"on their nearest neighbour's parameters; in the first, {causes[0]}"
-        )
-    good = np.array([isinstance(result, LocalFit) for result in results])
-    source = KDTree(cover.centres[good]).query(cover.centres)[1]
-    source[good] = np.arange(len(fitted))
-    return [
-        fitted[i] if is_own else LocalFit(fitted[i].parameters, fitted[i].share)
-        for i, is_own in zip(source, good, strict=True)
-    ]
+def _one_subset(
+    model: gs.CovModel, fixed: set[str], data: Sample, subsets: Subsets
+) -> Fits:
+    """Do what `fit_reml` and `SparseKrige` do."""
+    own = model
+    if not _is_given(model, fixed, data):
+        estimate = fit_in_turns(model, fixed, data)
+        warn_if_unreliable(estimate)
+        own = estimate.model
+    sites = settled(data, covariance_of(own)).sample.sites
+    models = SingleModels.of(model, [own])
+    return Fits(model, fixed, *subsets[:2], models, sites=[sites] if sites else None)
+
+
+def _pooled(
+    model: gs.CovModel,
+    fixed: set[str],
+    data: Sample,
+    subsets: Subsets,
+    large_scale: bool,
+    is_few: bool,
+) -> Pooled:
+    """Pool subsets of all sizes with data that are spread evenly over the whole area."""
+    cover, members, spread = subsets
+    ranks = np.linspace(0, len(cover) - 1, _POOLED).round().astype(int)
+    caps = np.argsort(cover.radii.round(9), kind="stable")[np.unique(ranks)]
+    parts = [Part(cover.centres[cap], data.take(members[cap])) for cap in caps]
+    if len(cover) > 1:
+        parts.append(Part(cover.centres[0], data.take(spread)))
+    whole = Problem(model, fixed, parts[-1].data)
+    if large_scale and _is_plain(model, fixed):
+        return pooled_ladder(parts, whole, is_few)
+    term = (
+        fit_large_scale(parts[-1].data, cover, model.geo_scale) if large_scale else None
+    )
+    return pooled_single(parts, whole, term)
+
+
+def _local_fits(
+    pooled: Pooled | gs.CovModel,
+    data: Sample,
+    subsets: Subsets,
+    slopes: Slopes,
+    workers: Workers,
+) -> tuple[list[LocalFit], Floats]:
+    """Return each subset's fit, and the data's `squared_errors`, merged over the caps."""
+    (cover, members, _), found = subsets, []
+    sums = np.zeros((3, len(data.points)))
+    tasks = (
+        (pooled, Part(centre, data.take(rows)), slopes)
+        for centre, rows in zip(cover.centres, members, strict=True)
+    )
+    with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
+
+        def receive(cap: int, result: tuple[LocalFit, Floats]) -> None:
+            found.append(result[0])
+            weights = cover.bump(cap, data.points[members[cap]])
+            sums[:, members[cap]] += [*weights * result[1], weights]
+            advance(1)
+
+        seconds = (9 if data.sites else 3) * CAP_SECONDS * len(cover)
+        workers.run(_local_fit, tasks, receive, seconds)
+    return found, sums[:2] / sums[2]
+
+
+def _local_fit(
+    pooled: Pooled | gs.CovModel, part: Part, slopes: Slopes
+) -> tuple[LocalFit, Floats]:
+    """Take a subset's steps from the pooled fit; or none, from a model that is given."""
+    if isinstance(pooled, Pooled):
+        family, prior, _ = pooled
+        optimum, (part,) = penalised_fit(family, [part], prior, _LOCALLY, prior.mean)
+        x = optimum.x if optimum else prior.mean
+        covariance = with_background(family.model_at(x, part.centre), family.background)
+        data = part.data
+    else:
+        x, covariance = np.empty(0), covariance_of(pooled)
+        data = settled(part.data, covariance, FROM_AFAR).sample
+    try:
+        parts = list(batches(covariance.sketch(), data))
+    except ValueError:
+        parts = list(batches(covariance, data))
+    fit = LocalFit(x, slopes.information(parts), data.sites)
+    return fit, squared_errors(parts, len(data.points))
+
+
+def _models(
+    model: gs.CovModel, pooled: Pooled | None, points: Floats
+) -> NestedModels | SingleModels:
+    """Turn the parameters of each subset, a row each, into covariances."""
+    if pooled is None:
+        return SingleModels.of(model, [model] * len(points))
+    family, x = pooled.family, pooled.prior.mean
+    if isinstance(family, Ladder):
+        variances = np.array([family.variances(own) for own in points])
+        strains = points[:, family.count :] if family.is_anisotropic else None
+        return NestedModels(family.sum_model(x, model), variances, strains)
+    models = [family.parameters.model_at(own) for own in points]
+    return SingleModels.of(model, models)._replace(large_scale=family.background)

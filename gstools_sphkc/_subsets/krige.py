@@ -1,9 +1,8 @@
-"""Kriging by local models that are fitted in overlapping subsets."""
+"""Kriging by covariances that are fitted in overlapping subsets."""
 
-import contextlib
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import gstools as gs
 import numpy as np
@@ -16,14 +15,13 @@ from .._fitting.parameters import fix_parameters
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
-from .._models.adapter import check_model, covariance_of
+from .._models.adapter import Sum, check_model, covariance_of
 from .._models.scales import finest_scale
 from .._models.stationary import StepKernelSphere
-from .._models.terms import copied
+from .._models.terms import copied, parameter_values
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
-from .._threads import serial
 from .._types import (
     Choice,
     Drifts,
@@ -37,11 +35,14 @@ from .._types import (
     Positions,
 )
 from . import storage
+from .cover import Subsets
 from .ensembles import conditional_fields
 from .fits import Fits
-from .fitting import fit_locally, fit_subsets
+from .fitting import fit_subsets
+from .large_scale import fit_large_scale, least_long_range
 from .means import area_moments
 from .merging import Merger
+from .models import NestedModels, SingleModels
 from .smoothing import varying_model
 from .storage import Saved
 from .workers import Workers
@@ -52,13 +53,15 @@ class SubsetKrige(SphereKrige):
 
     The globe is covered with overlapping caps, small where the data are dense. Each
     cap's subset is the data inside it and an ever sparser sample of those outside. The
-    model is fitted to each subset by REML, and the predictions are merged with smooth
-    weights. Time and memory grow in proportion to the data.
+    covariance is fitted once to all the data by REML, and then under a penalty in each
+    subset. The predictions are merged with smooth weights. Time and memory grow in
+    proportion to the data.
 
     Parameters
     ----------
     model : gs.CovModel
-        Any stationary lat-lon model or sum. It is not changed.
+        Any stationary lat-lon model or sum. It is not changed. A `StepKernelSphere`
+        with a free ``var`` and ``len_scale`` stands for nested structures on all scales.
     cond_pos, cond_val, drift_functions, ext_drift, mean, normalizer, trend
         As for `SparseKrige`. Each subset estimates its own mean and drifts, and borrows
         from the others the slopes that it cannot determine.
@@ -67,14 +70,15 @@ class SubsetKrige(SphereKrige):
     subset_size : int
         The number of data in a subset. With no more than this, there is just one.
     large_scale : bool
-        Whether to look for a long-range term that all subsets share. It carries the
-        field across wide gaps. False gives local models alone.
+        False gives the paper's method, one local model a subset. True gives nested
+        structures, or beside any other model, a long-range term if the data show one.
     n_jobs : int, optional
         Worker processes, as in joblib; -1 is all cores. By default, those of an active
         ``joblib.parallel_config``, or else all cores for work that is worth it. The
         results do not depend on it.
     **para_select
-        Parameters to fix in all subsets, as for `fit_reml`.
+        Parameters to fix in all subsets, as for `fit_reml`. A fixed ``mu`` or ``nu`` is
+        that of every nested structure.
 
     Examples
     --------
@@ -82,7 +86,7 @@ class SubsetKrige(SphereKrige):
     >>> truth = sk.StepKernelSphere(len_scale=0.6)
     >>> values = gs.SRF(truth, generator=sk.SphereGenerator, seed=1)(pos)
     >>> krige = sk.SubsetKrige(sk.StepKernelSphere(), pos, values, nugget=0, mu=1, nu=1)
-    >>> print(np.median(krige.subset_parameters["len_scale"]).round(1))
+    >>> print(round(max(krige.pooled_model.models, key=lambda m: m.var).len_scale, 1))
     0.6
     >>> bool(np.allclose(krige(pos)[0], values))
     True
@@ -151,6 +155,7 @@ class SubsetKrige(SphereKrige):
         # Fits that were handed to the constructor belong to the first data alone.
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
+        self._single: SingleModels | None = None
 
     @property
     def _is_new(self) -> bool:
@@ -160,7 +165,7 @@ class SubsetKrige(SphereKrige):
         if self._data.is_auto:
             template = copy.deepcopy(self.model)
             fixed = fix_parameters(template, self._select)
-            with serial() if self.n_jobs == 1 else contextlib.nullcontext():
+            with self._workers.threads():
                 data = with_transform(self._data, template, fixed)
             self.normalizer = self._chosen = data.transform.normalizer
 
@@ -170,16 +175,18 @@ class SubsetKrige(SphereKrige):
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data
         fixed = fix_parameters(template, self._select)
+        with self._workers.threads():
+            subsets = Subsets.of(data.sample, self._subset_size)
         fits = fit_subsets(
-            template, fixed, data, self._subset_size, self._large_scale, self._workers
+            template, fixed, data, subsets, self._large_scale, self._workers
         )
         DriftBasis(data.design).warn_if_dependent()
-        if not fits.large_scale:
-            lengths = [v for k, v in fits.parameters.items() if k.startswith("len_scale")]
-            longest = np.argmax(lengths) % len(fits.cover) if lengths else 0
-            warn_if_uncorrelated(
-                covariance_of(fits.model(int(longest))), data.rows.points
-            )
+        if isinstance(fits.models, SingleModels) and not fits.large_scale:
+            parameters = fits.models.parameters
+            lengths = [v for k, v in parameters.items() if k.startswith("len_scale")]
+            cap = int(np.argmax(lengths)) % len(fits.cover) if lengths else 0
+            longest = fits.models.terms(cap, fits.cover.centres[cap])[0]
+            warn_if_uncorrelated(covariance_of(longest), data.rows.points)
         return fits
 
     @property
@@ -202,11 +209,60 @@ class SubsetKrige(SphereKrige):
             "large_scale": self._large_scale,
         }
 
+    def _single_models(self) -> SingleModels:
+        """Return one model of the whole field for each subset, fitting it just once."""
+        fits = self._merger.fits
+        if isinstance(fits.models, SingleModels) and not fits.large_scale:
+            return fits.models
+        if self._single is None:
+            spread = Subsets.of(self._data.sample, self._subset_size).spread
+            subsets = Subsets(*fits.distinct, spread)
+            setting = fits.template, fits.fixed, self._data, subsets, False, self._workers
+            self._single = cast(SingleModels, fit_subsets(*setting).models)
+        return self._single
+
+    @property
+    def pooled_model(self) -> gs.CovModel:
+        """A copy of the model that all subsets start from, nugget included.
+
+        Nested structures are a ``gs.SumModel``, from the longest range to the shortest,
+        in the unit of the model's ``geo_scale``. Any other model has the subsets' median
+        parameters, and is followed in a sum by any long-range term. It describes the
+        field after any trend and normalizer, and `SparseKrige` and GSTools take it as is.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-30, 30, (2, 200))
+        >>> values = gs.SRF(gs.Exponential(latlon=True, len_scale=0.2), seed=1)(pos)
+        >>> model = sk.SubsetKrige(sk.StepKernelSphere(), pos, values).pooled_model
+        >>> print(round(model.len_scale_0 / model.len_scale_1, 6))
+        2.0
+        """
+        return copy.deepcopy(self._fits.best_models.pooled)
+
+    @property
+    def subset_variances(self) -> Floats:
+        """Each subset's variance for each term of `pooled_model`, and then its nugget.
+
+        The shape is (k, terms + 1), and the unit is the normalised field's, squared.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-30, 30, (2, 200))
+        >>> values = gs.SRF(gs.Exponential(latlon=True, len_scale=0.2), seed=1)(pos)
+        >>> krige = sk.SubsetKrige(sk.StepKernelSphere(), pos, values)
+        >>> krige.subset_variances.shape == (1, len(krige.pooled_model.models) + 1)
+        True
+        """
+        return self._fits.best_models.variances.copy()
+
     @property
     def large_scale_model(self) -> StepKernelSphere | None:
         """A copy of the long-range term that the subsets share, or None.
 
-        Its range is in the unit of the model's ``geo_scale``, and it has no nugget.
+        Its range is in the unit of the model's ``geo_scale``, and it has no nugget. Of
+        nested structures it is the largest pooled one that is longer than a subset can
+        see, if the data show such a scale.
 
         Examples
         --------
@@ -218,17 +274,32 @@ class SubsetKrige(SphereKrige):
         >>> bool(krige.large_scale_model.len_scale > 1)
         True
         """
-        return self._fits.large_scale and copied(self._fits.large_scale)
+        models, (cover, _) = self._fits.best_models, self._fits.distinct
+        term = models.large_scale
+        if isinstance(models, NestedModels) and len(cover) > 1:
+            long = models.split(least_long_range(cover))[0]
+            term = max(long, key=lambda term: term.var, default=None)
+            # A ladder has long structures whether or not the data call for them.
+            sample = self._data.sample
+            spread = sample.take(Subsets.of(sample, self._subset_size).spread)
+            term = fit_large_scale(spread, cover, 1.0) and term
+        return term and copied(term)
 
     @property
     def subset_pos(self) -> Floats:
         """(lat, lon) in degrees of the centres of the k caps, of shape (2, k)."""
-        return np.array(lat_lon(self._fits.cover.centres))
+        return np.array(lat_lon(self._fits.distinct[0].centres))
 
     @property
     def subset_parameters(self) -> dict[str, Floats]:
-        """The local models' parameters by name, each of shape (k,), in their units."""
-        return {name: values.copy() for name, values in self._fits.parameters.items()}
+        """The local models' parameters by name, each of shape (k,), in their units.
+
+        With nested structures, they are those of the one model that suits each subset,
+        and are fitted when they are first asked for.
+        """
+        models = self._fits.models
+        models = models if isinstance(models, SingleModels) else self._single_models()
+        return {name: values.copy() for name, values in models.parameters.items()}
 
     def _predict(
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
@@ -275,22 +346,23 @@ class SubsetKrige(SphereKrige):
 
     def _finest_scale(self, points: Floats) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
-        caps = fits.cover.bumps(some).tocsc().argmax(axis=0)
-        term = [fits.large_scale] if fits.large_scale else []
-        return float(
-            np.median(
-                [
-                    finest_scale([fits.model(cap), *term], some[:1])
-                    for cap in np.ravel(caps)
-                ]
+        if isinstance(fits.models, NestedModels):
+            # The many short structures act as one term, as a local model would.
+            groups = fits.models.split(least_long_range(fits.cover))
+            return finest_scale(
+                [Sum(list(map(covariance_of, g)), 0) for g in groups], some
             )
-        )
+        scales = []
+        for cap in np.ravel(fits.cover.bumps(some).tocsc().argmax(axis=0)):
+            terms = filter(None, fits.models.terms(cap, fits.cover.centres[cap]))
+            scales.append(finest_scale(list(terms), some[:1]))
+        return float(np.median(scales))
 
     def to_model(self) -> VaryingKernelSphere:
         """Smooth the local fits into one non-stationary model.
 
-        That model has no place for a long-range term. So if there is one, the subsets
-        are fitted again without it, and the result still describes the whole field.
+        That model has one structure. So if the subsets have more, they are fitted again
+        with one, and the result still describes the whole field.
 
         Returns
         -------
@@ -312,13 +384,10 @@ class SubsetKrige(SphereKrige):
             raise ValueError(
                 f"to_model needs fits of a StepKernelSphere with mu and nu, not {model!r}"
             )
-        fits = self._fits
-        if fits.large_scale:
-            alone = fits._replace(large_scale=None)
-            fits = fit_locally(alone, self._data, self._workers)
-        counts = np.diff(fits.cover.bumps(self._rows.sound.points).indptr)
-        fixed = fits.fixed | (set() if self._rows.errors is None else {"nugget"})
-        return varying_model(model, fits.cover, counts, fits.parameters, fixed)
+        cover, parameters = self._fits.distinct[0], self._single_models().parameters
+        counts = np.diff(cover.bumps(self._rows.sound.points).indptr)
+        fixed = self._fits.fixed | (set() if self._rows.errors is None else {"nugget"})
+        return varying_model(model, cover, counts, parameters, fixed)
 
     def save(self, path: PathLike) -> None:
         """Write the data and the fits to a file, atomically and with no pickle.
@@ -372,7 +441,9 @@ class SubsetKrige(SphereKrige):
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
         data, fits, settings = saved = storage.load(path, code)
-        kept: dict[str, Any] = dict.fromkeys(fits.fixed & set(fits.parameters), False)
+        kept: dict[str, Any] = dict.fromkeys(
+            fits.fixed & set(parameter_values(fits.template)), False
+        )
         krige = cls(
             model=fits.template,
             **data.arguments(),

@@ -5,28 +5,29 @@ from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
+from scipy import linalg
 
 from .._data.drift import DriftPrior
-from .._data.sample import Sample, Sites
+from .._data.sample import Sample
 from .._models.adapter import with_background
 from .._models.covariance import Covariance
-from .._models.terms import with_values
+from .._models.nested import Nested
 from .._simulation.conditional import conditional_errors
 from .._system.batches import Batch, batches, gathered
 from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, Patience, settled
 from .._system.validation import leave_out, predict_data
 from .._types import Floats, Indices
-from .slopes import Slopes
+from .knots import KnotErrors, Knots
 
-#: Sites that start from a mere guess need more sweeps than those from a neighbour.
-_FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)
+#: Sites that start from a mere guess need more sweeps than those that follow a fit.
+FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)
 
 
 class Subset(NamedTuple):
     """A cap's data, and all that is known of their distribution."""
 
-    model: gs.CovModel
+    model: gs.CovModel | Nested
     large_scale: gs.CovModel | None
     data: Sample
     prior: DriftPrior | None
@@ -46,14 +47,7 @@ class Subset(NamedTuple):
 
     def settled(self) -> "Subset":
         """Return the same with any sites at rest."""
-        return self._replace(data=settled(self.data, self.covariance, _FROM_AFAR).sample)
-
-
-def part_of(model: gs.CovModel | None, share: float) -> gs.CovModel | None:
-    """Return a model, if any, with a share of its variance."""
-    if model is None or share == 1:
-        return model
-    return with_values(model, {"var": model.var * share})
+        return self._replace(data=settled(self.data, self.covariance, FROM_AFAR).sample)
 
 
 def predict(
@@ -67,7 +61,7 @@ def predict(
             targets, design, with_variance, exact, lambda amount: None
         ),
     )
-    return mean, np.maximum(variance + subset.model.nugget, 0.0)
+    return mean, np.maximum(variance + subset.covariance.nugget(targets)[:, None], 0.0)
 
 
 def drift(subset: Subset, design: Floats) -> tuple[Floats, Floats]:
@@ -93,15 +87,12 @@ def validate(
 
 def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats, Floats]:
     """Return the same for data that are not in the subset."""
+    if not len(subset.data.points):
+        nothing = np.full((len(held_out.points), 1), np.nan)
+        return nothing, nothing
     subset = subset.settled()
     mean, variance = predict_data(subset.system(), subset.data.gaussian, held_out, exact)
     return mean[:, None], variance[:, None]
-
-
-def stand_in(subset: Subset, slopes: Slopes) -> tuple[Floats, Sites | None]:
-    """Return what a subset knows of the slopes, and its sites, under another's model."""
-    subset = subset.settled()
-    return slopes.information(list(subset.batches())), subset.data.sites
 
 
 def errors(
@@ -136,3 +127,41 @@ def errors(
     measured, wanted, prior = shared
     solution = system.solve(measured, prior if subset.prior else 0.0)
     return own, wanted - system.predict(solution, targets, design, False, exact)[0]
+
+
+def errors_with_knots(
+    subset: Subset,
+    targets: Floats,
+    design: Floats,
+    size: int,
+    seed: np.random.SeedSequence,
+    exact: bool,
+    shared: tuple[Knots, Floats],
+    with_nugget: bool,
+) -> tuple[Floats, Floats]:
+    """Return the same, where ``shared`` has the knots and draws of their amplitudes."""
+    (batch,), (knots, amplitudes) = subset.batches(), shared
+    system, at_knots = batch.system, KnotErrors(batch, knots)
+    where = np.vstack([targets, knots.points]), np.vstack([design, knots.design])
+    draws = conditional_errors(
+        subset.model,
+        system,
+        subset.data.points,
+        *where,
+        size,
+        seed,
+        exact,
+        False,
+        with_nugget,
+        len(knots.points),
+    )
+    own, common = draws[: len(targets)], np.empty((len(targets), size))
+    drawn = linalg.solve_triangular(at_knots.roots[0], draws[len(targets) :], lower=True)
+    for tile, rows in system.covariances(targets):
+        if exact:
+            rows = rows + system.shares_in(targets[tile]) * system.nuggets
+        direct = system.covariance.dense_matrix(targets[tile], knots.points)
+        (responses,) = at_knots.responses(direct, rows, design[tile])
+        own[tile] -= responses @ drawn
+        common[tile] = responses @ amplitudes
+    return own, common

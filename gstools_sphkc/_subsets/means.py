@@ -1,8 +1,8 @@
 """Area means from many caps, with the variance that their ensembles have.
 
 A cap's error in its part of a mean is known exactly. What the caps' errors have in common
-is found by writing the long-range field as a sum over knots, each with an independent
-amplitude, and adding up every cap's response to each. Borrowed slopes are further knots.
+is written as responses to independent amplitudes, which are added up over the caps. Those
+are the amplitudes of `Knots`, or else of a long-range term and of borrowed slopes.
 """
 
 from typing import Any, NamedTuple
@@ -15,17 +15,20 @@ from .._blas import one_blas_thread
 from .._data.regions import Regions
 from .._geometry.partition import coarse_to_fine
 from .._models.adapter import covariance_of
+from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.blocks import own_variances, rows_in_use, with_data
-from .._threads import in_slices, serial
 from .._types import Floats, Indices
+from . import local
+from .knots import KnotErrors, Knots
 from .local import Subset
 from .merging import Merger, Mixture, Share
 
-_KNOTS = 300
+#: So many points carry a long-range term. A region with more nodes in a cap is large.
+_MANY = 300
 
 
-class Knots(NamedTuple):
+class LongRange(NamedTuple):
     """A long-range field, as nearly as its values at some points can give it."""
 
     model: gs.CovModel
@@ -34,27 +37,13 @@ class Knots(NamedTuple):
     whitening: Floats
 
     @classmethod
-    def of(cls, model: gs.CovModel, nodes: Floats) -> "Knots":
-        """Spread knots over the nodes."""
-        some = nodes[np.random.default_rng(0).permutation(len(nodes))[: 20 * _KNOTS]]
-        points = some[coarse_to_fine(some)[:_KNOTS]]
+    def of(cls, model: gs.CovModel, nodes: Floats) -> "LongRange":
+        """Spread the points over the nodes."""
+        some = nodes[np.random.default_rng(0).permutation(len(nodes))[: 20 * _MANY]]
+        points = some[coarse_to_fine(some)[:_MANY]]
         values, axes = linalg.eigh(covariance_of(model).dense_matrix(points, points))
         keep = values > 1e-10 * values[-1]
         return cls(model, points, axes[:, keep] / np.sqrt(values[keep]))
-
-    def covariances(self, points: Floats, weights: sparse.csr_array) -> Floats:
-        """Return those of weighted sums over ``points`` with the knots."""
-        covariance, by_node = covariance_of(self.model), weights.tocsc()
-
-        def work(part: slice) -> tuple[Indices, Floats]:
-            active, here = rows_in_use(by_node[:, part])
-            with serial():
-                return active, here @ covariance.dense_matrix(points[part], self.points)
-
-        total = np.zeros((weights.shape[0], len(self.points)))
-        for active, sums in in_slices(work, len(points), 4096):
-            total[active] += sums
-        return total
 
 
 class Part(NamedTuple):
@@ -62,115 +51,124 @@ class Part(NamedTuple):
 
     #: At its nodes, of shape (m, t).
     means: Floats
-    #: The variance of the error that is the cap's alone, of shape (r, t).
+    #: The variance of its whole error, and of what it shares with none: (2, r, t).
     variances: Floats
-    #: The responses of its error to what all caps share, of shape (r, t, k).
+    #: The responses of its error to k amplitudes, of shape (r, k, t).
     responses: Floats
 
 
 class Claim(NamedTuple):
-    """A cap's part in some regions. Each has a row in two halves of the arrays.
+    """A cap's part in some regions. Each has a row in two halves of the weights.
 
     Its own errors enter with the roots of its weights, and shared ones with the weights.
     """
 
     regions: Indices
     weights: sparse.csr_array
-    at_knots: Floats | None = None
 
 
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
-    shares, by_node = merger.shares(regions.points), regions.weights.tocsc()
-    claims, knots = {}, None
+    shares, claims = merger.shares(regions.points), {}
+    by_node = regions.weights.tocsc()
+    sizes = np.sqrt(merger.factors(regions.points))
     for cap, ids, blend in shares:
         active, here = rows_in_use(by_node[:, ids])
-        halves = [here @ sparse.diags_array(w) for w in (np.sqrt(blend), blend)]
+        halves = [here @ sparse.diags_array(w * sizes[ids]) for w in (blend**0.5, blend)]
         claims[cap] = Claim(active, sparse.vstack(halves, format="csr"))
-    if term := merger.fits.large_scale:
-        with one_blas_thread():
-            knots = Knots.of(term, regions.points)
-        claims = _with_knots(claims, shares, knots, regions.points)
-    found = [
-        _of_block(block, regions, shares, claims, knots) for block in merger.blocks()
-    ]
-    means, variances = map(np.hstack, zip(*found, strict=True))
+    means, variances = np.empty((2, regions.weights.shape[0], merger.count))
+    for fields, block in merger.blocks():
+        means[:, fields], variances[:, fields] = _of_block(block, regions, shares, claims)
     return means, variances
 
 
-def _with_knots(
-    claims: dict[int, Claim], shares: list[Share], knots: Knots, points: Floats
-) -> dict[int, Claim]:
-    """Take all caps at once, since a node lies in three or four of them."""
-    parts = []
-    for cap, ids, _ in shares:
-        own = claims[cap].weights
-        parts.append(
-            sparse.csr_array(
-                (own.data, ids[own.indices], own.indptr), (own.shape[0], len(points))
-            )
-        )
-    found = knots.covariances(points, sparse.vstack(parts, format="csr"))
-    rows = np.split(found, np.cumsum([part.shape[0] for part in parts])[:-1])
-    return {
-        cap: claims[cap]._replace(at_knots=r) for cap, r in zip(claims, rows, strict=True)
-    }
-
-
 def _of_block(
-    merger: Merger,
-    regions: Regions,
-    shares: list[Share],
-    claims: dict[int, Claim],
-    knots: Knots | None,
+    merger: Merger, regions: Regions, shares: list[Share], claims: dict[int, Claim]
 ) -> tuple[Floats, Floats]:
     fits, mixture = merger.fits, Mixture(len(regions.points), merger.count)
     turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
-    variance = np.zeros((regions.weights.shape[0], merger.count))
-    size = (knots.whitening.shape[1] if knots else 0) + turns.shape[1]
-    shared, means = np.zeros((*variance.shape, size)), {}
+    knots = Knots.among(regions.points, regions.design) if merger.has_knots else None
+    with one_blas_thread():
+        term = fits.large_scale and LongRange.of(fits.large_scale, regions.points)
+    variances = np.zeros((2, regions.weights.shape[0], merger.count))
+    means, numbers, keys, responses = {}, {}, [], []
 
     def task(share: Share) -> tuple[Any, ...]:
-        cap, (_, weights, at_knots) = share.cap, claims[share.cap]
-        own = regions.part(share.ids, weights)
-        return merger.subset(share), own, knots, at_knots, fits.shares[cap], turns[cap]
+        cap, own = share.cap, regions.part(share.ids, claims[share.cap].weights)
+        near = knots and knots.near(fits.cover.centres[cap], fits.cover.radii[cap])
+        numbers[cap] = near and near.numbers
+        return merger.subset(share), own, near, term, turns[cap]
 
     def receive(share: Share, part: Part) -> None:
         active, means[share.cap] = claims[share.cap].regions, part.means
         mixture.add(share, (part.means, 0 * part.means))
-        variance[active] += part.variances
-        shared[active] += part.responses
+        variances[:, active] += part.variances
+        own = numbers[share.cap] if knots else np.arange(part.responses.shape[1])
+        keys.append(np.add.outer(active, own * variances.shape[1]).ravel())
+        responses.append(part.responses.reshape(-1, merger.count))
 
     with progress_bar(
         "averaging", len(regions.points), merger.workers.progress
     ) as advance:
         merger.each(_in_cap, shares, task, receive, advance)
+    whole, variance = variances
+    distinct, labels = np.unique(np.concatenate(keys), return_inverse=True)
+    for field, each in enumerate(np.concatenate(responses).T):
+        squares = np.bincount(labels, each) ** 2
+        variance[:, field] += np.bincount(
+            distinct % len(variance), squares, len(variance)
+        )
+    if knots:
+        # Caps that respond differently would cancel, but only within a small region. It
+        # is in all of them at once, so its variance is the mean of theirs.
+        variance = np.maximum(variance, whole)
     for cap, ids, _ in shares:
-        active, weights, _ = claims[cap]
-        variance[active] += (weights @ (means[cap] - mixture.mean[ids]))[
-            : active.size
-        ] ** 2
-    return regions.weights @ mixture.mean, variance + np.sum(shared**2, axis=2)
+        active, weights = claims[cap]
+        disagreement = weights[: active.size] @ (means[cap] - mixture.mean[ids])
+        variance[active] += disagreement**2
+    return regions.weights @ mixture.mean, variance
 
 
 def _in_cap(
     subset: Subset,
     regions: Regions,
     knots: Knots | None,
-    at_knots: Floats,
-    share: float,
+    term: LongRange | None,
     turns: Floats,
 ) -> Part:
     """Answer for the two halves of a `Claim`."""
     points, both, count = regions.points, regions.weights, regions.weights.shape[0] // 2
+    model, design = subset.model, both @ regions.design
+    if (
+        isinstance(model, Nested)
+        and not model.is_isotropic
+        and max(np.diff(both.indptr)) > _MANY
+    ):
+        # A strain keeps areas, so it hardly changes the error of a large one. But it
+        # would take all pairs of nodes, in place of a sum over wave numbers.
+        part = _in_cap(
+            subset._replace(model=model.isotropic()), regions, knots, term, turns
+        )
+        means = local.predict(subset, points, regions.design, False, False)[0]
+        return part._replace(means=means)
     own = own_variances(subset.covariance, regions._replace(weights=both[:count]))
-    size = (knots.whitening.shape[1] if knots else 0) + len(turns)
+    size = (
+        len(knots.points)
+        if knots
+        else len(turns) + (term.whitening.shape[1] if term else 0)
+    )
     width = subset.data.columns.shape[1]
     part = Part(
         np.empty((len(points), width)),
-        np.empty((count, width)),
-        np.empty((count, width, size)),
+        np.empty((2, count, width)),
+        np.empty((count, size, width)),
     )
+    if knots:
+        direct = both @ subset.covariance.dense_matrix(points, knots.points)
+    elif term:
+        long = covariance_of(subset.large_scale)
+        direct = both @ long.dense_matrix(points, term.points)
+        whitening = term.whitening * np.sqrt(term.model.var / long.variance(points[:1]))
     for batch in subset.batches():
         system = batch.system
         rows, kriged = with_data(system, points, both, batch.solution[1])
@@ -178,17 +176,21 @@ def _in_cap(
             batch.solution, regions.design
         )
         if knots:
-            at_data = covariance_of(knots.model).dense_matrix(system.points, knots.points)
-        for fields, _, weights, on_prior, fall in batch.functionals(
-            rows, both @ regions.design
-        ):
-            responses = np.zeros((2 * count, len(turns)))
-            if len(on_prior):
-                responses = -on_prior.T @ turns
+            at_knots = KnotErrors(batch, knots).responses(direct, rows, design)
+        elif term:
+            at_data = long.dense_matrix(system.points, term.points)
+        for fields, _, weights, on_prior, fall in batch.functionals(rows, design):
+            shared = (
+                -on_prior.T @ turns
+                if len(on_prior)
+                else np.zeros((2 * count, len(turns)))
+            )
             if knots:
-                missed = (at_knots - weights.T @ at_data) @ knots.whitening
-                responses = np.hstack([np.sqrt(share) * missed, responses])
-            left = own - fall[:count] - np.sum(responses[:count] ** 2, axis=1)
-            part.variances[:, fields] = np.maximum(left, 0.0)[:, None]
-            part.responses[:, fields] = responses[count:, None]
+                shared = next(at_knots)
+            elif term:
+                shared = np.hstack([(direct - weights.T @ at_data) @ whitening, shared])
+            whole = own - fall[:count]
+            left = whole - np.sum(shared[:count] ** 2, axis=1)
+            part.variances[..., fields] = np.maximum([whole, left], 0.0)[..., None]
+            part.responses[..., fields] = shared[count:, :, None]
     return part

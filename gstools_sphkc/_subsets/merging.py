@@ -1,5 +1,6 @@
 """Merging the answers of the caps into those for the whole sphere."""
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,13 +10,12 @@ import numpy as np
 from .._data.sample import Sample
 from .._progress import Advance, progress_bar
 from .._system.validation import rows_by_label
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 from . import local
 from .cover import Chooser
 from .fits import Fits
-from .fitting import CAP_SECONDS
 from .local import Subset
-from .workers import Workers
+from .workers import CAP_SECONDS, Workers
 
 #: The rough time of kriging one more target in a cap, on one core.
 _TARGET_SECONDS = 2e-5
@@ -74,23 +74,45 @@ class Merger:
             return np.arange(len(self.data.points)), self
         kept = ~np.isnan(self.data.values[:, field])
         rows, fits = np.flatnonzero(kept), self.fits.of_fields(field).of_rows(kept)
+        alone = replace(self, data=self.data.fields(np.array([field])))
+        fits = fits._replace(has_knots=fits.has_knots or alone._sparse_fields()[0])
         return rows, replace(self, fits=fits, data=self.data.fields(field).take(rows))
 
-    def blocks(self) -> Iterator["Merger"]:
+    @property
+    def has_knots(self) -> bool:
+        """Whether caps share their errors through knots, and not a long-range term."""
+        return self.fits.has_knots and not self.fits.large_scale
+
+    def _sparse_fields(self) -> Flags:
+        """Tell which fields lack most of some subset.
+
+        Their errors reach across many caps, even where those of full subsets would not.
+        """
+        has_value = ~np.isnan(self.data.columns)
+        shares = (has_value[rows].mean(axis=0) for rows in self.fits.members)
+        return functools.reduce(np.minimum, shares) < 0.5
+
+    def blocks(self) -> Iterator[tuple[Indices, "Merger"]]:
         """Yield the fields a few at a time."""
         if self.data.values.ndim == 1:
-            yield self
+            yield np.zeros(1, int), self
             return
-        for start in range(0, self.count, _BLOCK):
-            some = slice(start, start + _BLOCK)
-            yield replace(
-                self, fits=self.fits.of_fields(some), data=self.data.fields(some)
-            )
+        has_knots = self.fits.has_knots | self._sparse_fields()
+        for alike in rows_by_label(has_knots.astype(int)):
+            for some in np.split(alike, range(_BLOCK, alike.size, _BLOCK)):
+                fits = self.fits.of_fields(some)._replace(has_knots=has_knots[some[0]])
+                yield some, replace(self, fits=fits, data=self.data.fields(some))
 
-    def nugget(self, points: Floats) -> Floats:
+    def factors(self, points: Floats, groups: Indices | None = None) -> Floats:
+        """Return what the local roughness multiplies variances by."""
+        roughness = self.fits.roughness
+        return roughness.factors(points, groups) if roughness else np.ones(len(points))
+
+    def nugget(self, points: Floats, groups: Indices | None = None) -> Floats:
         """Return the caps' mean nugget at some points."""
         bumps = self.fits.cover.bumps(points)
-        return self.fits.parameters["nugget"] @ bumps / bumps.sum(axis=0)
+        mean = self.fits.models.nuggets @ bumps / bumps.sum(axis=0)
+        return mean * self.factors(points, groups)
 
     def shares(self, points: Floats) -> list[Share]:
         """Divide points among the caps."""
@@ -136,6 +158,8 @@ class Merger:
             )
 
         self.each(local.predict, self.shares(targets), task, mixture.add, advance)
+        if with_variance:
+            mixture.variance *= self.factors(targets)[:, None]
         return mixture.mean, mixture.variance
 
     def drift(self, targets: Floats, design: Floats) -> Floats:
@@ -161,18 +185,23 @@ class Merger:
         self, groups: Indices | None, size: int
     ) -> tuple[Floats, Floats, Floats]:
         """Return each datum's mean, variance without the nugget, and nugget."""
+        points, (mean, variance) = self.data.points, self._leave_out(groups, size)
+        groups = np.arange(len(points)) if groups is None else groups
+        factors = self.factors(points, groups)[:, None]
+        return mean, variance * factors, self.nugget(points, groups)
+
+    def _leave_out(self, groups: Indices | None, size: int) -> tuple[Floats, Floats]:
         if groups is not None and self.data.values.ndim > 1:
             means, variances = np.full((2, *self.data.values.shape), np.nan)
             for field in range(self.count):
                 rows, one = self.one(field)
-                means[rows, field : field + 1], variances[rows, field : field + 1], _ = (
-                    one.leave_out(groups[rows], size)
-                )
-            return means, variances, self.nugget(self.data.points)
+                found = one._leave_out(groups[rows], size)
+                means[rows, field], variances[rows, field] = (a[:, 0] for a in found)
+            return means, variances
         fits, data, count = self.fits, self.data, len(self.data.points)
         mixture, shares = Mixture(count, self.count), self.shares(data.points)
         emptied: list[Share] = []
-        if groups is not None and len(fits.cover) > 1:
+        if groups is not None and len(fits.distinct[0]) > 1:
             shares, emptied = self._without_large_groups(shares, groups)
 
         def within(share: Share) -> tuple[Any, ...]:
@@ -196,7 +225,7 @@ class Merger:
                     return fits.subset(cap, data, rows), data.take(ids), self.exact
 
                 self.each(local.validate_from, emptied, anew, mixture.add, advance)
-        return mixture.mean, mixture.variance, self.nugget(data.points)
+        return mixture.mean, mixture.variance
 
     def _without_large_groups(
         self, shares: list[Share], groups: Indices

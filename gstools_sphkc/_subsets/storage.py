@@ -15,6 +15,8 @@ from .._warnings import warn
 from . import archive, description
 from .cover import Cover
 from .fits import Fits
+from .models import NestedModels, SingleModels
+from .roughness import Roughness
 from .slopes import Borrowed
 
 #: The most data at which a user's code is checked against what it gave before.
@@ -35,20 +37,22 @@ class Saved(NamedTuple):
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, settings = saved
-    rows = data.listed
+    rows, is_nested = data.listed, isinstance(fits.models, NestedModels)
     options = {
         "bounds": data.transform.bounds.listed(),
         "robust": data.robust,
         "auto": data.is_auto,
     }
     header = {
-        "version": _version(data),
+        "version": 6 if fits.has_knots else _version(data),
         "options": options,
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
         "large_scale": fits.large_scale and description.describe_model(fits.large_scale),
+        "pooled": (is_nested and description.describe_model(fits.models.pooled)) or None,
+        "prior_count": fits.roughness and fits.roughness.prior_count,
         "fixed": sorted(fits.fixed),
-        "parameters": list(fits.parameters),
+        "parameters": list(parameter_values(fits.template)),
     }
     arrays = {
         "cond_pos": rows.pos,
@@ -62,13 +66,23 @@ def save(path: PathLike, saved: Saved) -> None:
         "radii": fits.cover.radii,
         "members": np.concatenate(fits.members),
         "sizes": [len(members) for members in fits.members],
-        "parameters": list(fits.parameters.values()),
-        "shares": fits.shares,
+        **_model_arrays(fits.models),
+        **{f"fitted_{k}": a for k, a in _model_arrays(fits.fitted).items()},
+        "squared_errors": fits.roughness and fits.roughness.errors,
         "witness": _witness(data),
     }
     if fits.borrowed:
         arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
+
+
+def _model_arrays(models: NestedModels | SingleModels | None) -> dict[str, Any]:
+    if models is None:
+        return {}
+    if isinstance(models, NestedModels):
+        return {"variances": models.variances, "strains": models.strains}
+    shares = np.ones(models.nuggets.size) if models.shares is None else models.shares
+    return {"parameters": list(models.parameters.values()), "shares": shares}
 
 
 def _of_version_5(rows: Observations) -> dict[str, Any]:
@@ -101,7 +115,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         if header["version"] == 4:
             arrays = _from_version_4(arrays, bounds)
         rows = _observations(arrays, bounds)
-        fits = _fits(header, arrays, rows.sound.places.size)
+        fits = _fits(header, arrays, rows.sound.points)
+        names = list(header["parameters"])
         unbiased = header["settings"]["unbiased"]
         settings = {
             k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
@@ -114,10 +129,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             f"{', '.join(k + '=' for k in needed) or 'none'} to load, got {sorted(code)}"
         )
     built |= code
-    if set(parameter_values(built["model"])) != set(fits.parameters):
-        raise ValueError(
-            f"the saved fits are of a model with the parameters {list(fits.parameters)}"
-        )
+    if set(parameter_values(built["model"])) != set(names):
+        raise ValueError(f"the saved fits are of a model with the parameters {names}")
     data = Dataset.of(built | options | {"unbiased": unbiased}, rows)
     data = replace(data, is_auto=options["auto"])
     found = _witness(data)
@@ -129,9 +142,12 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             f"{' or '.join(needed)} gives other values at the data than when the model "
             "was saved; pass the same as then"
         )
-    if not fits.borrowed:
+    if not fits.borrowed and header["version"] < 6:
         _warn_of_blind_subsets(data, fits)
-    return Saved(data, fits._replace(template=built["model"]), settings)
+    models = fits.models
+    if isinstance(models, SingleModels):
+        models = models._replace(template=built["model"])
+    return Saved(data, fits._replace(template=built["model"], models=models), settings)
 
 
 def _observations(arrays: dict[str, Any], bounds: Any) -> Observations:
@@ -170,41 +186,51 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
             )
 
 
-def _fits(header: dict[str, Any], arrays: dict[str, Any], count: int) -> Fits:
-    """Return the fits to ``count`` data, as yet with no template."""
+def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fits:
+    """Return the fits to data at some points, as yet with no template."""
     cover, listed = Cover(arrays["centres"], arrays["radii"]), arrays["members"]
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
     members, sites = np.split(listed, cuts), None
     if "sites" in arrays:
         stacked = arrays["sites"].reshape(3, listed.size, *arrays["sites"].shape[2:])
         sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
-    parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
-    term = header["large_scale"] and description.build_model(header["large_scale"])
-    shares, borrowed = arrays["shares"], None
+    models, fitted = _models(header, arrays, ""), None
+    if "fitted_variances" in arrays:
+        fitted = _models(header, arrays, "fitted_")
+    borrowed = roughness = None
     if "borrowed_rows" in arrays:
         borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
+    if "squared_errors" in arrays:
+        errors = arrays["squared_errors"].reshape(2, len(points))
+        roughness = Roughness(points, errors, float(header["prior_count"]))
+    own = [arrays[k] for k in ("shares", "variances", "strains") if k in arrays]
     for_each_cap: list[Any] = [
         cover,
         cover.centres,
         members,
-        shares,
-        *parameters.values(),
+        models.nuggets,
+        *own,
         *(borrowed or []),
     ]
     sizes = set(map(len, for_each_cap))
-    if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < count:
+    if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < len(points):
         raise ValueError("its arrays do not fit together")
-    return Fits(
-        None,
-        set(header["fixed"]),
-        cover,
-        members,
-        parameters,
-        term,
-        shares,
-        borrowed,
-        sites,
-    )
+    state = cover, members, models, borrowed, sites, roughness, header["version"] >= 6
+    return Fits(None, set(header["fixed"]), *state, fitted)
+
+
+def _models(
+    header: dict[str, Any], arrays: dict[str, Any], prefix: str
+) -> NestedModels | SingleModels:
+    if header.get("pooled"):
+        pooled = description.build_model(header["pooled"])
+        variances = arrays[f"{prefix}variances"]
+        if variances.shape[1] != len(pooled.models) + 1:
+            raise ValueError("its variances are not those of its structures")
+        return NestedModels(pooled, variances, arrays.get(f"{prefix}strains"))
+    parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
+    term = header["large_scale"] and description.build_model(header["large_scale"])
+    return SingleModels(None, parameters, term, arrays["shares"])
 
 
 def _witness(data: Dataset) -> Floats:

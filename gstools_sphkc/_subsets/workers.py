@@ -1,5 +1,6 @@
 """Running many small tasks, with results that do not depend on where they ran."""
 
+import contextlib
 import itertools
 import multiprocessing
 import pickle
@@ -18,6 +19,9 @@ _START_SECONDS, _LOCKED = 3.0, 0.3
 _MOST_THREADS = 4
 #: Tasks that travel together, and the batches a worker has in hand at most.
 _BATCH, _AHEAD = 4, 16
+
+#: The rough time of building and factorising a subset's matrix, on one core.
+CAP_SECONDS = 0.005
 
 Task = tuple[Any, ...]
 #: Yields the results of a function on each of many batches, in order.
@@ -67,13 +71,9 @@ class Workers(NamedTuple):
         )
         return results
 
-    def here(self, function: Callable[..., Any], tasks: list[Task]) -> list[Any]:
-        """Return the results of a few short tasks, which are not worth sending away."""
-        threads = 1 if self.n_jobs == 1 else thread_count()
-        with one_blas_thread():
-            return on_threads(
-                lambda task: _run_batch(function, [task])[0], tasks, threads
-            )
+    def threads(self) -> contextlib.AbstractContextManager[None]:
+        """Keep work that is too short to send away to one thread, if the user asks so."""
+        return serial() if self.n_jobs == 1 else contextlib.nullcontext()
 
 
 def _runner(example: Task, n_jobs: int | None, seconds: float) -> Runner:

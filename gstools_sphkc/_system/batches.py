@@ -1,7 +1,7 @@
 """Kriging any number of fields, with as few factorisations as their data allow."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -61,11 +61,9 @@ class Batch:
 
         def visit(tile: Indices, rows: Any) -> None:
             if gaps and with_variance:
-                loose = system.loose_drift(rows, design[tile])
-                weights = (
-                    product(rows, gaps.inverse) + loose @ system.drift_share[gaps.rows].T
+                weights = self.weights_in_gaps(
+                    rows, system.loose_drift(rows, design[tile])
                 )
-                weights = np.ascontiguousarray(weights.T)
                 for some, own, root in gaps.patterns():
                     whitened = product(root, weights[own])
                     gained[np.ix_(some, tile)] = np.einsum("ij,ij->j", whitened, whitened)
@@ -75,6 +73,12 @@ class Batch:
         )
         gained += variance
         return mean, gained.T
+
+    def weights_in_gaps(self, rows: Any, loose: Floats) -> Floats:
+        """Return the weights that complete data would have at the gaps, a column each."""
+        gaps = cast(Gaps, self.gaps)
+        share = self.system.drift_share[gaps.rows]
+        return np.ascontiguousarray((product(rows, gaps.inverse) + loose @ share.T).T)
 
     def functionals(
         self, rows: Floats, design: Floats

@@ -49,7 +49,7 @@ class KrigingSystem:
         self.errors, self.noise = data.nuggets(nugget), data.noise(nugget)
         self.repeats = Repeats(points, self.noise, variance)
         self.points = points[self.repeats.first]
-        self._nuggets = self.errors[self.repeats.first]
+        self.nuggets = self.errors[self.repeats.first]
         diagonal = (variance + self.noise)[self.repeats.first]
         self._radii = covariance.radii(self.points)
         self.factor = (factorise or factoriser(covariance, self.points, progress))(
@@ -146,10 +146,10 @@ class KrigingSystem:
         for tile, rows in self.covariances(targets):
             if exact and self.errors.any():
                 shares = self.shares_in(targets[tile])
-                rows = rows + shares * self._nuggets
+                rows = rows + shares * self.nuggets
                 # The mean of k nuggets has a kth of the variance of one.
                 variance[tile] = with_variance * (
-                    (shares * shares - shares) @ self._nuggets
+                    (shares * shares - shares) @ self.nuggets
                 )
             mean[tile] += product(rows, weights)
             if with_variance:

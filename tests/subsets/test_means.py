@@ -71,3 +71,29 @@ def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count, cases
         mean, variance = krige.average(GRID)
         covered.append(abs(mean - np.average(field, 0, AREAS)) < 1.96 * np.sqrt(variance))
     assert np.mean(covered) >= 0.88
+
+
+WIDE = sk.StepKernelSphere(len_scale=1, nugget=0.05, steps=16)
+STATIONS = np.random.default_rng(0).uniform([[-80], [-180]], [[80], [180]], (2, 400))
+RECORD = np.array([draw(WIDE, STATIONS, seed) for seed in (1, 2)])
+RECORD[0, ~((STATIONS[0] > 35) & (np.abs(STATIONS[1]) < 40))] = np.nan
+
+
+@pytest.mark.parametrize("given", [{}, {"var": 1, "len_scale": 1, "nugget": 0.05}])
+def test_a_field_with_few_stations_has_a_true_error_of_its_mean(given):
+    krige = sk.SubsetKrige(WIDE, STATIONS, RECORD, mu=1, nu=1, **given)
+    exact = sk.SparseKrige(krige.pooled_model, STATIONS, RECORD).average(GRID)[1]
+    members = krige.simulate(NODES, 500, seed=1) @ AREAS / AREAS.sum()
+    for variance in krige.average(GRID)[1], members.var(axis=1):
+        assert np.all(np.abs(np.log(variance / exact)) / 2 < np.log([1.2, 1.3]))
+
+
+def test_leaving_out_the_only_group_that_holds_a_field():
+    groups = np.where(np.isnan(RECORD[0]), STATIONS[1] // 90, 9)
+    with pytest.warns(UserWarning, match="alone determine a drift"):
+        ours, exact = (
+            kind(WIDE, STATIONS, RECORD).cross_validate(groups=groups)
+            for kind in (sk.SubsetKrige, sk.SparseKrige)
+        )
+    assert np.array_equal(np.isnan(ours.mean), np.isnan(exact.mean))
+    assert ours.crps == pytest.approx(exact.crps, rel=0.1)

@@ -79,11 +79,23 @@ def test_a_loaded_model_predicts_exactly_as_saved(case, tmp_path, monkeypatch):
     np.testing.assert_allclose(loaded(**call), saved(**call), rtol=1e-4)
 
 
+def merged(arrays, means, variances, targets=TARGETS):
+    chords = np.linalg.norm(arrays["centres"][:, None] - vectors(targets), axis=2)
+    weights = np.maximum(1 - (chords / arrays["radii"][:, None]) ** 2, 0) ** 2
+    mean = np.average(means, 0, weights)
+    return mean, np.average(variances + (means - mean) ** 2, 0, weights)
+
+
+def opened(path):
+    with np.load(path) as file:
+        arrays = dict(file)
+    return arrays, json.loads(str(arrays["header"]))
+
+
 def test_version_1_still_means_what_the_manual_says():
     # The file holds 120 synthetic values. GSTools predicts from its documented arrays.
-    with np.load(VERSION_1) as file:
-        arrays = dict(file)
-    names = json.loads(str(arrays["header"]))["parameters"]
+    arrays, header = opened(VERSION_1)
+    names = header["parameters"]
     subsets = np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
     results = []
     for rows, values in zip(subsets, arrays["parameters"].T, strict=True):
@@ -95,11 +107,7 @@ def test_version_1_still_means_what_the_manual_says():
                 model, arrays["cond_pos"][:, rows], arrays["cond_val"][rows]
             )(TARGETS)
         )
-    means, variances = np.swapaxes(results, 0, 1)
-    chords = np.linalg.norm(arrays["centres"][:, None] - vectors(TARGETS), axis=2)
-    weights = np.maximum(1 - (chords / arrays["radii"][:, None]) ** 2, 0) ** 2
-    mean = np.average(means, 0, weights)
-    variance = np.average(variances + (means - mean) ** 2, 0, weights)
+    mean, variance = merged(arrays, *np.swapaxes(results, 0, 1))
     np.testing.assert_allclose(
         sk.SubsetKrige.load(VERSION_1)(TARGETS), [mean, variance], atol=1e-8
     )
@@ -107,9 +115,7 @@ def test_version_1_still_means_what_the_manual_says():
 
 def test_version_2_still_means_what_the_manual_says():
     # The file holds 400 synthetic values of two scales, with a drift in one corner.
-    with np.load(VERSION_2) as file:
-        arrays = dict(file)
-    header = json.loads(str(arrays["header"]))
+    arrays, header = opened(VERSION_2)
     long = sk.StepKernelSphere(**header["large_scale"]["arguments"])
     subsets = np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
     design = np.vstack([np.ones(400), arrays["ext_drift"]]).T
@@ -135,10 +141,7 @@ def test_version_2_still_means_what_the_manual_says():
             wanted,
         )
         means, variances = [*means, mean], [*variances, covariance.diagonal()]
-    chords = np.linalg.norm(arrays["centres"][:, None] - vectors(TARGETS), axis=2)
-    weights = np.maximum(1 - (chords / arrays["radii"][:, None]) ** 2, 0) ** 2
-    mean = np.average(means, 0, weights)
-    variance = np.average(variances + (means - mean) ** 2, 0, weights)
+    mean, variance = merged(arrays, np.array(means), np.array(variances))
     found = sk.SubsetKrige.load(VERSION_2)(TARGETS, ext_drift=np.ones(20))
     np.testing.assert_allclose(found, [mean, variance], atol=1e-8)
 
@@ -146,9 +149,7 @@ def test_version_2_still_means_what_the_manual_says():
 def test_version_3_still_means_what_the_manual_says():
     # The file holds 300 synthetic amounts of rain, of which the largest is wrong.
     path = VERSION_1.with_name("version3.npz")
-    with np.load(path) as file:
-        arrays = dict(file)
-    header = json.loads(str(arrays["header"]))
+    arrays, header = opened(path)
     t = header["code"]["normalizer"]["arguments"]
     slopes = (
         (1 + arrays["cond_val"] / t["scale"]) ** (t["lmbda"] - 1) * t["gain"] / t["scale"]
@@ -176,9 +177,8 @@ def test_version_3_still_means_what_the_manual_says():
 def test_version_4_still_means_what_the_manual_says():
     # The file holds three synthetic fields with gaps, in one subset.
     path = VERSION_1.with_name("version4.npz")
-    with np.load(path) as file:
-        arrays = dict(file)
-    names = json.loads(str(arrays["header"]))["parameters"]
+    arrays, header = opened(path)
+    names = header["parameters"]
     model = sk.StepKernelSphere(
         **dict(zip(names, arrays["parameters"][:, 0], strict=True))
     )
@@ -193,9 +193,8 @@ def test_version_4_still_means_what_the_manual_says():
 def test_version_5_still_means_what_the_manual_says():
     # The file holds two synthetic fields in one subset, with codes, limits and errors.
     path = VERSION_1.with_name("version5.npz")
-    with np.load(path) as file:
-        arrays = dict(file)
-    names = json.loads(str(arrays["header"]))["parameters"]
+    arrays, header = opened(path)
+    names = header["parameters"]
     model = sk.StepKernelSphere(
         **dict(zip(names, arrays["parameters"][:, 0], strict=True))
     )
@@ -214,6 +213,42 @@ def test_version_5_still_means_what_the_manual_says():
         )
     assert np.all(loaded.outlier_probability[arrays["cond_val"] == -9999] == 1)
     assert np.any(arrays["cond_val"] == arrays["low"])
+
+
+def test_version_6_still_means_what_the_manual_says():
+    # The file holds 400 synthetic values in bands, with patches of strong noise.
+    path = VERSION_1.with_name("version6.npz")
+    arrays, header = opened(path)
+    terms = [sk.StepKernelSphere(**t["arguments"]) for t in header["pooled"]["terms"]]
+    model, targets = gs.SumModel(*terms), np.array(TARGETS) / 9
+    points, results = vectors(arrays["cond_pos"]), []
+    for cap, rows in enumerate(
+        np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
+    ):
+        *model.vars, model.nugget = arrays["variances"][cap]
+        (a, b), centre = arrays["strains"][cap], arrays["centres"][cap]
+        lon = np.arctan2(centre[1], centre[0])
+        east = np.array([-np.sin(lon), np.cos(lon), 0])
+        axes = np.array([east, np.cross(centre, east)])
+        stretch = (
+            np.outer(centre, centre) + axes.T @ linalg.expm([[a, b], [b, -a]]) @ axes
+        )
+        here, there = (
+            model.anisometrize(
+                (p @ stretch / np.linalg.norm(p @ stretch, axis=1)[:, None]).T
+            )
+            for p in (points[rows], vectors(targets))
+        )
+        results.append(gs.krige.Ordinary(model, here, arrays["cond_val"][rows])(there))
+    mean, variance = merged(arrays, *np.swapaxes(results, 0, 1), targets)
+
+    chords = np.linalg.norm(vectors(targets)[:, None] - points, axis=2)
+    lags = np.sort(np.linalg.norm(points[:, None] - points, axis=2))[:, 2]
+    nearest, last = np.sort(chords)[:, [0, 23]].T[..., None]
+    weights = np.maximum(1 - (chords / last) ** 2, 0) ** 2 * np.minimum(lags / nearest, 1)
+    variance *= np.divide(*(arrays["squared_errors"] @ weights.T + header["prior_count"]))
+    found = sk.SubsetKrige.load(path)(targets)
+    np.testing.assert_allclose(found, [mean, variance], atol=1e-3)
 
 
 def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gstools as gs
 import numpy as np
 import pytest
@@ -22,7 +24,7 @@ from gstools_sphkc._subsets.cover import Chooser
 def test_one_subset_is_reml_and_sparse_kriging(options):
     data = (POS[:, :150] / 2, draw(sk.StepKernelSphere(nugget=0.1), POS[:, :150] / 2) + 9)
     model = sk.StepKernelSphere()
-    subsets = sk.SubsetKrige(model, *data, **options)
+    subsets = sk.SubsetKrige(model, *data, **options, large_scale=False)
     assert model == sk.StepKernelSphere()
     sk.fit_reml(model, *data, **options)
     whole = sk.SparseKrige(model, *data, **options)
@@ -89,10 +91,9 @@ def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
 
 @pytest.mark.parametrize("grouping", ["none", "small", "large"])
 def test_cross_validation_equals_predicting_without_the_data(grouping):
-    values = draw(
-        sk.StepKernelSphere(len_scale=0.4) + sk.StepKernelSphere(var=9, len_scale=5), POS
-    )
-    krige = fitted(values=values)
+    truth = sk.StepKernelSphere(len_scale=0.4) + sk.StepKernelSphere(var=9, len_scale=5)
+    krige = fitted(values=(values := draw(truth, POS)), nugget=0)
+    krige._fits = krige._fits._replace(models=replace(krige._fits.models, strains=None))
     groups = {
         "none": np.arange(700),
         "small": np.arange(700) % 100,
@@ -100,7 +101,8 @@ def test_cross_validation_equals_predicting_without_the_data(grouping):
     }[grouping].astype(int)
     result = krige.cross_validate(groups=None if grouping == "none" else groups)
     fits, chooser = krige._fits, Chooser(vectors(POS), 100)
-    assert fits.large_scale
+    assert not fits.roughness
+    model = krige.pooled_model
     for i in 3, 500:
         found, weights = [], []
         for cap, _, weight in fits.cover.shares(vectors(POS[:, [i]])):
@@ -109,10 +111,7 @@ def test_cross_validation_equals_predicting_without_the_data(grouping):
                 where = fits.cover.centres[cap], fits.cover.radii[cap]
                 rest = chooser.members_without(*where, groups, groups[i])
                 assert rest.size == 100 and groups[i] not in groups[rest]
-            long, short = krige.large_scale_model, fits.model(cap)
-            long.var *= fits.shares[cap]
-            nugget, short.nugget = short.nugget, 0
-            model = gs.SumModel(short, long, nugget=nugget)
+            *model.vars, model.nugget = krige.subset_variances[cap]
             found.append(gs.krige.Ordinary(model, POS[:, rest], values[rest])(POS[:, i]))
             weights.append(weight[0])
         means, variances = np.array(found)[:, :, 0].T
@@ -146,14 +145,12 @@ def test_ensembles_have_no_seams():
     assert np.log(ratio).max() < 5 * np.sqrt(3 / size)
 
 
-def test_constant_subsets_fall_back():
-    with pytest.warns(
-        UserWarning, match=r"\d+ of \d+ subsets could not be fitted.*constant"
-    ):
-        krige = fitted(values=np.where(POS[0] > 0, 10, VALUES))
+@pytest.mark.parametrize("large_scale", [True, False])
+def test_a_constant_region_has_small_errors(large_scale):
+    krige = fitted(values=np.where(POS[0] > 0, 10, VALUES), large_scale=large_scale)
     mean, variance = krige(([80, -45], [0, 0]))
     assert mean[0] == pytest.approx(10, abs=0.01)
-    assert np.all(variance > 0)
+    assert 0 < variance[0] < variance[1] / 100
     with pytest.raises(ValueError, match="constant"):
         krige.set_condition(cond_val=np.ones(700))
     assert np.array_equal(krige()[0], mean)

@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_info
 
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
-from gstools_sphkc._fitting.optimiser import quick
-from gstools_sphkc._subsets import workers
+from gstools_sphkc._subsets import fitting, workers
 
 
 def assert_same(found, expected):
@@ -35,18 +34,18 @@ def test_processes_give_the_serial_result(krige):
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), quick.quick_fit, threadpool_info()
+    seen, fit, before = set(), fitting.penalised_fit, threadpool_info()
 
-    def spy(problem, *rest):
+    def spy(family, parts, *rest):
         blas = {
             pool["num_threads"]
             for pool in threadpool_info()
             if pool["user_api"] == "blas"
         }
-        seen.add((len(problem.sample.points), _threads.thread_count(), *blas))
-        return fit(problem, *rest)
+        seen.add((len(parts[0].data.points), _threads.thread_count(), *blas))
+        return fit(family, parts, *rest)
 
-    monkeypatch.setattr(quick, "quick_fit", spy)
+    monkeypatch.setattr(fitting, "penalised_fit", spy)
     with joblib.parallel_config("threading", n_jobs=2):
         fitted()
     assert seen == {(100, 1, 1)}

@@ -57,6 +57,13 @@ class Terms:
     fixed_information: Floats
     data_information: Floats
 
+    def scaled(self, factor: float) -> "Terms":
+        """Return those of a covariance that is larger by a factor."""
+        log_det = self.log_det.copy()
+        log_det[0] += self.count * np.log(factor)
+        information = self.fixed_information, self.data_information / factor
+        return Terms(self.count, log_det, self.quadratic / factor, *information)
+
     def evaluate(self, profile_scale: bool) -> Evaluation:
         """Put the parts together, at the best scale if that is free."""
         scale = self.quadratic[0] / self.count if profile_scale else 1.0

@@ -86,11 +86,8 @@ class Objective:
         is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
         return [scan[i] for i in np.argsort(-values[1:-1]) if is_peak[i]]
 
-    def best_rescaled(self, points: list[Floats], lead: float = 0.0) -> Floats | None:
-        """Return the point that fits best once its variances are scaled to the data.
-
-        The first starts with a ``lead`` in log-likelihood.
-        """
+    def best_rescaled(self, points: list[Floats]) -> Floats | None:
+        """Return the point that fits best once its variances are scaled to the data."""
         p, best, top = self.parameters, None, -np.inf
         is_variance = np.array([q.label in p.variances for q in p.free], float)
         for x in points:
@@ -99,9 +96,8 @@ class Objective:
                 if p.is_scalable and not p.profiled:
                     value += evaluation.size * (misfit - 1 - np.log(misfit)) / 2
                     x = np.clip(x + np.log(misfit) * is_variance, p.low, p.high)
-                if value + lead > top + TIE:
-                    best, top = x, value + lead
-            lead = 0.0
+                if value > top + TIE:
+                    best, top = x, value
         return best
 
     def maximise(self, x: Floats, effort: Effort) -> Optimum | None:
@@ -119,7 +115,7 @@ class Objective:
     def finish(self, start: Optimum, effort: Effort) -> Optimum:
         """Search on from an optimum, which may be another objective's."""
         optimum = self.maximise(start.x, effort)
-        return highest([optimum] if optimum else [])
+        return best_of([optimum] if optimum else [])
 
     def without_needless_penalties(self, optimum: Optimum, effort: Effort) -> Optimum:
         """Move the ranges that the data determine to the likelihood's own maximum."""
@@ -138,7 +134,7 @@ class Objective:
         return replace(self, exempt=tuple(exempt)).finish(optimum, effort)
 
 
-def highest(optima: list[Optimum]) -> Optimum:
+def best_of(optima: list[Optimum]) -> Optimum:
     """Return the best, or of several that differ by rounding, the first."""
     if not optima:
         raise ValueError(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 
+from ..._data.drift import DriftBasis
 from ..._data.sample import Sample, determined, prepared
 from ..._geometry.partition import place_labels
 from ..._models.adapter import covariance_of
@@ -28,8 +29,21 @@ class Estimate(NamedTuple):
     #: The names of the parameters that ended on a bound, each with "lower" or "upper".
     at_bounds: dict[str, str]
     method: str
-    #: The mean square of the whitened residuals, which is 1 if the variances are free.
-    misfit: float
+
+
+def fittable(data: Sample, nugget: Floats | float) -> tuple[Sample, DriftBasis]:
+    """Return the fields that can be fitted to, as a likelihood takes them.
+
+    Repeats are merged unless they have noise, of which ``nugget`` is the most.
+    """
+    data = data.informative().gaussian
+    if data.values.ndim > 1:
+        enough = determined(data.values, data.design)
+        if not enough.any():
+            raise ValueError("no field has enough values for its drifts")
+        data = data.fields(np.flatnonzero(enough))
+    noise = data.noise(np.broadcast_to(nugget, len(data.points)))
+    return prepared(data, noise, float(np.nanvar(data.values)))
 
 
 class Problem:
@@ -47,18 +61,9 @@ class Problem:
         advance: Advance = lambda amount: None,
         background: Covariance | None = None,
     ) -> None:
-        data, nugget = (
-            data.informative().gaussian,
-            covariance_of(model).nugget(data.points),
-        )
-        if data.values.ndim > 1:
-            enough = determined(data.values, data.design)
-            if not enough.any():
-                raise ValueError("no field has enough values for its drifts")
-            data = data.fields(np.flatnonzero(enough))
-        # A nugget that is to be fitted is never zero.
-        noise = data.noise(nugget + (0 if "nugget" in fixed else np.inf))
-        self.sample, self.basis = prepared(data, noise, float(np.nanvar(data.values)))
+        nugget = covariance_of(model).nugget(data.points) if "nugget" in fixed else np.inf
+        self.sample, self.basis = fittable(data, nugget)
+        data = data.informative().gaussian
         self.restricted, self._advance = restricted, advance
         self.background = background
 
@@ -129,5 +134,4 @@ class Problem:
             optimum.converged,
             at_bounds,
             method,
-            optimum.evaluation.misfit / optimum.evaluation.scale,
         )

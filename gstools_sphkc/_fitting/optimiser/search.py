@@ -11,7 +11,7 @@ from ..._geometry.pairs import mean_neighbours
 from ..._linalg.choice import prefers_sparse, sparse_cost
 from ..._models.terms import parameter_values
 from ..._types import Method
-from .objective import TIE, Objective, highest
+from .objective import TIE, Objective, best_of
 from .problem import Estimate, Problem
 from .starts import coarse_scans, fine_scans, oval_scans
 from .trust_region import Effort, Optimum
@@ -66,7 +66,7 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Optimum, Method]:
     objective = problem.objective(first, problem.sample.fields(slice(_EXPLORED_FIELDS)))
     optima = _survey(problem, objective)
     optimum = (
-        highest(optima)
+        best_of(optima)
         if first == "exact" or is_many
         else _checked_exactly(problem, optima)
     )
@@ -77,7 +77,7 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Optimum, Method]:
         if count <= EXACT_LIMIT and method != first:
             # The approximation blurs the narrow peaks that the fine scan looks for.
             scans = fine_scans(problem.parameters, problem.scales, optimum.x)
-            optimum = highest(objective.explore([[optimum.x], *scans]))
+            optimum = best_of(objective.explore([[optimum.x], *scans]))
     optimum = objective.finish(optimum, _TO_THE_END)
     return objective.without_needless_penalties(optimum, _TO_THE_END), method
 
@@ -87,7 +87,7 @@ def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
     objective = problem.objective("vecchia")
     sketch = objective.sketched()
     sketched = _survey(problem, sketch, _turned)
-    optimum = highest(sketched or _survey(problem, objective, _turned))
+    optimum = best_of(sketched or _survey(problem, objective, _turned))
     if method == "auto":
         points = problem.sample.points
         is_dear = (
@@ -116,7 +116,7 @@ def _survey(
         return []
     if detour:
         optima = detour(problem, objective, optima)
-    return optima + objective.explore(fine_scans(p, scales, highest(optima).x), peaks=2)
+    return optima + objective.explore(fine_scans(p, scales, best_of(optima).x), peaks=2)
 
 
 def _turned(
@@ -124,9 +124,9 @@ def _turned(
 ) -> list[Optimum]:
     """Add the optima of ovals in several directions to those of round kernels."""
     p = problem.parameters
-    optima = optima + objective.explore(oval_scans(p, p.model_at(highest(optima).x)))
+    optima = optima + objective.explore(oval_scans(p, p.model_at(best_of(optima).x)))
     # A round kernel makes up for anisotropy with its shape, so try shapes again.
-    scans = coarse_scans(p, problem.scales, p.model_at(highest(optima).x))
+    scans = coarse_scans(p, problem.scales, p.model_at(best_of(optima).x))
     return optima + objective.explore(scans)
 
 
@@ -136,7 +136,7 @@ def _checked_exactly(problem: Problem, optima: list[Optimum]) -> Optimum:
     Near neighbours do not screen off a kernel's rim, so the approximation can favour
     a range that the exact likelihood, and kriging, would reject.
     """
-    best = highest(optima)
+    best = best_of(optima)
     if all(np.abs(s.x - best.x).max(initial=0) < _SAME_PEAK for s in optima):
         return best
     rows = np.random.default_rng(0).permutation(len(problem.sample.points))[:EXACT_LIMIT]

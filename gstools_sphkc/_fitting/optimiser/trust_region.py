@@ -20,7 +20,7 @@ _DIGITS, _LEAST_UNIT = 10, 2.0**-16
 class Effort(NamedTuple):
     """A search ends when a step can gain less than ``tolerance``, or after ``steps``.
 
-    A step that promises less than ``last`` is checked without derivatives, and ends it.
+    A step that promises less than ``last`` is taken on trust, and ends it.
     """
 
     tolerance: float
@@ -37,18 +37,21 @@ class Optimum(NamedTuple):
 
 
 def maximise(
-    evaluate: Callable[[Floats, bool], Evaluation | None],
+    evaluate: Callable[[Floats], Evaluation | None],
     x: Floats,
     low: Floats,
     high: Floats,
     effort: Effort,
+    here: Evaluation | None = None,
 ) -> Optimum | None:
     """Maximise between ``low`` and ``high``; None if ``x`` is invalid.
+
+    ``here`` is the evaluation at ``x``, if that is known.
 
     The region is a box. A penalty on the step's length would instead freeze a variance
     that has fallen near zero, where the gradient in its logarithm is tiny.
     """
-    here = evaluate(x, True)
+    here = here or evaluate(x)
     if here is None:
         return None
     tolerance, steps, last = effort
@@ -75,15 +78,10 @@ def maximise(
         step = _rounded(step, low - x, high - x)
         if not step.any():
             return Optimum(x, here, True)
-        is_last = promised < last
-        there = evaluate(x + step, not is_last)
+        if promised < last:
+            return Optimum(x + step, here._replace(value=here.value + promised), True)
+        there = evaluate(x + step)
         gained = -np.inf if there is None else there.value - here.value
-        if is_last:
-            return (
-                Optimum(x + step, there, True)
-                if there and gained > 0
-                else Optimum(x, here, True)
-            )
         length = np.abs(step).max()
         if gained < promised / 4:
             radius = length / (2 if gained > 0 else 3)

@@ -1,0 +1,87 @@
+"""What the errors of different caps have in common.
+
+Each cap takes some targets as knots, close together near it and ever sparser further out.
+It writes its errors there, from coarse to fine, as a sum over independent amplitudes, one
+a knot. All caps give a knot the same amplitude, so they err alike where they know alike.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
+from .._system.batches import Batch
+from .._types import Floats, Indices
+
+#: A cap has so many knots, from among so many. With more, area errors move by under 2%.
+_OF_A_CAP, _CANDIDATES = 64, 20_000
+
+
+class Knots(NamedTuple):
+    """Targets from coarse to fine, with the numbers of their amplitudes."""
+
+    numbers: Indices
+    points: Floats
+    design: Floats
+    #: The distance from each to the nearest before it.
+    spacings: Floats
+
+    @classmethod
+    def among(cls, points: Floats, design: Floats) -> "Knots":
+        """Return all that any cap may take."""
+        rows = np.sort(np.random.default_rng(0).permutation(len(points))[:_CANDIDATES])
+        rows = rows[coarse_to_fine(points[rows])]
+        gaps = spacings(points[rows])
+        rows, gaps = rows[gaps > SAME_PLACE], gaps[gaps > SAME_PLACE]
+        return cls(np.arange(rows.size), points[rows], design[rows], gaps)
+
+    def near(self, centre: Floats, radius: float) -> "Knots":
+        """Return those of one cap."""
+        reach = np.maximum(np.sqrt(np.abs(2 - 2 * self.points @ centre)), radius)
+        ranks = np.round(np.log(reach**2 / self.spacings), 6)
+        kept = np.sort(np.argsort(ranks, kind="stable")[:_OF_A_CAP])
+        return Knots._make(array[kept] for array in self)
+
+
+class KnotErrors:
+    """The kriging errors of some fields at the knots."""
+
+    def __init__(self, batch: Batch, knots: Knots) -> None:
+        self._batch, covariance = batch, batch.system.covariance
+        self._rows = covariance.dense_matrix(knots.points, batch.system.points)
+        self._solved = batch.system.factor.solve(self._rows.T)
+        self._loose = batch.system.loose_drift(self._rows, knots.design)
+        self._sill = covariance.variance(knots.points).max()
+        own = covariance.dense_matrix(knots.points, knots.points)
+        #: For each pattern of gaps, the Cholesky factor of their covariance.
+        self.roots = list(map(self._root, self._with(own, self._rows, knots.design)))
+
+    def responses(self, direct: Floats, rows: Floats, design: Floats) -> Iterator[Floats]:
+        """Yield for each pattern of gaps the response of some errors to each amplitude.
+
+        They are those of functionals that have the covariances ``direct`` with the knots.
+        """
+        for root, shared in zip(
+            self.roots, self._with(direct, rows, design), strict=True
+        ):
+            yield linalg.solve_triangular(root, shared.T, lower=True).T
+
+    def _with(self, direct: Floats, rows: Floats, design: Floats) -> Iterator[Floats]:
+        batch = self._batch
+        loose = batch.system.loose_drift(rows, design)
+        complete = direct - rows @ self._solved + loose @ self._loose.T
+        if not batch.gaps:
+            yield complete
+            return
+        theirs = batch.weights_in_gaps(rows, loose)
+        ours = batch.weights_in_gaps(self._rows, self._loose)
+        for _, gaps, root in batch.gaps.patterns():
+            yield complete + (root @ theirs[gaps]).T @ (root @ ours[gaps])
+
+    def _root(self, matrix: Floats) -> Floats:
+        # A knot at a datum with no noise has no error, but for rounding.
+        least = min(np.linalg.eigvalsh(matrix)[0], 0.0)
+        jitter = 1e-10 * max(self._sill, matrix.diagonal().max()) - 10 * least + 1e-300
+        return linalg.cholesky(matrix + jitter * np.eye(len(matrix)), lower=True)

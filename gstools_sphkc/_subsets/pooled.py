@@ -1,0 +1,202 @@
+"""The fit to all the data together, which becomes the prior of each subset."""
+
+import contextlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import gstools as gs
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+
+from .._fitting.optimiser.objective import best_of
+from .._fitting.optimiser.problem import Problem
+from .._fitting.optimiser.search import search
+from .._fitting.optimiser.trust_region import Effort, Optimum
+from .._fitting.parameters import Parameters
+from .._geometry.partition import place_labels
+from .._geometry.sphere import arc
+from .._kernels.step import family_kernel
+from .._models.adapter import covariance_of
+from .._models.stationary import StepKernelSphere
+from .._models.terms import parameter_values
+from .._threads import on_threads, serial, thread_count
+from .._types import Floats
+from .ladder import LONGEST, RATIO, Ladder
+from .penalised import EVIDENCE, Family, Likelihoods, Part, Prior, penalised_fit
+from .single import SingleModel
+
+#: (mu, nu) of a cone, a bell and nearly a disc. Sums of cones suit most real fields.
+_SHAPES = (1.0, 1.0), (2.0, 4.0), (2.0, 0.1)
+#: Ranges go from this multiple of the data's extent, beyond which a structure is all but
+#: constant, to this multiple of their spacing, below which it is all but a nugget.
+_BEYOND = 3.0
+#: Ladders are compared on so many subsets, since each needs a fit of its own.
+_COMPARED = 4
+#: Three structures that explain this share of the data may stand in for one between them.
+_ONE_SCALE = 0.8
+#: A gain of less is far below sampling error.
+_EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
+#: The prior deviations of a strain that are tried. Real fields go no further than this.
+_STRAINS = 0.0, 0.1, 0.2
+
+
+class Pooled(NamedTuple):
+    """A family of covariances, and the prior round its pooled fit."""
+
+    family: Family
+    prior: Prior
+    #: What all data together know of the parameters.
+    information: Floats
+
+    def errors(self) -> Floats:
+        """Return errors that the parameters may have, with exactly their covariance."""
+        count = len(self.information)
+        normal = np.random.default_rng(0).normal(size=(2 * count, count))
+        normal = np.linalg.qr(normal)[0] * np.sqrt(len(normal))
+        errors = linalg.solve_triangular(linalg.cholesky(self.information), normal.T).T
+        strains = self.prior.mean.size - count
+        return np.pad(np.vstack([errors, -errors]), ((0, 0), (0, strains)))
+
+
+class _Choice(NamedTuple):
+    """A kernel's (mu, nu), and by how many rungs the ladder is lowered."""
+
+    shape: tuple[float, ...]
+    offset: float
+
+
+def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
+    """Choose the kernel and the ranges on a few parts, and fit the variances to all.
+
+    The last part, which is also the sample of ``whole``, is spread over all the data.
+    """
+    model, fixed = whole.parameters.model, whole.parameters.fixed
+    least, most = (
+        (model.nugget,) * 2 if "nugget" in fixed else model.arg_bounds["nugget"][:2]
+    )
+    top, bottom = _span(parts)
+    step = -(-len(parts) // _COMPARED)
+    few, tried = [*parts[step // 2 : -1 : step], parts[-1]], dict[_Choice, Optimum]()
+
+    def ladder(choice: _Choice) -> Ladder:
+        count = max(round(np.log(top / bottom) / np.log(RATIO) - choice.offset), 0) + 1
+        ranges = top / RATIO ** (choice.offset + np.arange(count))
+        kernel = model.kernel or family_kernel(*choice.shape, model.steps)
+        return Ladder(kernel, choice.shape, ranges, whole.parameters.unit, (least, most))
+
+    def best_with(choices: Iterable[_Choice]) -> _Choice:
+        def fit(choice: _Choice) -> Optimum | None:
+            with serial():
+                return _fitted(ladder(choice), few)[0]
+
+        new = list(dict.fromkeys(choices))
+        found = on_threads(fit, new, thread_count())
+        tried.update({choice: x for choice, x in zip(new, found, strict=True) if x})
+        optima = list(tried.values())
+        best = best_of(optima)
+        is_clear = best.evaluation.value > optima[0].evaluation.value + EVIDENCE
+        return next(c for c, x in tried.items() if x is best or not is_clear)
+
+    choice = best_with(_Choice(_allowed(model, fixed, s), 0.0) for s in _SHAPES)
+    if not is_few and _has_one_scale(ladder(choice), tried[choice]):
+        with contextlib.suppress(ValueError):
+            one = _searched(model, fixed, few, None)
+            offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
+            shape = tuple(getattr(one, name) for name in one.opt_arg)
+            choice = best_with([_Choice(shape, offset)])
+    family = ladder(choice)
+    optimum, parts = _fitted(family, parts, tried[choice].x)
+    x, evaluation, _ = optimum or tried[choice]
+    # With one subset, the pooled variances are already its own.
+    spread = family.spread * (1.0 if len(parts) > 1 else 1e-9)
+    if strain := _strain_deviation(family, x, spread, parts[:-1] or parts):
+        family, x = family.anisotropic(), np.append(x, [0.0, 0.0])
+        spread = linalg.block_diag(spread, strain**2 * np.eye(2))
+    return Pooled(family, Prior.of(x, spread), evaluation.information)
+
+
+def pooled_single(
+    parts: list[Part], whole: Problem, background: gs.CovModel | None
+) -> Pooled:
+    """Search in a typical subset, and go on from there with all but the last part."""
+    p = whole.parameters
+    spacing = min(_spacings(parts))
+    has_errors = whole.sample.errors is not None
+    free = Parameters(p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True)
+    family = SingleModel(free, background)
+    start = _searched(p.model, p.fixed, parts, background)
+    prior = Prior.of(free.position_of(parameter_values(start)), family.spread)
+    optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
+    if optimum is None:
+        return Pooled(family, prior, prior.precision)
+    return Pooled(family, prior._replace(mean=optimum.x), optimum.evaluation.information)
+
+
+def _searched(
+    model: gs.CovModel, fixed: set[str], parts: list[Part], background: gs.CovModel | None
+) -> gs.CovModel:
+    """Fit one model to the middle part, or to the next that can be fitted."""
+    term = background and covariance_of(background).sketch()
+    for part in parts[(len(parts) - 1) // 2 : -1]:
+        with contextlib.suppress(ValueError):
+            return search(Problem(model, fixed, part.data, background=term)).model
+    return search(Problem(model, fixed, parts[-1].data, background=term)).model
+
+
+def _spacings(parts: list[Part]) -> list[float]:
+    """Return each part's median distance from a place to the next."""
+    places = (p.data.points[place_labels(p.data.points)[0]] for p in parts)
+    return [np.median(KDTree(a).query(a, [2])[0]) for a in places if len(a) > 1]
+
+
+def _span(parts: list[Part]) -> tuple[float, float]:
+    """Return the longest and the shortest range, in radians."""
+    points = parts[-1].data.points
+    extent = 2 * float(arc(np.linalg.norm(points - points.mean(axis=0), axis=1).max()))
+    return min(_BEYOND * extent, LONGEST), _BEYOND * min(_spacings(parts))
+
+
+def _allowed(
+    model: StepKernelSphere, fixed: set[str], shape: tuple[float, float]
+) -> tuple[float, ...]:
+    """Return the nearest (mu, nu) that the user's choices allow; none, with a kernel."""
+    return tuple(
+        getattr(model, name)
+        if name in fixed
+        else float(np.clip(value, *model.arg_bounds[name][:2]))
+        for name, value in zip(model.opt_arg, shape, strict=False)
+    )
+
+
+def _fitted(
+    ladder: Ladder, parts: list[Part], start: Floats | None = None
+) -> tuple[Optimum | None, list[Part]]:
+    prior = Prior.of(*ladder.first_guess())
+    start = prior.mean if start is None else start
+    return penalised_fit(ladder, parts, prior, _EFFORT, start)
+
+
+def _has_one_scale(ladder: Ladder, optimum: Optimum) -> bool:
+    # A row of the information adds up to half the data that its structure explains.
+    explained = optimum.evaluation.information.sum(axis=1)[: ladder.ranges.size]
+    return bool(np.convolve(explained, [1, 1, 1]).max() > _ONE_SCALE * explained.sum())
+
+
+def _strain_deviation(
+    ladder: Ladder, x: Floats, spread: Floats, parts: list[Part]
+) -> float:
+    """Return the prior deviation of strains that makes the parts most likely, or 0."""
+    terms = Likelihoods(ladder.anisotropic(), parts)(np.append(x, [0.0, 0.0]))
+    evaluations = [each.evaluate(False) for each in terms]
+
+    def log_probability(strain: float) -> float:
+        """Integrate over each part's parameters by Laplace, and charge as AIC does."""
+        prior, total = linalg.block_diag(spread, strain**2 * np.eye(2)), 0.0
+        for each in evaluations:
+            growth = np.eye(len(prior)) + each.information @ prior
+            total += each.gradient @ prior @ np.linalg.solve(growth, each.gradient)
+            total -= np.linalg.slogdet(growth)[1]
+        return total / 2 - (strain > 0)
+
+    return max(_STRAINS, key=log_probability)

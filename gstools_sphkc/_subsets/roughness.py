@@ -1,0 +1,114 @@
+"""Error bars that follow the local roughness, from leave-one-out errors.
+
+A subset's fit suits its data as a whole, but a coast is rougher than the sea beside it.
+So a variance is multiplied by (Σwz² + ν)/(Σw + ν), with z the standardised errors of the
+nearest data. The weights w fall to zero at the last of them, which keeps the map
+continuous. An error speaks only for lags like its own, so they also fade in a gap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._geometry.partition import SAME_PLACE, place_labels, snapped
+from .._locks import cached_property
+from .._system.batches import Batch
+from .._threads import in_slices
+from .._types import Floats, Indices
+from .penalised import EVIDENCE
+
+#: So many data have weights, which add up to a third of that.
+_NEAREST = 24
+#: A z² beyond five deviations says more of its datum than of its place.
+_LARGEST = 25.0
+#: In any Gaussian field, a datum's error is like those of so many that surround it.
+_ADJACENT = 6
+#: The values of ν that are tried, and the most data that they are tried on.
+_PRIOR_COUNTS, _TRIED_ON = 2.0 ** np.arange(1, 6), 20_000
+
+
+def squared_errors(parts: list[Batch], size: int) -> Floats:
+    """Return for ``size`` data the sum of z² over the fields, and their number."""
+    totals = np.zeros((2, size))
+    for batch in parts:
+        system, precision = batch.system, batch.precisions()
+        first = system.repeats.first
+        # The part of an error that is the datum's own, or hidden by a bound, is unseen,
+        # and counts as being of the right size.
+        known = system.noise - system.errors * (batch.data.errors is None)
+        seen = np.clip(1 - known[first, None] * precision, 0, 1)
+        squares = np.minimum(
+            1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST
+        )
+        totals[:, batch.rows[first]] += np.nansum([squares, np.isfinite(squares)], axis=2)
+    return totals
+
+
+@dataclass(frozen=True, eq=False)
+class Roughness:
+    """The factor on a kriging variance, as a function of the place."""
+
+    points: Floats
+    #: As from `squared_errors`.
+    errors: Floats
+    #: ν, the number of errors of the right size that the fit itself counts as.
+    prior_count: float
+
+    @classmethod
+    def fitted(cls, points: Floats, errors: Floats) -> "Roughness | None":
+        """Choose the ν under which others best predict an error; None for infinity."""
+        rows = np.lexsort(snapped(points).T)[:: len(points) // _TRIED_ON + 1]
+        chords, near = KDTree(points, balanced_tree=False).query(
+            points[rows], _ranks(_NEAREST + _ADJACENT + 1, len(points))
+        )
+        weights = _weights(chords)[:, 1 + _ADJACENT :]
+        sums = np.sum(weights * errors[:, near[:, 1 + _ADJACENT :]], axis=2)
+        squares, counts = errors[:, rows]
+
+        def gain(count: float) -> float:
+            factor = (sums[0] + count) / (sums[1] + count)
+            return float(squares @ (1 - 1 / factor) - counts @ np.log(factor)) / 2
+
+        best = float(max(_PRIOR_COUNTS, key=gain))
+        # Neighbours' scores are not independent, so chance gains more than usual.
+        return cls(points, errors, best) if gain(best) > 3 * EVIDENCE else None
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points, balanced_tree=False)
+
+    @cached_property
+    def _lags(self) -> Floats:
+        """How far each datum was predicted from: its second nearest other place."""
+        first, labels = place_labels(self.points)
+        places = self.points[first]
+        return KDTree(places).query(places, [min(3, first.size)])[0][labels, 0]
+
+    def factors(self, targets: Floats, groups: Indices | None = None) -> Floats:
+        """Return the factors at targets; or at the data, each without its own group."""
+        ranks = _ranks(_NEAREST + (groups is not None), len(self.points))
+        tree, lags, factors = self._tree, self._lags, np.empty(len(targets))
+
+        def work(part: slice) -> None:
+            chords, near = tree.query(targets[part], ranks)
+            weights = _weights(chords)
+            if groups is not None:
+                is_own = groups[near] == groups[part, None]
+                weights[is_own], chords[is_own] = 0.0, np.inf
+            gaps = chords.min(axis=1, keepdims=True) + SAME_PLACE
+            weights *= np.minimum(lags[near] / gaps, 1.0)
+            sums = np.sum(weights * self.errors[:, near], axis=2) + self.prior_count
+            factors[part] = sums[0] / sums[1]
+
+        in_slices(work, len(targets), 2**13)
+        return factors
+
+
+def _ranks(count: int, most: int) -> Indices:
+    return 1 + np.arange(min(count, most))
+
+
+def _weights(chords: Floats) -> Floats:
+    squares = chords**2 + SAME_PLACE**2
+    return (1 - squares / squares[:, -1:]) ** 2
