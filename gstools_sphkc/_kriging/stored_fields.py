@@ -18,26 +18,22 @@ class SharedMaps:
 
     def __init__(self, states: Iterable[Any] = ()) -> None:
         # A copy cannot see who holds a map, so it counts each as held until the next.
-        self._shared_maps: list[tuple[Any, weakref.ref[Floats] | None]] = [
+        self._maps: list[tuple[Any, weakref.ref[Floats] | None]] = [
             (s, None) for s in states
         ]
 
     def note(self, field: Floats, state: Any) -> None:
         """Note a map, for as long as any view of it lives."""
         owner = field.base if isinstance(field.base, np.ndarray) else field
-        self._shared_maps = [
-            (s, ref) for s, ref in self._shared_maps if ref and ref() is not None
-        ]
-        self._shared_maps.append((state, weakref.ref(owner)))
+        self._maps = [(s, ref) for s, ref in self._maps if ref and ref() is not None]
+        self._maps.append((state, weakref.ref(owner)))
 
     def any_stale(self, state: Any) -> bool:
         """Tell whether someone still holds a map of another state."""
         return any(held != state for held in self._held())
 
     def _held(self) -> list[Any]:
-        return [
-            state for state, ref in self._shared_maps if ref is None or ref() is not None
-        ]
+        return [state for state, ref in self._maps if ref is None or ref() is not None]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SharedMaps, (self._held(),)

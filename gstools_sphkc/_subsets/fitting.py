@@ -63,32 +63,26 @@ def fit_subsets(
     if len(subsets.cover) == 1 and not is_nested:
         return _one_subset(model, fixed, sample, subsets)
     is_given, is_few = _is_given(model, fixed, sample), sample.is_free.sum() < _FEW
-    with workers.threads(), one_blas_thread():
-        pooled = (
-            None
-            if is_given
-            else _pooled(model, fixed, sample, subsets, large_scale, is_few)
-        )
-    slopes = Slopes.of(sample.design, data.unbiased)
+    slopes, pooled = Slopes.of(sample.design, data.unbiased), None
+    if not is_given:
+        with workers.threads(), one_blas_thread():
+            pooled = _pooled_fit(model, fixed, sample, subsets, large_scale, is_few)
     found, errors = _local_fits(pooled or model, sample, subsets, slopes, workers)
+    points = np.array([each.x for each in found])
+    is_scalable = scalable_variances(model, fixed | _unused(sample))
     fits = Fits(
         model,
         fixed,
         subsets.cover,
         subsets.members,
-        _models(model, pooled, np.array([each.x for each in found])),
-        sites=[each.sites for each in found if each.sites] or None,
+        _models(model, pooled, points),
+        borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
+        [each.sites for each in found if each.sites] or None,
+        Roughness.fitted(sample.points, errors) if is_scalable else None,
         has_knots=not is_given,
     )
-    if slopes.basis.size and len(found) > 1:
-        known = np.array([each.slopes for each in found])
-        fits = fits._replace(borrowed=borrowed(known, slopes.basis, is_given))
-    if scalable_variances(model, fixed | _unused(sample)):
-        fits = fits._replace(roughness=Roughness.fitted(sample.points, errors))
     if pooled and is_nested and is_few:
-        draws = np.array([each.x for each in found]) + pooled.errors()[:, None]
-        draws = np.clip(np.concatenate(draws), *pooled.family.bounds)
-        fits = fits.with_draws(_models(model, pooled, draws))
+        return fits.with_draws(_models(model, pooled, pooled.draws(points)))
     return fits
 
 
@@ -123,7 +117,7 @@ def _one_subset(
     return Fits(model, fixed, *subsets[:2], models, sites=[sites] if sites else None)
 
 
-def _pooled(
+def _pooled_fit(
     model: gs.CovModel,
     fixed: set[str],
     data: Sample,

@@ -13,7 +13,7 @@ from .._fitting.optimiser.alternation import roughly_in_turns
 from .._fitting.optimiser.problem import fittable
 from .._fitting.optimiser.search import EXACT_LIMIT
 from .._fitting.optimiser.trust_region import Effort, Optimum, maximise
-from .._models.adapter import with_background
+from .._models.adapter import covariance_of, with_background
 from .._models.covariance import Covariance
 from .._threads import on_threads, serial, thread_count
 from .._types import Floats
@@ -41,25 +41,18 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, mean: Floats, covariance: Floats) -> "Prior":
+        """Return the distribution with these moments."""
         return cls(mean, np.asarray(np.linalg.inv(covariance), float))
 
     def added_to(self, terms: Sequence[Terms], x: Floats) -> Evaluation | None:
         """Return the sum of any log-likelihoods at a point, less the penalty there."""
-        parts, pull = (
-            [each.evaluate(False) for each in terms],
-            self.precision @ (self.mean - x),
-        )
-        total = Evaluation(
-            sum((p.value for p in parts), float(pull @ (x - self.mean)) / 2),
-            sum((p.gradient for p in parts), pull),
-            sum((p.information for p in parts), self.precision),
-            1.0,
-        )
-        return (
-            total
-            if parts and np.isfinite(total.value + total.information.sum())
-            else None
-        )
+        parts = [each.evaluate(False) for each in terms]
+        pull = self.precision @ (self.mean - x)
+        value = sum((p.value for p in parts), float(pull @ (x - self.mean)) / 2)
+        gradient = sum((p.gradient for p in parts), pull)
+        information = sum((p.information for p in parts), self.precision)
+        is_valid = parts and np.isfinite(value + information.sum())
+        return Evaluation(value, gradient, information, 1.0) if is_valid else None
 
 
 class Likelihoods:
@@ -68,9 +61,7 @@ class Likelihoods:
     def __init__(self, family: Family, parts: Sequence[Part]) -> None:
         self._each: list[tuple[Likelihood, Floats]] = []
         self._family = family
-        background = (
-            family.background and with_background(family.background, None).sketch()
-        )
+        background = family.background and covariance_of(family.background).sketch()
         for centre, data in parts:
             with contextlib.suppress(ValueError):
                 sample, basis = fittable(data, family.largest_nugget)
@@ -102,38 +93,49 @@ def penalised_fit(
         models = (family.model_at(x, part.centre) for part in parts)
         return [with_background(model, family.background).sketch() for model in models]
 
+    def holding(samples: list[Sample]) -> list[Part]:
+        return [part._replace(data=s) for part, s in zip(parts, samples, strict=True)]
+
     def fit(samples: list[Sample]) -> list[Covariance]:
         nonlocal optimum
-        own = [part._replace(data=s) for part, s in zip(parts, samples, strict=True)]
-        likelihoods = Likelihoods(family, own)
+        likelihoods = Likelihoods(family, holding(samples))
 
-        x, here = optimum.x if optimum else np.clip(start, *family.bounds), None
-        # Newton's steps in a logarithm are short where the variance is far too small.
-        if not optimum and all(sample.sides is None for sample in samples):
-            has_errors = any(
-                s.gaussian.extra is not None or s.errors is not None for s in samples
-            )
-            scales = family.is_scalable and not has_errors
-            if first := likelihoods(x, scales):
-                misfit = sum(t.quadratic[0] for t in first) / sum(t.count for t in first)
-                shifted = x + np.log(max(misfit, 1e-300)) * family.is_variance
-                x = np.clip(shifted, *family.bounds)
-                if scales and np.allclose(x, shifted):
-                    here = prior.added_to([terms.scaled(misfit) for terms in first], x)
-        found = maximise(
-            lambda x: prior.added_to(likelihoods(x), x),
-            x,
-            *family.bounds,
-            effort,
-            here,
+        def evaluate(x: Floats) -> Evaluation | None:
+            return prior.added_to(likelihoods(x), x)
+
+        x, terms = (
+            (optimum.x, []) if optimum else _rescaled(family, likelihoods, start, samples)
         )
+        found = maximise(evaluate, x, *family.bounds, effort, prior.added_to(terms, x))
         optimum = found or optimum
-        return covariances(optimum.x if optimum else x) if samples[0].sites else []
+        return covariances(optimum.x if optimum else x) if has_sites else []
 
-    samples = [part.data for part in parts]
-    samples = roughly_in_turns(
-        fit, samples, covariances(start) if samples[0].sites else []
+    has_sites = parts[0].data.sites is not None
+    guesses = covariances(start) if has_sites else []
+    samples = roughly_in_turns(fit, [part.data for part in parts], guesses)
+    return optimum, holding(samples)
+
+
+def _rescaled(
+    family: Family, likelihoods: Likelihoods, x: Floats, samples: list[Sample]
+) -> tuple[Floats, list[Terms]]:
+    """Scale all variances to the data, and return the terms there if they come free.
+
+    Newton's steps in a logarithm are short where a variance is far too small.
+    """
+    x = np.clip(x, *family.bounds)
+    # Censored sites are too light to show in the misfit.
+    if any(sample.sides is not None for sample in samples):
+        return x, []
+    has_errors = any(
+        s.gaussian.extra is not None or s.errors is not None for s in samples
     )
-    return optimum, [
-        part._replace(data=s) for part, s in zip(parts, samples, strict=True)
-    ]
+    is_exact = family.is_scalable and not has_errors
+    if not (terms := likelihoods(x, is_exact)):
+        return x, []
+    misfit = sum(t.quadratic[0] for t in terms) / sum(t.count for t in terms)
+    shifted = x + np.log(max(misfit, 1e-300)) * family.is_variance
+    x = np.clip(shifted, *family.bounds)
+    return x, [t.scaled(misfit) for t in terms] if is_exact and np.all(
+        x == shifted
+    ) else []

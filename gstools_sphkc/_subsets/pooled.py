@@ -49,14 +49,15 @@ class Pooled(NamedTuple):
     #: What all data together know of the parameters.
     information: Floats
 
-    def errors(self) -> Floats:
-        """Return errors that the parameters may have, with exactly their covariance."""
+    def draws(self, points: Floats) -> Floats:
+        """Repeat the subsets' parameters with errors of exactly the pooled covariance."""
         count = len(self.information)
         normal = np.random.default_rng(0).normal(size=(2 * count, count))
         normal = np.linalg.qr(normal)[0] * np.sqrt(len(normal))
         errors = linalg.solve_triangular(linalg.cholesky(self.information), normal.T).T
         strains = self.prior.mean.size - count
-        return np.pad(np.vstack([errors, -errors]), ((0, 0), (0, strains)))
+        errors = np.pad(np.vstack([errors, -errors]), ((0, 0), (0, strains)))
+        return np.clip(np.concatenate(points + errors[:, None]), *self.family.bounds)
 
 
 class _Choice(NamedTuple):

@@ -85,8 +85,10 @@ class Slopes(NamedTuple):
         return gram[1:, 1:]
 
 
-def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrowed:
-    """Pool the subsets' `information`, of shape (k, q, q + t)."""
+def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrowed | None:
+    """Pool the subsets' `information`, of shape (k, q, q + t), if there is any."""
+    if not basis.size or len(informations) == 1:
+        return None
     # In these coordinates, the subsets' informations average to the identity.
     own, moments = np.split(informations, [informations.shape[1]], axis=2)
     white = _power(own.mean(axis=0), -0.5)
