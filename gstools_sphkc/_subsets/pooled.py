@@ -56,7 +56,10 @@ class Pooled(NamedTuple):
         normal = np.linalg.qr(normal)[0] * np.sqrt(len(normal))
         errors = linalg.solve_triangular(linalg.cholesky(self.information), normal.T).T
         strains = self.prior.mean.size - count
-        errors = np.pad(np.vstack([errors, -errors]), ((0, 0), (0, strains)))
+        # The logarithm of a variance with ν degrees of freedom is skewed: its mean lies
+        # 1/ν above its mode.
+        errors = np.vstack([errors, -errors]) + 1 / (2 * self.information.sum())
+        errors = np.pad(errors, ((0, 0), (0, strains)))
         return np.clip(np.concatenate(points + errors[:, None]), *self.family.bounds)
 
 
