@@ -224,7 +224,8 @@ def _checked(
     if isinstance(errors, NuggetWeights):
         weights, errors = variances(errors.weights, "sample_weight"), None
     elif isinstance(errors, str):
-        errors = None if errors == "nugget" else as_floats(errors, _NOT_NUGGET)
+        name = "cond_err, unless it is 'nugget',"
+        errors = None if errors == "nugget" else as_floats(errors, name)
     low, high = (entries(side, "bounds", 1) for side in Bounds.pair(arguments["bounds"]))
     whole = Observations(
         places,
@@ -247,9 +248,6 @@ def _checked(
     if values.ndim > 1 or kept.all():
         return whole
     return replace(whole.take(rows), given=whole)
-
-
-_NOT_NUGGET = "cond_err, unless it is 'nugget',"
 
 
 def _spread(read: Callable[[Places], Floats], places: Places, kept: Indices) -> Floats:
