@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from ._types import Flags, Floats, PathLike
 
+#: A list of anything else is read entry by entry, since each may have a mask or a unit.
+_SCALARS = numbers.Number, type(None)
+
 
 def as_floats(values: Any, name: str) -> Floats:
     """Return a float64 copy in which masked and missing entries are NaN."""
@@ -19,10 +22,10 @@ def as_floats(values: Any, name: str) -> Floats:
 
 
 def _floats(values: Any) -> Floats:
-    if hasattr(type(values), "m_as"):
+    if is_quantity(values):
         raise TypeError("a unit cannot be read here; pass quantity.m_as(unit)")
     is_list = isinstance(values, list | tuple)
-    if is_list and not all(issubclass(k, numbers.Number) for k in set(map(type, values))):
+    if is_list and not all(issubclass(k, _SCALARS) for k in set(map(type, values))):
         return np.array([_floats(part) for part in values])
     array = as_array(values)
     if np.iscomplexobj(array):
@@ -32,6 +35,11 @@ def _floats(values: Any) -> Floats:
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array.astype(np.float64), np.nan)
     return np.array(array, dtype=np.float64, order="C")
+
+
+def is_quantity(values: Any) -> bool:
+    """Tell whether numbers carry one of pint's units."""
+    return hasattr(type(values), "m_as")
 
 
 def as_array(values: Any) -> Any:

@@ -18,7 +18,7 @@ from .diagnosis import plainest_fault, tied_end
 from .drift import DriftBasis, design_matrix, drift_list
 from .fill_codes import fill_codes
 from .normalizers import is_auto, is_identity
-from .observations import NuggetWeights, Observations
+from .observations import Observations
 from .places import Places
 from .power import ShiftedPower
 from .sample import Sample, determined
@@ -122,9 +122,7 @@ class Dataset:
             "cond_pos": rows.pos,
             "cond_val": rows.values,
             "ext_drift": rows.ext_drift,
-            "cond_err": rows.errors
-            if rows.weights is None
-            else NuggetWeights(rows.weights),
+            "cond_err": rows.cond_err,
             "drift_functions": self.drifts,
             "unbiased": self.unbiased,
             "measurement_var": rows.extra,

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import cosdg, sindg
 
-from .._checks import as_array, as_floats
+from .._checks import as_array, as_floats, is_quantity
 from .._types import Floats, Indices
 
 #: CF's standard name and direction, and the usual names, of latitude and longitude.
@@ -50,9 +50,10 @@ class Labels(NamedTuple):
     def of(cls, array: Any, dims: Sequence[Hashable]) -> "Labels":
         """Read a labelled array along some of its dimensions."""
         coords = {
-            name: (c.dims, _values(_unpacked(c)).copy(), dict(_unpacked(c).attrs))
-            for name, c in array.coords.items()
-            if set(c.dims) <= set(dims)
+            name: (c.dims, _values(c).copy(), dict(c.attrs))
+            for name, packed in array.coords.items()
+            if set(packed.dims) <= set(dims)
+            for c in [_unpacked(packed)]
         }
         return cls({dim: array.sizes[dim] for dim in dims}, coords, dict(array.attrs))
 
@@ -324,7 +325,7 @@ def aligned(
         return Aligned([part.values for part in parts], Labels(), parts[0].of_places)
     unit = like.attrs.get("units")
     unit = unit and (unit if power == 1 else f"({unit})**{power}")
-    attrs = {"units": unit or f"{array.units:D}"} if _is_quantity(array) else {}
+    attrs = {"units": unit or f"{array.units:D}"} if is_quantity(array) else {}
     array = _unpacked(array, unit)
     if not is_labelled(array):
         return Aligned(array, Labels(attrs=attrs), nodes.labels)
@@ -655,7 +656,7 @@ def _with_identifiers(nodes: Nodes, array: Any) -> Labels:
 
 def _unpacked(array: Any, unit: str | None = None) -> Any:
     """Decode packed numbers as xarray does, and take a quantity's in a ``unit``."""
-    if _is_quantity(array):
+    if is_quantity(array):
         try:
             return array.m_as(unit) if unit else array.magnitude
         except (TypeError, AttributeError) as error:
@@ -664,7 +665,7 @@ def _unpacked(array: Any, unit: str | None = None) -> Any:
             ) from None
     if not is_labelled(array) or isinstance(array, Mapping):
         return array
-    if _is_quantity(array.data):
+    if is_quantity(array.data):
         unit = unit or f"{array.data.units:D}"
         array = array.copy(data=_unpacked(array.data, unit)).assign_attrs(units=unit)
     if _PACKING & set(array.attrs) and array.dtype.kind in "fiu":
@@ -683,10 +684,6 @@ def _values(array: Any) -> Any:
     xr = _xarray()
     is_xarrays = xr is not None and isinstance(array, xr.DataArray | xr.Variable)
     return as_array(array.data) if is_xarrays else array
-
-
-def _is_quantity(array: Any) -> bool:
-    return hasattr(type(array), "m_as")
 
 
 def _xarray() -> Any:

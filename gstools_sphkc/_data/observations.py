@@ -88,6 +88,11 @@ class Observations:
         masked = replace(self, values=values, codes=None, given=None)
         return masked.take(self.sound_rows)
 
+    @property
+    def cond_err(self) -> Floats | NuggetWeights | None:
+        """The argument that would give these errors or weights."""
+        return self.errors if self.weights is None else NuggetWeights(self.weights)
+
     def take(self, rows: Indices) -> "Observations":
         """Return some of the rows."""
         names = "values", "ext_drift", "errors", "extra", "weights", "codes"
@@ -132,7 +137,7 @@ class Observations:
         )
         before = {
             "ext_drift": None if "cond_pos" in new else old.ext_drift,
-            "cond_err": errors if old.weights is None else NuggetWeights(old.weights),
+            "cond_err": errors if old.weights is None else old.cond_err,
             "measurement_var": extra,
             "bounds": tuple(map(kept, old.bounds)),
         }

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize, sparse, stats
 
 from .._data.normalizers import is_identity
 from .._data.power import ShiftedPower
@@ -60,10 +60,8 @@ class Powers:
         for side in 0, 1:
             if patches and (found := self._best_on(side, patches)):
                 gains = self.log_likelihoods(found, patches) - plain
-                middle = np.sort(gains / counts)[len(gains) // 4 :][
-                    : len(gains) - len(gains) // 4 * 2
-                ]
-                if gains.sum() > top and middle.mean() > _EVIDENCE_A_DATUM:
+                typical = stats.trim_mean(gains / counts, 0.25)
+                if gains.sum() > top and typical > _EVIDENCE_A_DATUM:
                     best, top = self.scaled(found, self._unit_gain(found)), gains.sum()
         return best
 
