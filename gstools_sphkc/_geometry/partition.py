@@ -62,20 +62,22 @@ def nearest_others(points: Floats, count: int, rows: Indices | None = None) -> I
     return np.take_along_axis(near, order, 1)[:, :-1]
 
 
+def shuffled(points: Floats) -> Indices:
+    """Order points by a hash of their places, and so alike however they were listed."""
+    hashes = np.modf((snapped(points) + 2) @ [7919.31, 104729.7, 15485.9])[0]
+    return np.argsort(hashes, kind="stable")
+
+
 def coarse_to_fine(points: Floats) -> Indices:
     """Order points so that any first few are spread evenly over where the points are.
 
     On ever finer grids, each cell that holds no chosen point yet gives one.
     """
-    points = snapped(points)
-    # A hash of the place shuffles the points alike however they were listed.
-    shuffled = np.argsort(
-        np.modf((points + 2) @ [7919.31, 104729.7, 15485.9])[0], kind="stable"
-    )
+    points, mixed = snapped(points), shuffled(points)
     rank, level = np.full(len(points), np.inf), 0
     active = np.arange(len(points))
     while active.size and level < 60:
-        cells = ((points[shuffled[active]] + 1.0123) * 2 ** (level / 2)).astype(np.int64)
+        cells = ((points[mixed[active]] + 1.0123) * 2 ** (level / 2)).astype(np.int64)
         keys = cells @ [1, 0x1F3D5B79A3, 0x2545F4914F6CDD1]
         order = np.lexsort([rank[active], keys])
         is_first = np.append(True, keys[order][1:] != keys[order][:-1])
@@ -84,7 +86,7 @@ def coarse_to_fine(points: Floats) -> Indices:
         # A cell with one point has nothing more to give.
         active = np.sort(active[order[~(is_first & np.append(is_first[1:], True))]])
         level += 1
-    return shuffled[np.argsort(rank, kind="stable")]
+    return mixed[np.argsort(rank, kind="stable")]
 
 
 def spacings(ordered: Floats) -> Floats:

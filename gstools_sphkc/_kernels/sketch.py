@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._compiled import compiled, inlined
-from .._types import Floats
+from .._geometry.sphere import chord
+from .._types import Floats, Indices
 from .step import StepKernel
 from .table import correlation_table
 
@@ -22,14 +23,19 @@ _FIRST = int(np.float64(_LEAST).view(np.int64)) >> _SHIFT
 
 
 @lru_cache(maxsize=16)
-def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> Floats:
-    """Return the coefficients for each interval, power of t in [0, 1], and range."""
+def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> tuple[Floats, Indices]:
+    """Return the coefficients for each interval, power of t in [0, 1], and range.
+
+    The ranges fall, so it also counts for each interval those that reach it.
+    """
     numbers = _FIRST + np.arange((_OCTAVES << _BITS) + 2, dtype=np.int64)
     ends, nodes = (numbers << _SHIFT).view(np.float64), np.array([0, 0.25, 0.75, 1])
     chords = ends[:-1, None] + np.diff(ends)[:, None] * nodes
     values = [correlation_table(kernel, length)(chords) for length in ranges]
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
-    return np.ascontiguousarray(np.einsum("pn,sin->ips", to_powers, values))
+    found = np.ascontiguousarray(np.einsum("pn,sin->ips", to_powers, values))
+    counts = np.sum(ends[:-1, None] < chord(ranges), axis=1, dtype=np.uint32)
+    return found, np.maximum(counts, np.sum(np.array(ranges) >= np.pi, dtype=np.uint32))
 
 
 @inlined
@@ -46,22 +52,6 @@ def interpolate(cubic: Floats, chords: Floats, out: Floats) -> None:
     for k, bits in enumerate(chords.view(np.int64)):
         i, t = interval_of(bits)
         out[k] = cubic[i, 0] + t * (cubic[i, 1] + t * (cubic[i, 2] + t * cubic[i, 3]))
-
-
-@compiled
-def interpolate_terms(terms: Floats, chords: Floats, out: Floats) -> None:
-    """Put each term in a row of ``out``, by straight lines, which serve a derivative."""
-    count, numbers, steps = terms.shape[1], np.empty(512, np.uint32), np.empty(512)
-    for start in range(0, chords.size, 512):
-        block = chords[start : start + 512].view(np.int64)
-        for k in range(block.size):
-            numbers[k], steps[k] = interval_of(block[k])
-        for term in range(len(terms)):
-            values, row = terms[term], out[term, start:]
-            for k in range(block.size):
-                i = numbers[k]
-                later = values[min(i + np.uint32(1), np.uint32(count - 1))]
-                row[k] = values[i] + steps[k] * (later - values[i])
 
 
 @inlined

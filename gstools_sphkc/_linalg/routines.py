@@ -14,6 +14,9 @@ from numba.extending import get_cython_function_address
 
 from .._types import Floats
 
+#: LAPACK inverts a larger triangle at half the speed of `_invert`.
+_UNDIVIDED = 96
+
 
 def factorise_in_place(matrix: Floats) -> bool:
     """Overwrite a lower triangle with its Cholesky factor L, if it has one."""
@@ -34,12 +37,33 @@ def solved(lower: Floats, right: Floats) -> Floats:
 
 def inverse_from_factor(lower: Floats) -> Floats:
     """Return the lower triangle of (LLᵀ)⁻¹."""
-    return _in_a_copy("dpotri", lower, b"L")
+    result = triangle_inverse(lower)
+    _call("lapack", "dlauum", b"L", len(result), result, len(result), 0)
+    return result
 
 
 def triangle_inverse(lower: Floats) -> Floats:
     """Return L⁻¹."""
-    return _in_a_copy("dtrtri", lower, b"L", b"N")
+    result = np.array(lower, dtype=float, order="F")
+    _invert(ctypes.c_void_p(result.ctypes.data), len(result), len(result))
+    return result
+
+
+def _invert(corner: Any, size: int, stride: int) -> None:
+    """Invert a triangle in place by halves, which leaves most work to quick products."""
+    if size <= _UNDIVIDED:
+        # The last argument would report a zero on the diagonal, which a factor lacks.
+        _call("lapack", "dtrtri", b"L", b"N", size, corner, stride, 0)
+        return
+    half = size // 16 * 8
+    below, last = (
+        ctypes.c_void_p(corner.value + 8 * half * step) for step in (1, 1 + stride)
+    )
+    _invert(corner, half, stride)
+    _invert(last, size - half, stride)
+    for side, sign, triangle in (b"R", 1.0, corner), (b"L", -1.0, last):
+        options = side, b"L", b"N", b"N", size - half, half, sign
+        _call("blas", "dtrmm", *options, triangle, stride, below, stride)
 
 
 def whitened_rows(lower: Floats, rows: Floats) -> Floats:
@@ -48,13 +72,6 @@ def whitened_rows(lower: Floats, rows: Floats) -> Floats:
     if result.size:
         options = b"L", b"L", b"N", b"N", size, len(result), 1.0
         _call("blas", "dtrsm", *options, lower, size, result.T, size)
-    return result
-
-
-def _in_a_copy(name: str, lower: Floats, *options: bytes) -> Floats:
-    # The last argument would report a zero on the diagonal, which a factor cannot have.
-    result = np.array(lower, dtype=float, order="F")
-    _call("lapack", name, *options, len(result), result, len(result), 0)
     return result
 
 
@@ -73,7 +90,7 @@ def _pointer(argument: Any) -> Any:
         if not argument.flags.f_contiguous:
             raise ValueError("LAPACK takes matrices in Fortran order")
         return argument.ctypes.data
-    if isinstance(argument, bytes):
+    if isinstance(argument, bytes | ctypes.c_void_p):
         return argument
     # On a little-endian machine, a wide integer also serves where a narrow one is read.
     whole = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int

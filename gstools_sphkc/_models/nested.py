@@ -11,7 +11,7 @@ from .._kernels.sketch import cubics, interpolate
 from .._kernels.step import StepKernel
 from .._kernels.table import Table, correlation_table
 from .._locks import cached_property
-from .._types import Floats
+from .._types import Floats, Indices
 from .covariance import Covariance
 
 
@@ -71,12 +71,13 @@ class Nested(Covariance):
         return np.full(len(points), self.ranges[0] / 2 if self.stretch is None else np.pi)
 
     def at(self, pairs: Pairs) -> Floats:
-        return self._at_chords(self.chords(pairs))
+        return self.at_chords(self.chords(pairs))
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        return self._at_chords(cdist(self.stretched(left), self.stretched(right)))
+        return self.at_chords(cdist(self.stretched(left), self.stretched(right)))
 
-    def _at_chords(self, chords: Floats) -> Floats:
+    def at_chords(self, chords: Floats) -> Floats:
+        """Return the covariance at distances after the stretch."""
         total = np.zeros(chords.shape)
         for table, variance in zip(self.tables, self.variances[:-1], strict=True):
             table.add_to(total.ravel(), chords.ravel(), variance)
@@ -87,17 +88,17 @@ class Sketch(Nested):
     """The same from one interpolant of the whole sum."""
 
     @property
-    def cubics(self) -> Floats:
-        """Those of each structure's correlation."""
+    def cubics(self) -> tuple[Floats, Indices]:
+        """Those of each structure's correlation, and how many reach each interval."""
         return cubics(self.kernel, tuple(self.ranges.tolist()))
 
     @cached_property
     def cubic(self) -> Floats:
         """That of the covariance."""
-        flat = self.cubics.reshape(-1, self.ranges.size) @ self.variances[:-1]
+        flat = self.cubics[0].reshape(-1, self.ranges.size) @ self.variances[:-1]
         return flat.reshape(-1, 4)
 
-    def _at_chords(self, chords: Floats) -> Floats:
+    def at_chords(self, chords: Floats) -> Floats:
         out = np.empty(chords.shape)
         interpolate(self.cubic, chords.ravel(), out.ravel())
         return out

@@ -10,7 +10,7 @@ from .._compiled import compiled
 from .._data.sample import Sample
 from .._fitting.likelihoods.interface import Trial
 from .._geometry.pairs import Pairs
-from .._kernels.sketch import interpolate, interpolate_terms, log_slope
+from .._kernels.sketch import interval_of, log_slope
 from .._kernels.step import StepKernel
 from .._locks import cached_property
 from .._models.nested import Nested, stretch_matrix, tangent_axes
@@ -128,6 +128,8 @@ class Ladder:
 
 
 class _NestedTrial:
+    has_entries = False
+
     def __init__(
         self, ladder: Ladder, x: Floats, centre: Floats, derivatives: bool
     ) -> None:
@@ -135,18 +137,25 @@ class _NestedTrial:
         self.covariance = ladder.model_at(x, centre).sketch()
 
     def at(self, pairs: Pairs) -> Floats:
+        self._chords = self.covariance.chords(pairs)
+        return self.covariance.at_chords(self._chords)[None]
+
+    def contract(
+        self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Structures are evaluated as they are used, to stay within the cache."""
         ladder, model = self._ladder, self.covariance
-        chords = model.chords(pairs)
-        out = np.empty((self.size, chords.size))
-        interpolate(model.cubic, chords, out[0])
-        if self.size > 1:
-            terms = (model.cubics[:, 0] * model.variances[:-1]).T.copy()
-            interpolate_terms(terms, chords, out[1:])
-            out[1 + len(terms) : 1 + ladder.count] = 0.0
-        if self.size > 1 + ladder.count:
-            plane = model.stretched(pairs.left) @ tangent_axes(self._centre).T
-            _by_strain(plane, pairs.rows, pairs.cols, chords, model.cubic, out[-2:])
-        return out
+        traces, moved = np.zeros(self.size), np.zeros((weights.size, self.size))
+        own, variances = slice(1, 1 + ladder.ranges.size), model.variances[:-1]
+        found = _by_structure(*model.cubics, self._chords, precision, weights)
+        traces[own], moved[:, own] = (each * variances for each in found)
+        traces[0], moved[:, 0] = traces.sum(), moved.sum(axis=1)
+        if ladder.is_anisotropic:
+            plane = tangent_axes(self._centre) @ model.stretched(pairs.left).T
+            traces[-2:], moved[:, -2:] = _by_strain(
+                model.cubic, plane, self._chords, precision, weights
+            )
+        return traces, moved
 
     def diagonal(self, data: Sample) -> Floats:
         ladder, model = self._ladder, self.covariance
@@ -159,17 +168,44 @@ class _NestedTrial:
 
 
 @compiled
+def _by_structure(
+    cubics: Floats, counts: Indices, chords: Floats, precision: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    traces, own = np.zeros(cubics.shape[2]), np.zeros(cubics.shape[2])
+    moved, bits, n = np.zeros((weights.size, own.size)), chords.view(np.int64), 0
+    for i, first in enumerate(weights):
+        own[:] = 0.0
+        for j in range(np.uint32(i + 1), np.uint32(weights.size)):
+            m, t = interval_of(bits[np.uint32(n)])
+            p, second, n = precision[i, j], weights[j], n + 1
+            for k in range(counts[m]):
+                value = cubics[m, 2, k] + t * cubics[m, 3, k]
+                value = cubics[m, 0, k] + t * (cubics[m, 1, k] + t * value)
+                traces[k] += p * value
+                own[k] += second * value
+                moved[j, k] += first * value
+        moved[i] += own
+    return 2 * traces, moved
+
+
+@compiled
 def _by_strain(
-    plane: Floats,
-    rows: Indices,
-    cols: Indices,
-    chords: Floats,
-    cubic: Floats,
-    out: Floats,
-) -> None:
+    cubic: Floats, plane: Floats, chords: Floats, precision: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
     """A strain lengthens a lag at the angle θ by cos 2θ or sin 2θ of itself."""
-    for k, bits in enumerate(chords.view(np.int64)):
-        i, j = np.uint32(rows[k]), np.uint32(cols[k])
-        slope = log_slope(cubic, bits) / (chords[k] ** 2 + 1e-300)
-        east, north = plane[i, 0] - plane[j, 0], plane[i, 1] - plane[j, 1]
-        out[0, k], out[1, k] = slope * (east**2 - north**2), slope * 2 * east * north
+    traces, moved = np.zeros(2), np.zeros((weights.size, 2))
+    bits, n = chords.view(np.int64), np.uint32(0)
+    for i, first in enumerate(weights):
+        trace_a = trace_b = own_a = own_b = 0.0
+        for j in range(np.uint32(i + 1), np.uint32(weights.size)):
+            slope = log_slope(cubic, bits[n]) / (chords[n] ** 2 + 1e-300)
+            east, north = plane[0, i] - plane[0, j], plane[1, i] - plane[1, j]
+            a, b = slope * (east**2 - north**2), slope * 2 * east * north
+            trace_a, own_a = trace_a + precision[i, j] * a, own_a + weights[j] * a
+            trace_b, own_b = trace_b + precision[i, j] * b, own_b + weights[j] * b
+            moved[j, 0] += first * a
+            moved[j, 1] += first * b
+            n += np.uint32(1)
+        traces[0], moved[i, 0] = traces[0] + trace_a, moved[i, 0] + own_a
+        traces[1], moved[i, 1] = traces[1] + trace_b, moved[i, 1] + own_b
+    return 2 * traces, moved

@@ -13,6 +13,7 @@ from .._fitting.optimiser.alternation import roughly_in_turns
 from .._fitting.optimiser.problem import fittable
 from .._fitting.optimiser.search import EXACT_LIMIT
 from .._fitting.optimiser.trust_region import Effort, Optimum, maximise
+from .._geometry.partition import shuffled
 from .._models.adapter import covariance_of, with_background
 from .._models.covariance import Covariance
 from .._threads import on_threads, serial, thread_count
@@ -22,6 +23,8 @@ from .single import SingleModel
 
 #: The log-likelihood that a choice must gain. By chance, one in twenty gains as much.
 EVIDENCE = 3.0
+#: The likelihood of so few data costs little more than its call.
+_QUICK = 200
 #: What turns a vector of parameters into a covariance.
 Family = Ladder | SingleModel
 
@@ -58,16 +61,15 @@ class Prior(NamedTuple):
 class Likelihoods:
     """Those of some subsets. One that has too few values to fit is left out."""
 
-    def __init__(self, family: Family, parts: Sequence[Part]) -> None:
+    def __init__(self, family: Family, parts: Sequence[Part], share: float = 1.0) -> None:
         self._each: list[tuple[Likelihood, Floats]] = []
         self._family = family
         background = family.background and covariance_of(family.background).sketch()
         for centre, data in parts:
             with contextlib.suppress(ValueError):
-                sample, basis = fittable(data, family.largest_nugget)
-                method = "exact" if len(sample.points) <= EXACT_LIMIT else "vecchia"
+                sample, basis = fittable(_thinned(data, share), family.largest_nugget)
                 if len(sample.points) > basis.rank:
-                    likelihood = likelihood_for(method, sample, True, background)
+                    likelihood = likelihood_for("exact", sample, True, background)
                     self._each.append((likelihood, centre))
 
     def __call__(self, x: Floats, derivatives: bool = True) -> list[Terms]:
@@ -83,10 +85,25 @@ class Likelihoods:
             return []
 
 
+def _thinned(data: Sample, share: float) -> Sample:
+    """Keep a share of the data at random, where that saves time."""
+    count = int(np.clip(share * len(data.points), _QUICK, EXACT_LIMIT))
+    is_due = count < len(data.points)
+    return data.take(np.sort(shuffled(data.points)[:count])) if is_due else data
+
+
 def penalised_fit(
-    family: Family, parts: Sequence[Part], prior: Prior, effort: Effort, start: Floats
+    family: Family,
+    parts: Sequence[Part],
+    prior: Prior,
+    effort: Effort,
+    start: Floats,
+    share: float = 1.0,
 ) -> tuple[Optimum | None, list[Part]]:
-    """Return the best parameters, if any are valid, and the data with sites to suit."""
+    """Return the best parameters, if any are valid, and the data with sites to suit.
+
+    The likelihood sees a ``share`` of each part.
+    """
     optimum: Optimum | None = None
 
     def covariances(x: Floats) -> list[Covariance]:
@@ -98,7 +115,7 @@ def penalised_fit(
 
     def fit(samples: list[Sample]) -> list[Covariance]:
         nonlocal optimum
-        likelihoods = Likelihoods(family, holding(samples))
+        likelihoods = Likelihoods(family, holding(samples), share)
 
         def evaluate(x: Floats) -> Evaluation | None:
             return prior.added_to(likelihoods(x), x)
@@ -136,6 +153,5 @@ def _rescaled(
     misfit = sum(t.quadratic[0] for t in terms) / sum(t.count for t in terms)
     shifted = x + np.log(max(misfit, 1e-300)) * family.is_variance
     x = np.clip(shifted, *family.bounds)
-    return x, [t.scaled(misfit) for t in terms] if is_exact and np.all(
-        x == shifted
-    ) else []
+    is_exact &= np.array_equal(x, shifted)
+    return x, [t.scaled(misfit) for t in terms if is_exact]

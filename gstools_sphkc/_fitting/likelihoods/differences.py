@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import gstools as gs
 import numpy as np
 
+from ..._compiled import vectorised
 from ..._data.sample import Sample
 from ..._geometry.pairs import Pairs
 from ..._models.adapter import covariance_of
@@ -19,6 +20,8 @@ _STEP = 1e-5
 
 class ModelTrial:
     """The `Trial` of any GSTools model, with derivatives by finite differences."""
+
+    has_entries = True
 
     def __init__(
         self,
@@ -63,3 +66,30 @@ class ModelTrial:
                 term = self._terms[p.term] if p.term >= 0 else None
                 out[k + 1] = term.variance(points) if term else data.nuggets(nugget)
         return out
+
+    def contract(
+        self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Do what `Trial.contract` says."""
+        return _contract(entries, precision, weights)
+
+
+@vectorised
+def _contract(
+    entries: Floats, precision: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    traces, moved = np.zeros(len(entries)), np.zeros((len(entries), weights.size))
+    start = 0
+    for i, weight in enumerate(weights):
+        beside, later = precision[i, i + 1 :], weights[i + 1 :]
+        for k in range(len(entries)):
+            row, out = entries[k, start : start + later.size], moved[k, i + 1 :]
+            trace = total = 0.0
+            for j in range(row.size):
+                trace += beside[j] * row[j]
+                total += later[j] * row[j]
+                out[j] += weight * row[j]
+            traces[k] += 2 * trace
+            moved[k, i] += total
+        start += later.size
+    return traces, moved.T.copy()

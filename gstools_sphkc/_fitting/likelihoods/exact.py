@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from ..._compiled import compiled, vectorised
+from ..._compiled import compiled
 from ..._data.sample import Sample
 from ..._geometry.pairs import Pairs, all_pairs, upper_triangle
 from ..._linalg.choice import prefers_sparse, sparse_cost
@@ -40,7 +40,8 @@ class ExactLikelihood:
         points = self._sample.points
         count, radii = len(points), trial.covariance.radii(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
-        if may_be_sparse and not self._background and prefers_sparse(points, radii):
+        may_be_sparse &= trial.has_entries and not self._background
+        if may_be_sparse and prefers_sparse(points, radii):
             if count > 20_000:
                 require_memory(2 * sparse_cost(points, radii)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
@@ -78,8 +79,9 @@ class ExactLikelihood:
 
         g_in_trace = np.ascontiguousarray(g if self._restricted else g[:, :0])
         if isinstance(factor, DenseFactor):
-            traces, moved = contract_dense(
-                diagonals, entries, factor.inverse(), g_in_trace, weights
+            precision = _less_outer(factor.inverse(), g_in_trace)
+            traces, moved = contracted(
+                trial, pairs, entries, diagonals, precision, weights
             )
         else:
             every = np.arange(len(values), dtype=np.int32)
@@ -131,29 +133,27 @@ def _contract(
     return traces, moved
 
 
-@vectorised
-def contract_dense(
-    diagonals: Floats, entries: Floats, inverse: Floats, g: Floats, weights: Floats
+def contracted(
+    trial: Trial,
+    pairs: Pairs,
+    entries: Floats,
+    diagonals: Floats,
+    precision: Floats,
+    weights: Floats,
 ) -> tuple[Floats, Floats]:
-    """Do the same for all pairs, whose rows lie end to end; ``inverse`` is upper."""
-    count, size = diagonals.shape
-    traces, moved, g = np.zeros(count), np.zeros((count, size)), g.T.copy()
-    start = 0
-    for i in range(size):
-        p = inverse[i, i:].copy()
-        for c in range(len(g)):
-            share, own = g[c, i:], g[c, i]
-            for j in range(p.size):
-                p[j] -= own * share[j]
-        beside, later, weight = p[1:], weights[i + 1 :], weights[i]
-        for k in range(count):
-            row, out = entries[k, start : start + later.size], moved[k, i + 1 :]
-            trace = total = 0.0
+    """Do the same for all pairs, given the upper triangle of P."""
+    precision, weights = map(np.ascontiguousarray, (precision, weights))
+    traces, moved = trial.contract(pairs, entries, precision, weights)
+    traces += np.einsum("ki,i->k", diagonals, precision.diagonal())
+    return traces, moved + (diagonals * weights).T
+
+
+@compiled
+def _less_outer(upper: Floats, columns: Floats) -> Floats:
+    """Take GGᵀ off an upper triangle, in place."""
+    for column in columns.T.copy():
+        for i, own in enumerate(column):
+            row, later = upper[i, i:], column[i:]
             for j in range(row.size):
-                trace += beside[j] * row[j]
-                total += later[j] * row[j]
-                out[j] += weight * row[j]
-            traces[k] += 2 * trace + p[0] * diagonals[k, i]
-            moved[k, i] += total + weight * diagonals[k, i]
-        start += later.size
-    return traces, moved.T.copy()
+                row[j] -= own * later[j]
+    return upper

@@ -12,19 +12,29 @@ from ..._types import Floats
 
 
 class Trial(Protocol):
-    """A covariance at one point of a search, stacked with its derivatives there."""
+    """A covariance at one point of a search, with its derivatives there."""
 
-    #: The height of the stack.
+    #: One more than the number of derivatives.
     size: int
+    #: Whether `at` gives the derivatives, as sparse matrices and Vecchia's need it to.
+    has_entries: bool
 
     @property
     def covariance(self) -> Covariance: ...
 
     def at(self, pairs: Pairs) -> Floats:
-        """Return the covariances of pairs in row 0, and their derivatives below."""
+        """Return the covariances of pairs in row 0, and any derivatives below."""
 
     def diagonal(self, data: Sample) -> Floats:
         """Return the same for the data's variances, errors included."""
+
+    def contract(
+        self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return tr(PA) and A·weights, a column, for each matrix A with no diagonal.
+
+        The pairs are all that there are, and only P's upper triangle is read.
+        """
 
 
 class Evaluation(NamedTuple):

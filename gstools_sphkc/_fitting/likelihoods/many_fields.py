@@ -11,7 +11,7 @@ from ..._memory import require_memory
 from ..._models.covariance import Covariance
 from ..._system.gaps import Gaps
 from ..._types import Floats
-from .exact import ExactLikelihood, contract_dense, drift_share
+from .exact import ExactLikelihood, contracted, drift_share
 from .interface import Likelihood, Terms, Trial
 from .vecchia import NEIGHBOURS, VecchiaLikelihood
 
@@ -60,7 +60,9 @@ class JointLikelihood(ExactLikelihood):
     def __call__(self, trial: Trial) -> Terms:
         missing, count = np.isnan(self._sample.values), self._sample.values.shape[1]
         diagonals = trial.diagonal(self._sample)
-        factor, _, entries = self._factorised(trial, diagonals[0], may_be_sparse=False)
+        factor, pairs, entries = self._factorised(
+            trial, diagonals[0], may_be_sparse=False
+        )
         g, drift_log_det = drift_share(factor, self._sample.design)
         g_in_trace = g if self._restricted else g[:, :0]
 
@@ -83,16 +85,15 @@ class JointLikelihood(ExactLikelihood):
         if trial.size == 1:
             return Terms(size, log_det, quadratic, np.zeros((1, 1)), quadratic[None] / 2)
 
-        def contracted(matrix: Floats, field: int = 0) -> tuple[Floats, Floats]:
+        def against(matrix: Floats, field: int = 0) -> tuple[Floats, Floats]:
             """Return tr(matrix·A) and A times a field's weights, for each A."""
-            matrix, own = np.ascontiguousarray(matrix), weights[:, field].copy()
-            return contract_dense(diagonals, entries, matrix, np.empty((len(g), 0)), own)
+            return contracted(trial, pairs, entries, diagonals, matrix, weights[:, field])
 
         columns = gaps.precision_at(np.arange(gaps.rows.size))
         whole = cast(DenseFactor, factor).inverse() - g_in_trace @ g_in_trace.T
-        traces = contracted(count * whole - product(product(columns, lost), columns.T))[0]
+        traces = against(count * whole - product(product(columns, lost), columns.T))[0]
         outer = product(weights, weights.T)
-        found = [contracted(outer, field) for field in range(min(count, _STEERING))]
+        found = [against(outer, field) for field in range(min(count, _STEERING))]
         information = np.sum([moved.T @ times_p(moved) for _, moved in found], axis=0)
         information *= quadratic[0] / (2 * information[0, 0])
         log_det = np.append(log_det, traces[1:])
