@@ -37,7 +37,8 @@ _POOLED = 24
 #: A subset's parameters gain about 6 in log-likelihood by chance, so a step that
 #: promises less is not worth checking.
 _LOCALLY = Effort(tolerance=0.5, steps=10, last=6.0)
-#: Its steps see this share of it, which halves their time and changes no score by 1%.
+#: Its steps see this share of it, which halves their time and costs 1% at most. Data
+#: with sites are all seen: a few of them may carry most weight, and there it costs 3%.
 _SEEN = 2 / 3
 #: With fewer values, the errors of the parameters add more than 2% to those of a map.
 _FEW = 100
@@ -176,8 +177,9 @@ def _local_fit(
     """Take a subset's steps from the pooled fit; or none, from a model that is given."""
     if isinstance(pooled, Pooled):
         family, prior, _ = pooled
+        share = 1.0 if part.data.sites else _SEEN
         optimum, (part,) = penalised_fit(
-            family, [part], prior, _LOCALLY, prior.mean, _SEEN
+            family, [part], prior, _LOCALLY, prior.mean, share
         )
         x = optimum.x if optimum else prior.mean
         covariance = with_background(family.model_at(x, part.centre), family.background)
