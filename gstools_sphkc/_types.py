@@ -16,11 +16,11 @@ Indices = NDArray[np.integer[Any]]
 
 Flags = NDArray[np.bool_]
 
-#: (lat, lon) in degrees: two arrays of one shape, or the two axes of a grid.
+#: (lat, lon) in degrees and maybe a time: arrays of one shape, or the axes of a grid.
 Positions = ArrayLike | Sequence[ArrayLike]
 MeshType = Literal["unstructured", "structured"]
-#: A function of arrays of latitudes and longitudes.
-OfPlace = Callable[[Floats, Floats], ArrayLike]
+#: A function of arrays of latitudes and longitudes, and maybe of times.
+OfPlace = Callable[..., ArrayLike]
 #: A known mean or trend.
 Offset = float | OfPlace | None
 #: "linear", "quadratic", a degree, or functions.

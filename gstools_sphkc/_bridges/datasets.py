@@ -20,7 +20,7 @@ def to_xarray(
     ----------
     pos : GSTools field or (lat, lon)
         A lat-lon field that has been evaluated, whose stored arrays are all taken; or
-        places in degrees.
+        places in degrees, with or without a third row of times.
     values : array_like or mapping, optional
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
         ``"field"``; or several such arrays by name. They may have first axes, as
@@ -35,7 +35,9 @@ def to_xarray(
         ``y`` and ``x`` if they are 2-D; a labelled curvilinear grid keeps its own. First
         axes keep any labels that they came with, and a single time is a scalar.
         Otherwise a kriging object's many fields lie along ``layer``, and the first axes
-        of `values` are ``member``, or ``layer`` and ``member``.
+        of `values` are ``member``, or ``layer`` and ``member``. Positions' times are the
+        coordinate ``time``, in their own calendar or as numbers; on a grid, it is the
+        dimension before ``lat``.
 
     Examples
     --------

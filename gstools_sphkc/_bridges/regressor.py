@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.dataset import Dataset
 from .._data.labels import is_labelled, position_columns
+from .._data.places import Places
+from .._data.times import Times
 from .._fitting.reml import fitted
 from .._kriging.base import SphereKrige
 from .._kriging.sparse import SparseKrige
@@ -21,7 +23,7 @@ from .._models.terms import parameter_values, with_values
 from .._models.varying import VaryingKernelSphere
 from .._subsets.krige import SubsetKrige
 from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
-from .tables import kriging_arguments
+from .tables import kriging_arguments, with_times_as_numbers
 
 #: With more data, local models are quicker to fit, and on real data they score better.
 _EXACT_UP_TO = 1000
@@ -34,8 +36,9 @@ _OF_THE_DATA = (
 class KrigeRegressor(RegressorMixin, BaseEstimator):
     """Fit a covariance by REML and krige with it, as a scikit-learn regressor.
 
-    ``X`` has the columns lat and lon, in degrees, and then any external drifts. A data
-    frame's columns that are named so may stand anywhere. Do not scale those two.
+    ``X`` has the columns lat and lon, in degrees, then time if the model is temporal, and
+    then any external drifts. A data frame's columns that are named so may stand anywhere.
+    Do not scale lat and lon. Times are numbers or dates.
 
     Parameters
     ----------
@@ -181,6 +184,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
                 f"method must be 'auto', 'exact' or 'subsets', got {self.method!r}"
             )
         with restored_on_failure(self):
+            X, times = with_times_as_numbers(X, getattr(self.model, "temporal", False))
             table, values = validate_data(
                 self,
                 X,
@@ -194,7 +198,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             own = {"cond_err": cond_err, "measurement_var": measurement_var}
             data = {name: copy.deepcopy(getattr(self, name)) for name in _OF_THE_DATA}
             data |= {name: given for name, given in own.items() if given is not None}
-            data["cond_pos"], data["ext_drift"] = self._split(table)
+            data["cond_pos"], data["ext_drift"] = self._split(table, times)
             data["cond_val"] = y if is_labelled(y) else values
             self.krige_ = self._fitted(kriging_arguments(data, sample_weight))
         return self
@@ -203,13 +207,14 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         fixed: dict[str, Any] = dict(self.fixed or {})
         model = copy.deepcopy(self._model())
         options: dict[str, Any] = {"exact": self.exact, "progress": False}
-        is_large = data["cond_pos"].shape[1] > _EXACT_UP_TO
+        is_large = data["cond_pos"].size > _EXACT_UP_TO
         suits_subsets = is_large and not isinstance(model, VaryingKernelSphere)
         if self.method == "subsets" or (self.method == "auto" and suits_subsets):
             for name in "subset_size", "large_scale", "n_jobs":
                 options[name] = getattr(self, name)
             return SubsetKrige(model, **data, **options, **fixed)
-        estimate, seen = fitted(model, Dataset.of(data), fixed, True, "auto", False)
+        seen = Dataset.of(data, model.temporal)
+        estimate, seen = fitted(model, seen, fixed, True, "auto", False)
         data = data | {"normalizer": seen.transform.normalizer}
         return SparseKrige(estimate.model, **data, **options)
 
@@ -228,13 +233,17 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             Under a normalizer or bounds, they are those of `SparseKrige.distribution`.
         """
         check_is_fitted(self)
-        pos, drifts = self._split(validate_data(self, X, dtype=np.float64, reset=False))
+        X, times = with_times_as_numbers(X, self.krige_.temporal)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        pos, drifts = self._split(table, times)
         found = self.krige_.distribution(pos, ext_drift=drifts)
         return (found.mean().T, found.std().T) if return_std else found.mean().T
 
-    def _split(self, table: Floats) -> tuple[Floats, Floats]:
-        columns = position_columns(list(getattr(self, "feature_names_in_", [])))
-        return table[:, columns].T, np.delete(table, columns, axis=1).T
+    def _split(self, table: Floats, times: Times | None) -> tuple[Any, Floats]:
+        names = list(getattr(self, "feature_names_in_", []))
+        columns = position_columns(names, bool(times))
+        places = Places.of(table[:, columns[:2]].T, name="X").at_times(times)
+        return places, np.delete(table, columns, axis=1).T
 
 
 def _settable(model: gs.CovModel) -> dict[str, Any]:

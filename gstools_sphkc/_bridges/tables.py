@@ -7,11 +7,11 @@ import numpy as np
 
 from .._checks import as_floats, require
 from .._data.bounds import Bounds
-from .._data.labels import is_labelled
+from .._data.labels import is_labelled, position_columns
 from .._data.observations import NuggetWeights
-from .._data.places import Places
+from .._data.times import Times
+from .._geometry.metric import Metric
 from .._geometry.partition import nearest_others
-from .._geometry.sphere import unit_vectors
 from .._types import Floats
 from .._warnings import warn
 
@@ -19,9 +19,28 @@ from .._warnings import warn
 _UNLIKE = 4.0
 
 
+def with_times_as_numbers(X: Any, temporal: bool) -> tuple[Any, Times | None]:
+    """Return a table that scikit-learn can check, and its times if it should have any."""
+    if not temporal:
+        return X, None
+    is_frame = hasattr(X, "iloc")
+    X = X.copy() if is_frame else np.array(X)
+    if X.ndim != 2 or X.shape[1] < 3:
+        raise ValueError(
+            "the model has a time, so X must have the columns lat, lon and time, got "
+            f"shape {X.shape}"
+        )
+    names = list(X.columns) if is_frame else []
+    is_named = all(isinstance(name, str) for name in names)
+    column = position_columns(names if is_named else [], True)[2]
+    times = Times.of(X.iloc[:, column] if is_frame else X[:, column], "X")
+    X[names[column] if is_frame else np.s_[:, column]] = times.numbers
+    return X, times
+
+
 def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any]:
     """Put the places last in each array that has a row for each, and apply weights."""
-    places, like = Places.of(data["cond_pos"], name="X"), None
+    places, like = data["cond_pos"], None
     if is_labelled(data["cond_val"]):
         _, like, of_places = places.read(data["cond_val"], "y", role="data")
         places = replace(places, labels=of_places)
@@ -50,7 +69,8 @@ def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any
     data = data | {
         k: weighed(data[k], k) for k in ("cond_val", "cond_err", "measurement_var")
     }
-    data |= {name: data[name][:, kept] for name in ("cond_pos", "ext_drift")}
+    data["cond_pos"] = data["cond_pos"].take(np.flatnonzero(kept))
+    data["ext_drift"] = data["ext_drift"][:, kept]
     data["bounds"] = [weighed(side, "bounds") for side in Bounds.pair(data["bounds"])]
     errors, weights = data["cond_err"], weights[kept]
     if np.any(weights != 1):
@@ -60,14 +80,14 @@ def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any
             if is_nugget
             else as_floats(errors, "cond_err") / weights
         )
-    _warn_if_unlike(unit_vectors(*data["cond_pos"]), data["cond_val"])
+    _warn_if_unlike(data["cond_pos"].points, data["cond_val"])
     return data
 
 
 def _warn_if_unlike(points: Floats, fields: Floats) -> None:
     """One covariance for variables of different sizes gives each the wrong errors."""
     if fields.ndim > 1 and len(points) > 20:
-        nearest = nearest_others(points, 1)[:, 0]
+        nearest = nearest_others(Metric.of(points, fields).coordinates(points), 1)[:, 0]
         steps = np.mean(np.abs(fields - fields[:, nearest]), axis=1)
         # A constant column, such as a dry day, has no size to compare.
         if steps.max() > _UNLIKE * steps[steps > 0].min(initial=np.inf):

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
-from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
 from .._types import Flags, Floats, OfPlace
 from .._warnings import warn
@@ -59,11 +58,14 @@ class Dataset:
 
     @classmethod
     def of(
-        cls, arguments: Mapping[str, Any], rows: Observations | None = None
+        cls,
+        arguments: Mapping[str, Any],
+        temporal: bool,
+        rows: Observations | None = None,
     ) -> "Dataset":
-        """Check the data among a public function's arguments, which come by name."""
+        """Check the data among a public function's arguments, for a kind of model."""
         robust = flag(arguments["robust"], "robust")
-        rows = rows or Observations.of(arguments)
+        rows = rows or Observations.of({**arguments, "temporal": temporal})
         # A bare field resolves these three just as a kriging field does.
         auto = is_auto(arguments["normalizer"])
         field = gs.field.Field(
@@ -83,11 +85,11 @@ class Dataset:
 
     def as_listed(self, results: Floats, of_codes: float) -> Floats:
         """Spread results for `rows` over all data, with one result for all the codes."""
-        if self.listed.codes is None:
-            return results
-        spread = np.empty(self.listed.values.shape)
-        spread[..., self.listed.sound_rows] = results
-        return np.where(self.listed.codes, of_codes, spread)
+        if self.listed.codes is not None:
+            spread = np.empty(self.listed.values.shape)
+            spread[..., self.listed.sound_rows] = results
+            results = np.where(self.listed.codes, of_codes, spread)
+        return self.listed.as_given(results)
 
     @cached_property
     def usable(self) -> Flags:
@@ -113,13 +115,13 @@ class Dataset:
         return arranged
 
     def arguments(self) -> dict[str, Any]:
-        """Invert `of`, but for the rows that had no value."""
-        rows = self.listed
+        """Invert `of`, but for the rows of a list that had no value."""
+        rows = self.listed.record or self.listed
         return {
             "mean": self.transform.mean,
             "normalizer": self.transform.normalizer,
             "trend": self.transform.trend,
-            "cond_pos": rows.pos,
+            "cond_pos": rows.places,
             "cond_val": rows.values,
             "ext_drift": rows.ext_drift,
             "cond_err": rows.cond_err,
@@ -158,7 +160,7 @@ class Dataset:
             # Only bounds answer for ties, though a user's normalizer may be meant to.
             free = ~field.is_censored
             fault = tied_end(own[free], where[free])
-            if fault and not (is_raw or fill_codes(field.points, own, free).any()):
+            if fault and not (is_raw or fill_codes(field.coordinates, own, free).any()):
                 fault = ""
             if not fault and is_raw and self.is_plain:
                 fault = plainest_fault(field, own, where)
@@ -195,9 +197,8 @@ class Dataset:
         values, errors, extra, sides = map(
             self._as_columns, (self.latent, errors, extra, sides)
         )
-        return Sample(
-            rows.points, values, self.design, errors, extra, sides, rows.weights
-        )
+        arrays = rows.points, values, self.design, errors, extra, sides, rows.weights
+        return Sample(*arrays, metric=rows.metric)
 
     def _as_columns(self, array: Floats | None) -> Any:
         return array if array is None or array.ndim == 1 else array[self.usable].T
@@ -224,9 +225,10 @@ class Dataset:
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
+        places.require_like(self.rows.places, "the targets", "the data")
         drift = self.rows.drift_at(places, ext_drift)
         known = np.asarray(np.isfinite(drift).all(axis=0))
         design = design_matrix(
             places.pos, self.drifts, np.where(known, drift, 0.0), self.unbiased
         )
-        return Targets(places, unit_vectors(*places.pos), design, known)
+        return Targets(places, places.points, design, known)

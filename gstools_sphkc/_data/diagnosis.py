@@ -46,16 +46,17 @@ class _Survey(NamedTuple):
 
     @classmethod
     def of(cls, data: Sample, order: Indices) -> "_Survey":
+        points = data.coordinates
         some = np.random.default_rng(0).permutation(order.size)[:_CHECKED]
         rows = np.union1d(some, np.append(order[:_EXTREME], order[-_EXTREME:]))
-        even = some[coarse_to_fine(data.points[some])[: 2 * some.size // 3]]
-        near = nearest_others(data.points, _DISTRICT, rows)
+        even = some[coarse_to_fine(points[some])[: 2 * some.size // 3]]
+        near = nearest_others(points, _DISTRICT, rows)
         level, misses = without_drift(data, rows, near[:, 0]), np.zeros(order.size)
         used = np.union1d(rows, near)
-        peers = nearest_others(data.points, _PEERS, used)
+        peers = nearest_others(points, _PEERS, used)
         misses[used] = level[used] - np.median(level[peers], axis=1)
-        gaps, middle = np.zeros(order.size), data.points[peers[:, _PEERS // 2]]
-        gaps[used] = np.linalg.norm(data.points[used] - middle, axis=1)
+        gaps, middle = np.zeros(order.size), points[peers[:, _PEERS // 2]]
+        gaps[used] = np.linalg.norm(points[used] - middle, axis=1)
         return cls(rows, near, even, level, misses, gaps)
 
 

@@ -53,11 +53,13 @@ def design_matrix(
     pos: Floats, functions: list[OfPlace], ext_drift: Floats, unbiased: bool
 ) -> Floats:
     """Return one column for the constant, if it is unknown, and one for each drift."""
-    lat, lon = pos
+    lat, lon, *time = pos
     # One convention for data and targets alike, whichever they came in.
     lon = np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon)
     columns = [np.ones(lat.size)] * unbiased
-    columns += [of_place(f, lat, lon, "a drift function") for f in functions]
+    columns += [
+        of_place(f, np.array([lat, lon, *time]), "a drift function") for f in functions
+    ]
     return np.column_stack([*columns, ext_drift.T])
 
 

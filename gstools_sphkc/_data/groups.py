@@ -22,7 +22,7 @@ def group_numbers(groups: Any, rows: Observations) -> Indices:
             numbers.setdefault(name, len(numbers)) for name in names.ravel().tolist()
         ]
         codes = np.where(is_missing(names), np.nan, np.reshape(found, names.shape))
-        return places.flat(codes, "groups")
+        return places.flat(places.over_time(codes), "groups")
 
     codes = rows.for_each_datum(read)
     rule = "groups must label every datum"

@@ -1,8 +1,8 @@
 """Labelled input as plain arrays. No other module reads labels.
 
 The rule: a value goes to the position that its labels name. Coordinates that it shares
-with the positions align it, its own latitudes and longitudes have the last word, and it
-is broadcast along what it lacks. What labels cannot settle is refused.
+with the positions align it, its own latitudes, longitudes and times have the last word,
+and it is broadcast along what it lacks. What labels cannot settle is refused.
 
 xarray is imported only by whoever made the arrays.
 """
@@ -19,12 +19,15 @@ from scipy.special import cosdg, sindg
 
 from .._checks import as_array, as_floats, is_quantity
 from .._types import Floats, Indices
+from .times import Times, are_dates
 
 #: CF's standard name and direction, and the usual names, of latitude and longitude.
 _AXES = (
     ("latitude", "north", {"lat", "lats", "latitude", "nav_lat", "xlat"}),
     ("longitude", "east", {"lon", "lons", "long", "longitude", "nav_lon", "xlong"}),
 )
+#: The usual names of a time, and its number after those of latitude and longitude.
+_TIME_NAMES, _TIME = {"time", "times", "date", "datetime", "valid_time"}, 2
 #: Labels in single precision match a position to about this many degrees.
 _SAME_LABEL = 5e-5
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
@@ -74,6 +77,11 @@ class Labels(NamedTuple):
         coords = {k: c for k, c in self.coords.items() if _axis_told(k, c[2]) is None}
         return self._replace(coords=coords)
 
+    def along(self, dims: Sequence[Hashable]) -> "Labels":
+        """Return those of some axes."""
+        coords = {k: c for k, c in self.coords.items() if set(c[0]) <= set(dims)}
+        return Labels({dim: self.sizes[dim] for dim in dims}, coords)
+
     def take(self, rows: Indices) -> "Labels":
         """Return those of some places, flattened."""
         dim = next(iter(self.sizes)) if len(self.sizes) == 1 else "point"
@@ -97,15 +105,17 @@ class Labels(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Positions, as two arrays that broadcast to the shape in which users hold them."""
+    """Positions, as arrays that broadcast to the shape in which users hold them."""
 
     lat: Floats
     lon: Floats
     labels: Labels
+    times: Times | None = None
 
     @property
     def layout(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(self.lat.shape, self.lon.shape)
+        in_time = self.times.numbers.shape if self.times else ()
+        return np.broadcast_shapes(self.lat.shape, self.lon.shape, in_time)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -123,7 +133,8 @@ class Nodes(NamedTuple):
             axes = [a[np.sort(np.unique(a, return_index=True)[1])] for a in axes]
             if min(map(len, axes)) == 1 < self.lat.size == len(self.lat):
                 return []
-        return axes if axes[0].size * axes[1].size == math.prod(self.layout) else []
+        count = np.broadcast(self.lat, self.lon).size
+        return axes if axes[0].size * axes[1].size == count else []
 
 
 class Aligned(NamedTuple):
@@ -174,20 +185,49 @@ def plain_positions(lat: Any, lon: Any, is_grid: bool, name: str) -> Nodes:
     return Nodes(*_degrees(both, name), Labels.of(first, first.dims))
 
 
-def position_pair(pos: Any) -> Any:
-    """Split a table of two rows, so that each keeps the name that it has there."""
-    if is_labelled(pos) and pos.ndim and len(pos) == 2:
+def plain_times(times: Any, name: str, nodes: Nodes | None = None) -> Times:
+    """Return checked times; in the order of any scattered places that they belong to."""
+    times = _decoded(times)
+    if nodes and is_labelled(times) and times.ndim:
+        times = aligned(times, name, nodes, Labels(), "other").values
+    return Times.of(_values(times), name)
+
+
+def record_labels(values: Any, times: Any, stations: Nodes) -> tuple[Any, Labels]:
+    """Return a record's times, by default the values' own, and labels of no length."""
+    _, own, of_places = aligned(values, "cond_val", stations, Labels(), "data")
+    clock = _time_coordinate(values) if is_labelled(values) else None
+    if clock is not None and clock.name not in own.coords:
+        clock = None
+    times = clock if times is None else times
+    if is_labelled(times) and times.ndim == 1:
+        own = _leading(times, times.dims)
+    elif clock is not None and _comparable(
+        clock, plain_times(times, "times"), "cond_val"
+    ):
+        # The values have yet to go to the times that they name.
+        own = Labels(own.sizes)
+    first = next(iter(own.sizes), "time")
+    coords = {key: c for key, c in own.coords.items() if c[0]} | dict(of_places.coords)
+    dims = of_places.sizes or {f"_station_{k}": n for k, n in enumerate(stations.layout)}
+    return times, Labels({first: 0, **dims}, coords)
+
+
+def position_rows(pos: Any) -> Any:
+    """Split a table of two or three rows, so that each keeps the name it has there."""
+    if is_labelled(pos) and pos.ndim and len(pos) in (2, 3):
         names = pos[pos.dims[0]].values
         return [part.rename(key) for part, key in zip(pos, names, strict=True)]
-    if hasattr(pos, "iterrows") and len(pos) == 2:
+    if hasattr(pos, "iterrows") and len(pos) in (2, 3):
         return [row for _, row in pos.iterrows()]
     return _unpacked(pos, "degree")
 
 
-def position_columns(names: Sequence[str]) -> list[int]:
-    """Return the columns of a table that hold latitude and longitude."""
+def position_columns(names: Sequence[str], temporal: bool = False) -> list[int]:
+    """Return the columns of a table that hold latitude, longitude and any time."""
     # A ColumnTransformer puts "remainder__" or the like before each name.
-    kinds = [_axis_named(name.rpartition("__")[2]) for name in names]
+    bare = [name.rpartition("__")[2].lower() for name in names]
+    kinds = list(map(_axis_named, bare))
     for axis, (standard, *_) in enumerate(_AXES):
         if kinds.count(axis) > 1:
             both = [name for name, kind in zip(names, kinds, strict=True) if kind == axis]
@@ -201,7 +241,15 @@ def position_columns(names: Sequence[str]) -> list[int]:
             "X must begin with latitude and longitude, or have columns named both "
             f"'lat' and 'lon', got {list(names)}"
         )
-    return columns
+    if not temporal:
+        return columns
+    named = [k for k, name in enumerate(bare) if name in _TIME_NAMES]
+    if len(named) > 1:
+        raise ValueError(
+            f"X has several columns that are named as the time, "
+            f"{[names[k] for k in named]}; rename all but one"
+        )
+    return columns + (named or [min({0, 1, 2} - set(columns))])
 
 
 def located(labelled: Any) -> tuple[Nodes, dict[Any, Aligned]]:
@@ -283,6 +331,27 @@ def _geographic(array: Any, name: str, are_needed: bool = True) -> dict[int, Any
     return found
 
 
+def _is_time(coord: Any) -> bool:
+    attrs = coord.attrs
+    is_told = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    return is_told or str(coord.name).lower() in _TIME_NAMES
+
+
+def _time_coordinate(array: Any) -> Any:
+    """Return the coordinate that calls itself a time, or else the one of dates."""
+    every = list(getattr(array, "coords", {}).values())
+    every = list(filter(_is_time, every)) or [c for c in every if are_dates(c.values)]
+    return max(every, key=lambda c: (c.name in array.dims, c.ndim), default=None)
+
+
+def _comparable(clock: Any, times: Times, name: str) -> Times | None:
+    """Return an array's times, unless only one of it and the positions has dates."""
+    own = Times.unchecked(_values(_decoded(clock)), name)
+    if own.calendar and times.calendar:
+        own.require_like(times, name, "the positions")
+    return own if own.calendar == times.calendar else None
+
+
 def _degrees(axes: Sequence[Any], name: str) -> tuple[Floats, Floats]:
     """Convert a latitude and a longitude from their units. One that is None is NaN."""
     numbers = [np.atleast_1d(as_floats(_values(axis), name)) for axis in axes]
@@ -362,12 +431,14 @@ def _arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> 
     array, _, conflict = _by_coordinates(array, like, name)
     if conflict:
         raise ValueError(f"{conflict} the data; select the same labels in both")
-    array, paired, conflict = _by_coordinates(array, nodes.labels, name)
+    clock = _time_coordinate(array) if nodes.times else None
+    array, paired, conflict = _by_coordinates(array, nodes.labels, name, clock)
     picks = {
         dim: xr.Variable(nodes.axis_of(theirs), np.arange(array.sizes[dim]))
         for dim, theirs in paired.items()
     }
     own = [c for c in array.coords.values() if c.ndim and _axis_of(c) is not None]
+    own += [array[clock.name]] if clock is not None and clock.ndim else []
     places = {}
     if conflict or not all(c.name in nodes.labels.coords for c in own):
         places = {
@@ -375,12 +446,16 @@ def _arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> 
             for axis, c in _geographic(array, name).items()
             if c.ndim and not np.isnan(nodes[:2][axis]).all()
         }
+        if nodes.times and clock is not None and clock.ndim:
+            clock = array[clock.name]
+            places |= {_TIME: clock} if _comparable(clock, nodes.times, name) else {}
         if conflict and not places:
             raise ValueError(f"{conflict} the positions; {_REMEDY}")
     free = [dim for dim in array.dims if dim not in {*picks, *like.sizes}]
     places |= _named_axes(array, nodes, places, free, picks)
     picks |= _by_place(array, places, name, nodes, role)
 
+    picks |= _along_time(array, [dim for dim in free if dim not in picks], clock, nodes)
     free = [dim for dim in free if dim not in picks]
     picks |= _by_length(array, free, picks, name, nodes, role)
     free = [dim for dim in free if dim not in picks]
@@ -417,11 +492,12 @@ def _arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> 
 
 
 def _by_coordinates(
-    array: Any, labels: Labels, name: str
+    array: Any, labels: Labels, name: str, clock: Any = None
 ) -> tuple[Any, dict[Hashable, Hashable], str]:
     """Align an array by the coordinates and dimensions that it shares with ``labels``.
 
     Also returns its dimensions with their names there, and the start of any complaint.
+    ``clock`` is its time coordinate, if the positions have times.
     """
     shared = {
         key: _xarray().Variable(dims, values)
@@ -445,7 +521,9 @@ def _by_coordinates(
             ours = ours.transpose(*theirs.dims)
         # Measurements, such as each report's time, need not agree as names must.
         is_name = key in array.dims or ours.dtype.kind not in "fMm"
-        if (is_name or _axis_of(array[key]) is not None) and not ours.equals(theirs):
+        is_time = clock is not None and key == clock.name
+        is_position = is_time or _axis_of(array[key]) is not None
+        if (is_name or is_position) and not ours.equals(theirs):
             return array, paired, _complaint(name, key, ours.values, theirs.values)
     return array, paired, ""
 
@@ -480,7 +558,7 @@ def _named_axes(
 ) -> dict[int, Any]:
     """Find a grid's axes among dimensions that have only their names or their numbers."""
     free = [dim for dim in free if not any(dim in c.dims for c in places.values())]
-    is_whole = len(places) == 2 or len(picks) == len(nodes.dims)
+    is_whole = places.keys() >= {0, 1} or len(picks) == len(nodes.dims)
     axes = [] if is_whole or not free else nodes.grid_axes()
     found = {}
     for dim in free if axes else []:
@@ -503,13 +581,23 @@ def _by_place(
     """Return indexers that take an array from its own places to the positions."""
     xr, picks = _xarray(), {}
     degrees = _degrees([_unpacked(places.get(axis)) for axis in (0, 1)], name)
-    is_joint = len(places) == 2 and set(places[0].dims) & set(places[1].dims)
-    for axes in [[0, 1]] if is_joint else [[axis] for axis in places]:
+    own, wanted, texts = list(degrees), list(nodes[:2]), np.empty(0)
+    if nodes.times and _TIME in places:
+        times = Times.unchecked(_values(_decoded(places[_TIME])), name)
+        *ranks, texts = _as_degrees(times, nodes.times)
+        own, wanted = [*own, ranks[0]], [*wanted, ranks[1]]
+    # Coordinates that share a dimension are matched together, the longitude last.
+    groups: list[list[int]] = []
+    for axis in sorted(places, key=[_TIME, 0, 1].index):
+        dims = set(places[axis].dims)
+        same = [g for g in groups if any(dims & set(places[k].dims) for k in g)]
+        groups = [g for g in groups if g not in same] + [[*itertools.chain(*same), axis]]
+    for axes in groups:
         sizes = {dim: array.sizes[dim] for k in axes for dim in places[k].dims}
         # In the positions' own order, repeated places need nothing else to settle them.
         sizes = {d: sizes[d] for d in [*nodes.labels.sizes, *sizes] if d in sizes}
-        ours = [xr.Variable(places[k].dims, degrees[k]).set_dims(sizes) for k in axes]
-        theirs = np.array(np.broadcast_arrays(*(nodes[:2][k] for k in axes)))
+        ours = [xr.Variable(places[k].dims, own[k]).set_dims(sizes) for k in axes]
+        theirs = np.array(np.broadcast_arrays(*(wanted[k] for k in axes)))
         values = _values(array.transpose(*sizes, ...))
         index = _matched(
             np.reshape(ours, (len(axes), -1)),
@@ -517,7 +605,8 @@ def _by_place(
             values.reshape(math.prod(sizes.values()), -1),
             {k: places[k].name for k in axes},
             name,
-            may_be_near=role != "data" and len(sizes) == 1 < len(axes),
+            role != "data" and len(sizes) == 1 and axes == [0, 1],
+            texts,
         )
         indices = np.unravel_index(index.reshape(theirs.shape[1:]), [*sizes.values()])
         for dim, each in zip(sizes, indices, strict=True):
@@ -527,6 +616,31 @@ def _by_place(
     return picks
 
 
+def _as_degrees(ours: Times, theirs: Times) -> tuple[Floats, Floats, Any]:
+    """Spread the distinct times evenly over 90°, to be matched as latitudes are.
+
+    Also returns their labels, in order.
+    """
+    numbers = np.append(ours.numbers, theirs.numbers)
+    _, first, ranks = np.unique(numbers, return_index=True, return_inverse=True)
+    a, b = np.split(ranks * 90 / first.size, [ours.numbers.size])
+    texts = np.array([*ours.labels.ravel(), *theirs.labels.ravel()], object)[first]
+    return a.reshape(ours.numbers.shape), b.reshape(theirs.numbers.shape), texts
+
+
+def _along_time(
+    array: Any, free: list[Any], clock: Any, nodes: Nodes
+) -> dict[Hashable, Any]:
+    """Pair a dimension of time that no label has settled with an axis of time."""
+    if not nodes.times or nodes.times.numbers.shape == nodes.lat.shape:
+        return {}
+    count, axis = nodes.times.numbers.size, int(np.argmax(nodes.times.numbers.shape))
+    dims = _TIME_NAMES if clock is None else clock.dims
+    own = [dim for dim in free if dim in dims and array.sizes[dim] == count]
+    index = _xarray().Variable(nodes.dims[axis], np.arange(count))
+    return dict.fromkeys(own[:1], index if count > 1 else index[0])
+
+
 def _matched(
     ours: Floats,
     theirs: Floats,
@@ -534,6 +648,7 @@ def _matched(
     keys: dict[int, Hashable],
     name: str,
     may_be_near: bool,
+    times: Any,
 ) -> Indices:
     """Return the column of our labels that is each column of theirs."""
     if _are_same(ours, theirs):
@@ -547,7 +662,8 @@ def _matched(
 
     def label(column: Floats) -> str:
         return ", ".join(
-            f"{k}={v:.7g}" for k, v in zip(keys.values(), column, strict=True)
+            f"{key}={times[round(v * len(times) / 90)] if k == _TIME else f'{v:.7g}'}"
+            for (k, key), v in zip(keys.items(), column, strict=True)
         )
 
     tree = KDTree(spread(ours))
@@ -564,7 +680,8 @@ def _matched(
     if is_lacking.any() or is_extra.any():
         k = np.argmax(is_lacking)
         raise ValueError(
-            f"{name} is labelled with other places than the positions: it has "
+            f"{name} is labelled with other places{' or times' * (_TIME in keys)} than "
+            "the positions: it has "
             + (
                 f"{label(ours[:, index[k]])}, but not {label(theirs[:, k])}"
                 if is_lacking[k]
@@ -678,6 +795,15 @@ def _unpacked(array: Any, unit: str | None = None) -> Any:
             xr.decode_cf(packed, **others)["_"].variable, array.coords, name=array.name
         )
     return array
+
+
+def _decoded(times: Any) -> Any:
+    """Turn numbers that count from a date, as a file has them, into dates."""
+    if not (is_labelled(times) and " since " in str(times.attrs.get("units"))):
+        return times
+    xr = _xarray()
+    decoded = xr.decode_cf(xr.Dataset({"_": (times.dims, times.data, times.attrs)}))
+    return xr.DataArray(decoded["_"].variable, times.coords, name=times.name)
 
 
 def _values(array: Any) -> Any:

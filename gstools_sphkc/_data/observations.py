@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
-from .._geometry.sphere import unit_vectors
+from .._geometry.metric import Metric
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 from .._warnings import warn
@@ -18,6 +18,7 @@ from .bounds import Bounds
 from .fill_codes import fill_codes
 from .labels import Labels
 from .places import Places
+from .positions import has_no_time
 
 
 class NuggetWeights(NamedTuple):
@@ -54,18 +55,38 @@ class Observations:
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Observations":
         """Check the arguments, by name, that have an entry for each datum."""
-        places = Places.of(arguments["cond_pos"], name="cond_pos")
+        places = _positions(arguments)
         return _checked(*_values(places, arguments["cond_val"]), arguments).announced()
 
     @property
     def pos(self) -> Floats:
-        """(lat, lon) in degrees as they were given, of shape (2, n)."""
+        """(lat, lon) in degrees as they were given, and any time, as rows."""
         return self.places.pos
 
-    @cached_property
+    @property
     def points(self) -> Floats:
-        """The places as unit vectors."""
-        return unit_vectors(*self.pos)
+        """The places as unit vectors, with any time."""
+        return self.places.points
+
+    @cached_property
+    def metric(self) -> Metric:
+        """What tells which data are near each other."""
+        return Metric.of(self.points, self.values)
+
+    @property
+    def record(self) -> "Observations | None":
+        """The same with its gaps, if it is a record of stations."""
+        whole = self.given or self
+        return whole if whole.places.is_record else None
+
+    def as_given(self, array: Floats) -> Floats:
+        """Return an entry for each row; of a record, in its shape, with NaN in gaps."""
+        if not self.record:
+            return array
+        places = self.record.places
+        whole = np.full((*array.shape[:-1], places.size), np.nan)
+        whole[..., self.indices] = array
+        return whole.reshape(*array.shape[:-1], *places.layout)
 
     @cached_property
     def sides(self) -> Floats | None:
@@ -108,9 +129,9 @@ class Observations:
         New arrays may have a row for each row first given, or for each that was kept.
         """
         new = {name: value for name, value in arguments.items() if value is not None}
-        places = (
-            Places.of(new["cond_pos"], name="cond_pos") if "cond_pos" in new else None
-        )
+        places = None
+        if new.keys() & {"cond_pos", "times"}:
+            new["cond_pos"] = places = _positions(new, self.record)
         shape = (places.size,) if places else np.shape(new.get("cond_val", 0))
         old, sizes = self.given or self, {math.prod(shape), *shape}
         old = self if self.places.size in sizes and old.places.size not in sizes else old
@@ -147,8 +168,8 @@ class Observations:
         return rows.announced() if new.keys() & {"cond_pos", "cond_val"} else rows
 
     def announced(self) -> "Observations":
-        """Warn of the rows that were left out."""
-        if self.given:
+        """Warn of the rows that were left out. A record is expected to have gaps."""
+        if self.given and not self.record:
             count = self.given.places.size
             warn(
                 f"left out {count - self.places.size} of {count} values that are NaN "
@@ -172,6 +193,26 @@ class Observations:
         """Check the external drifts at some targets, and return them as rows."""
         count = len(self.ext_drift)
         return _drifts(ext_drift, places, self.labels, self.drift_labels, count)[0]
+
+
+def _positions(arguments: Mapping[str, Any], old: Observations | None = None) -> Places:
+    """Read the data's places and times. An ``old`` record supplies what is not given."""
+    stations, before = old.places.stations() if old else (None, None)
+    pos, times = arguments.get("cond_pos", stations), arguments.get("times")
+    temporal = arguments.get("temporal", False)
+    if times is not None and not temporal:
+        raise ValueError(
+            "times needs a model with temporal=True; without one, the rows of values of "
+            "shape (t, n) are independent fields"
+        )
+    if not (temporal and (pos is stations or has_no_time(pos))):
+        if times is not None:
+            raise ValueError("with times=, cond_pos must be (lat, lon) alone")
+        return Places.of(pos, name="cond_pos", temporal=temporal)
+    if pos is None:
+        raise ValueError("times= needs cond_pos=(lat, lon), since the data were a list")
+    stations = Places.of(pos, name="cond_pos")
+    return stations.recorded(arguments.get("cond_val"), times, before)
 
 
 def _values(places: Places, cond_val: Any) -> tuple[Places, Floats, Labels]:
@@ -246,7 +287,7 @@ def _checked(
     codes = arguments.get("codes")
     if codes is None and arguments.get("robust"):
         is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
-        codes = fill_codes(whole.points, values, is_free)
+        codes = fill_codes(whole.metric.coordinates(whole.points), values, is_free)
     if codes is not None and codes.any():
         whole, values = replace(whole, codes=codes), np.where(codes, np.nan, values)
     whole.bounds.check(values)

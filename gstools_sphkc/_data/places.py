@@ -1,47 +1,102 @@
 """Places with the shape that they came in, and arrays that have a value for each."""
 
+import inspect
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
 from .._checks import as_floats, require
+from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
 from .._types import Floats, Indices, MeshType, Offset
-from .labels import Aligned, Labels, Nodes, Role, aligned
+from .labels import Aligned, Labels, Nodes, Role, aligned, plain_times, record_labels
 from .positions import checked_nodes
+from .times import Times
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Scattered places, or the nodes of a grid in C order."""
+    """Scattered places, or the nodes of a grid in C order; with their times, if any."""
 
-    #: Flat latitudes and longitudes; of a grid, its two axes.
-    axes: tuple[Floats, Floats]
+    #: Flat latitudes, longitudes and any times as numbers; of a grid, its axes.
+    axes: tuple[Floats, ...]
     mesh_type: MeshType = "unstructured"
     #: The shape of scattered places before they were flattened.
     given_shape: tuple[int, ...] = ()
     labels: Labels = field(default_factory=Labels)
+    #: The third of the axes, as it was given.
+    times: Times | None = None
+    #: Whether they are the same stations at each time, which is then their first axis.
+    is_record: bool = False
 
     @classmethod
     def of(
-        cls, pos: Any, mesh_type: MeshType = "unstructured", name: str = "pos"
+        cls,
+        pos: Any,
+        mesh_type: MeshType = "unstructured",
+        name: str = "pos",
+        temporal: bool | None = False,
     ) -> "Places":
-        """Check a user's positions."""
-        lat, lon, labels = checked_nodes(pos, mesh_type, name)
-        return cls((lat.ravel(), lon.ravel()), mesh_type, lat.shape, labels)
+        """Check a user's positions, with a time if ``temporal``; None allows either."""
+        if isinstance(pos, Places):
+            return pos
+        lat, lon, labels, times = checked_nodes(pos, mesh_type, name, temporal)
+        places = cls((lat.ravel(), lon.ravel()), mesh_type, lat.shape, labels)
+        if times and mesh_type == "unstructured":
+            times = times.spread(lat.shape)
+        return places.at_times(times)
+
+    def at_times(self, times: Times | None) -> "Places":
+        """Return the same with another third axis, or none."""
+        third = [times.numbers] if times else []
+        return replace(self, axes=(*self.axes[:2], *third), times=times)
+
+    def recorded(self, values: Any, times: Any, default: Any = None) -> "Places":
+        """Return these stations at some ``times``; by default, at those of the values."""
+        times, labels = record_labels(values, times, self.nodes)
+        if times is None and default is None:
+            raise ValueError(
+                "the model has a time, but the data have none; pass cond_pos=(lat, lon, "
+                "time), or times= with values of shape (t, n), or else drop temporal=True"
+            )
+        times = plain_times(default if times is None else times, "times")
+        if times.numbers.ndim > 1:
+            raise ValueError(f"times must have shape (t,), got {times.numbers.shape}")
+        if not (count := times.numbers.size):
+            raise ValueError("times is empty; a record needs at least one")
+        labels = labels._replace(sizes={**labels.sizes, next(iter(labels.sizes)): count})
+        axes = tuple(np.tile(axis, count) for axis in self.axes)
+        record = Places(axes, "unstructured", (count, *self.layout), labels, None, True)
+        return record.at_times(times.at(np.s_[:, None]).spread((count, self.size)))
+
+    def stations(self) -> tuple["Places", Times]:
+        """Invert `recorded`."""
+        count, *layout = self.layout
+        size, (_, *dims) = self.size // count, self.labels.sizes
+        stations = Places(
+            (self.axes[0][:size], self.axes[1][:size]),
+            given_shape=tuple(layout),
+            labels=self.labels.along(dims),
+        )
+        return stations, cast(Times, self.times).at(np.s_[::size])
+
+    def require_like(self, other: "Places", name: str, theirs: str) -> None:
+        """Refuse times that cannot be compared with those of other places."""
+        if self.times and other.times:
+            self.times.require_like(other.times, name, theirs)
 
     def take(self, rows: Indices) -> "Places":
-        """Return some of the places, flat."""
-        lat, lon = self.pos[:, rows]
-        return Places((lat, lon), labels=self.labels.take(rows))
+        """Return some of the scattered places, flat."""
+        places = Places(tuple(self.pos[:, rows]), labels=self.labels.take(rows))
+        return places.at_times(self.times and self.times.at(rows))
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a result."""
-        lat, lon = self.axes
-        return (lat.size, lon.size) if self.mesh_type == "structured" else lat.shape
+        is_grid = self.mesh_type == "structured"
+        return tuple(map(len, self.axes)) if is_grid else self.axes[0].shape
 
     @property
     def layout(self) -> tuple[int, ...]:
@@ -58,19 +113,30 @@ class Places:
 
     @cached_property
     def pos(self) -> Floats:
-        """(lat, lon) of every place, of shape (2, size)."""
-        lat, lon = self.axes
+        """(lat, lon) and any time of every place, as rows."""
         if self.mesh_type == "structured":
-            lat, lon = np.repeat(lat, lon.size), np.tile(lon, lat.size)
-        return np.array([lat, lon])
+            grid = np.meshgrid(*self.axes, indexing="ij", copy=False)
+            return np.array(grid).reshape(len(self.axes), -1)
+        return np.array(self.axes)
+
+    @cached_property
+    def points(self) -> Floats:
+        """The places as unit vectors, with any time."""
+        return unit_vectors(*self.pos)
 
     @property
     def nodes(self) -> Nodes:
         """The places as labelled arrays are matched with them."""
-        lat, lon = self.axes
+        times = self.times
         if self.mesh_type == "structured":
-            return Nodes(lat[:, None], lon[None], self.labels)
-        return Nodes(lat.reshape(self.layout), lon.reshape(self.layout), self.labels)
+            lat, lon, *_ = np.ix_(*self.axes)
+            return Nodes(lat, lon, self.labels, times and times.at(np.s_[None, None]))
+        lat, lon = (axis.reshape(self.layout) for axis in self.axes[:2])
+        index = np.arange(self.size).reshape(self.layout) if times else np.empty(0)
+        if self.is_record:
+            lat, lon = lat[:1], lon[:1]
+            index = index.min(axis=tuple(range(1, lat.ndim)), keepdims=True)
+        return Nodes(lat, lon, self.labels, times and times.at(index))
 
     def read(
         self,
@@ -82,7 +148,30 @@ class Places:
     ) -> Aligned:
         """Return a user's array as floats, for the methods below. See `aligned`."""
         found = aligned(given, name, self.nodes, like or Labels(), role, power)
-        return found._replace(values=as_floats(found.values, name))
+        values = as_floats(found.values, name)
+        return found._replace(
+            values=self.over_time(values) if role == "other" else values
+        )
+
+    def over_time(self, array: Floats) -> Floats:
+        """Repeat an array over stations, or over a grid, along any axis of time.
+
+        A record also takes a column, with an entry for each time.
+        """
+        layout, last = self.layout, len(self.layout) - 1
+        if array.shape[-last - 1 :] == layout:
+            return array
+        if (
+            self.mesh_type == "structured"
+            and self.times
+            and array.shape[-2:] == layout[:2]
+        ):
+            return np.repeat(array[..., None], layout[-1], axis=-1)
+        if self.is_record and array.shape[-last - 1 :] == (layout[0], *[1] * last):
+            return array + np.zeros(layout)
+        if self.is_record and array.shape[-last:] == layout[1:]:
+            return np.expand_dims(array, -last - 1) + np.zeros(layout)
+        return array
 
     def flat(self, array: Floats, name: str) -> Floats:
         """Return one value for each place."""
@@ -137,7 +226,7 @@ class Places:
 
     def _is_grid(self, shape: tuple[int, ...]) -> bool:
         """Tell whether the places are so many parallels, or so many meridians."""
-        lat, lon = self.pos.reshape(2, shape[0], -1)
+        lat, lon = self.pos[:2].reshape(2, shape[0], -1)
         return any(
             np.all(rows == rows[:, :1]) and np.all(columns == columns[:1])
             for rows, columns in ((lat, lon), (lon, lat))
@@ -146,6 +235,8 @@ class Places:
     def _refusal(
         self, name: str, wanted: str, shape: tuple[int, ...], rule: str
     ) -> ValueError:
+        if self.is_record:
+            rule = "a row for each time and a column for each station"
         if (
             shape[:1] == (self.size,)
             and math.prod(shape) > self.size
@@ -160,16 +251,26 @@ class Places:
         )
 
 
-def of_place(
-    given: Offset, lat: Floats, lon: Floats, name: str, finite: bool = True
-) -> Floats:
-    """Evaluate None, a number, or a function of (lat, lon)."""
-    result: Any = given(lat.copy(), lon.copy()) if callable(given) else given
-    places = Places((lat, lon))
+def of_place(given: Offset, pos: Floats, name: str, finite: bool = True) -> Floats:
+    """Evaluate None, a number, or a function of (lat, lon) and, if it takes one, time."""
+    result: Any = given
+    if callable(given):
+        result = given(*pos[: 3 if len(pos) > 2 and _takes_three(given) else 2].copy())
+    places = Places(tuple(pos))
     # A function answers in the order that it was asked in, unless it returns a grid.
     result = places.read(result, name).values if np.ndim(result) > 1 else result
     values = as_floats(0.0 if given is None else result, name)
     values = values.ravel() if values.size == 1 else places.flat(values, name)
     if finite:
         require(np.isfinite(values), values, f"{name} must be finite")
-    return np.broadcast_to(values, lat.shape)
+    return np.broadcast_to(values, pos[0].shape)
+
+
+def _takes_three(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0, 0)
+    except TypeError:
+        return False
+    except ValueError:  # It has no signature, so GSTools' convention holds.
+        pass
+    return True

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
-from .labels import Nodes, plain_positions, position_pair
+from .labels import Nodes, plain_positions, plain_times, position_rows
 
 #: No convention for longitudes goes further than this, but projected metres do.
 LONGITUDE_LIMIT = 1080.0
@@ -16,16 +16,21 @@ _BEYOND_THE_POLE = 2e-5
 
 
 def checked_nodes(
-    pos: Positions, mesh_type: MeshType = "unstructured", name: str = "pos"
+    pos: Positions,
+    mesh_type: MeshType = "unstructured",
+    name: str = "pos",
+    temporal: bool | None = False,
 ) -> Nodes:
-    """Return checked latitudes and longitudes in their shape; of a grid, its two axes."""
+    """Return checked positions in their shape; of a grid, its axes.
+
+    ``temporal`` says whether they must have a time, or is None if they may.
+    """
     if mesh_type not in ("structured", "unstructured"):
         raise ValueError(
             f"mesh_type must be 'structured' or 'unstructured', got {mesh_type!r}"
         )
-    lat, lon, labels = plain_positions(
-        *_split(pos, name), mesh_type == "structured", name
-    )
+    lat, lon, *time = _split(pos, name, temporal)
+    lat, lon, labels, _ = plain_positions(lat, lon, mesh_type == "structured", name)
     shapes = f"got shapes {lat.shape} and {lon.shape}"
     if mesh_type == "structured" and max(lat.ndim, lon.ndim) > 1:
         raise ValueError(
@@ -47,25 +52,49 @@ def checked_nodes(
     require(np.abs(lat) <= 90 + _BEYOND_THE_POLE, lat, rule, hint)
     rule = f"longitudes must lie within ±{LONGITUDE_LIMIT:.0f}"
     require(np.abs(lon) <= LONGITUDE_LIMIT, lon, rule, projected)
-    return Nodes(np.clip(lat, -90, 90), lon, labels)
+    nodes = Nodes(np.clip(lat, -90, 90), lon, labels)
+    if not time:
+        return nodes
+    is_grid = mesh_type == "structured"
+    times = plain_times(time[0], name, None if is_grid else nodes)
+    shape = times.numbers.shape
+    if len(shape) > 1 if is_grid else shape not in (lat.shape, (1,)):
+        raise ValueError(
+            f"the times in {name} must be "
+            + ("one axis" if is_grid else f"one, or one for each place, {lat.shape}")
+            + f", got shape {shape}; a grid's axes need mesh_type='structured', and a "
+            "record of shape (t, n) needs (lat, lon) and times="
+        )
+    return nodes._replace(times=times)
 
 
 def points_of(pos: Positions, name: str = "pos") -> Floats:
     """Return checked, scattered positions as unit vectors."""
-    lat, lon, _ = checked_nodes(pos, name=name)
+    lat, lon, *_ = checked_nodes(pos, name=name)
     return unit_vectors(lat.ravel(), lon.ravel())
 
 
-def _split(pos: Any, name: str) -> tuple[Any, Any]:
-    pos = position_pair(pos)
-    if not isinstance(pos, list | tuple):
+def _split(pos: Any, name: str, temporal: bool | None) -> list[Any]:
+    pos = position_rows(pos)
+    if not (isinstance(pos, list | tuple) or getattr(pos, "dtype", None) == np.object_):
         pos = as_floats(pos, name)
-    if isinstance(pos, np.ndarray) and pos.ndim == 0:
-        raise ValueError(f"{name} must be (lat, lon), of shape (2, n), got {pos}")
-    if len(pos) != 2:
-        shape = (len(pos), *np.shape(pos[0])) if len(pos) else np.shape(pos)
-        raise ValueError(
-            f"{name} must be (lat, lon), of shape (2, n), got shape {shape}"
-            + ("; transpose it" if shape[-1] == 2 else "")
+    rule = f"{name} must be (lat, lon), of shape (2, n)"
+    if temporal:
+        rule = (
+            f"the model has a time, so {name} must be (lat, lon, time), of shape (3, n)"
         )
-    return pos[0], pos[1]
+    if isinstance(pos, np.ndarray) and pos.ndim == 0:
+        raise ValueError(f"{rule}, got {pos}")
+    if len(pos) in {None: (2, 3), False: (2,), True: (3,)}[temporal]:
+        return list(pos)
+    shape = (len(pos), *np.shape(pos[0])) if len(pos) else np.shape(pos)
+    hints = ["transpose it"] if shape[-1] == 2 + bool(temporal) else []
+    if len(pos) == 3:
+        hints.append("a third row of times needs a model with temporal=True")
+    raise ValueError("; ".join([f"{rule}, got shape {shape}", *hints]))
+
+
+def has_no_time(pos: Any) -> bool:
+    """Tell whether positions are a pair."""
+    pos = position_rows(pos)
+    return hasattr(pos, "__len__") and getattr(pos, "ndim", 1) > 0 and len(pos) == 2

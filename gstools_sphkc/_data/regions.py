@@ -1,5 +1,7 @@
 """Area means as weighted sums over nodes."""
 
+import copy
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import sparse
 
 from .._checks import require
 from .._geometry.cells import Cells, even_meridians
-from .._types import Floats, Indices, Positions
+from .._types import Flags, Floats, Indices, Positions
 from .dataset import Dataset
 from .places import Places
 
@@ -16,7 +18,8 @@ from .places import Places
 class Lattice(NamedTuple):
     """Where nodes lie on a grid whose meridians are ``step`` degrees apart."""
 
-    lat: Floats
+    #: A row for each parallel: its latitude and any time. A time has its own parallels.
+    lines: Floats
     step: float
     rows: Indices
     cols: Indices
@@ -44,16 +47,33 @@ class Regions(NamedTuple):
 
 
 class Grid:
-    """A user's grid, with its cells and external drifts."""
+    """A user's grid, with its cells and external drifts. Means are over all its times."""
 
     def __init__(
         self, data: Dataset, grid: Positions, ext_drift: ArrayLike | None
     ) -> None:
-        self.places, self._data = Places.of(grid, "structured", "grid"), data
+        whole = Places.of(grid, "structured", "grid", bool(data.rows.places.times))
+        whole.require_like(data.rows.places, "grid", "the data")
+        if whole.times and not whole.times.numbers.size:
+            raise ValueError("grid has no times; it needs at least one")
+        self.places, self._data = whole.at_times(None), data
         self.cells = Cells(*self.places.axes)
-        self._drift = data.rows.drift_at(self.places, ext_drift)
-        #: False at the nodes whose external drift is missing.
-        self.known = np.asarray(np.isfinite(self._drift).all(axis=0))
+        #: A row for each time, or one empty row.
+        self.times = whole.axes[2][:, None] if whole.times else np.empty((1, 0))
+        drift = data.rows.drift_at(whole, ext_drift)
+        self._drift = drift.reshape(len(drift), self.places.size, len(self.times))
+
+    @property
+    def known(self) -> Flags:
+        """False at the nodes where an external drift is ever missing."""
+        return np.asarray(np.isfinite(self._drift).all(axis=(0, 2)))
+
+    def each_time(self) -> Iterator["Grid"]:
+        """Yield the same at one time after another."""
+        for k in range(len(self.times)):
+            one = copy.copy(self)
+            one.times, one._drift = self.times[k : k + 1], self._drift[..., k : k + 1]
+            yield one
 
     def areas(self, weights: Floats | None) -> sparse.csr_array:
         """Check a user's weights, and return each region's shares of its area."""
@@ -63,7 +83,7 @@ class Grid:
         stack = self.places.stacked(weights, "weights")
         rule = "weights must be finite and >= 0"
         require(np.isfinite(stack) & (stack >= 0), stack, rule, "use 0 outside a region")
-        stack *= areas
+        stack = stack * areas
         totals = stack.sum(axis=1)
         require(
             totals > 0,
@@ -81,7 +101,12 @@ class Grid:
         lattice = None
         if even := even_meridians(lon):
             lon, numbers, step = even
-            lattice = Lattice(lat, step, rows, numbers[cols])
+            count = len(self.times)
+            lines = np.column_stack(
+                [lat.repeat(count), np.tile(self.times, (lat.size, 1))]
+            )
+            own = np.add.outer(count * rows, np.arange(count)).ravel()
+            lattice = Lattice(lines, step, own, numbers[cols].repeat(count))
         pos = np.array([lat[rows], lon[cols]])
         return self._regions(weights[:, nodes], pos, nodes)._replace(lattice=lattice)
 
@@ -101,6 +126,16 @@ class Grid:
     def _regions(
         self, weights: sparse.csr_array, pos: Floats, owners: Indices
     ) -> Regions:
-        drift = self._drift[:, owners]
-        _, points, design, _ = self._data.targets(Places((pos[0], pos[1])), drift)
+        count = len(self.times)
+        weights = sparse.csr_array(
+            (
+                weights.data.repeat(count) / count,
+                np.add.outer(count * weights.indices.astype(int), range(count)).ravel(),
+                count * weights.indptr.astype(int),
+            ),
+            (weights.shape[0], count * owners.size),
+        )
+        pos = np.vstack([pos.repeat(count, axis=1), np.tile(self.times.T, owners.size)])
+        drift = self._drift[:, owners].reshape(len(self._drift), pos.shape[1])
+        _, points, design, _ = self._data.targets(Places(tuple(pos)), drift)
         return Regions(weights, pos, points, design)

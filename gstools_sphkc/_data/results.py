@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_floats
-from .._types import Flags, Floats, MeshType
+from .._geometry.partition import place_labels
+from .._types import Flags, Floats, Indices, MeshType
 from .labels import FIELDS, Aligned, Labels, is_labelled, joined, located
 from .normalizers import is_identity
 from .places import Places
+from .times import Times
 
 #: One array, or several by name.
 Values = ArrayLike | Mapping[str, ArrayLike] | None
 
+_AXES = "lat", "lon", "time"
 _LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 _LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+_TIME = {"standard_name": "time", "long_name": "time"}
 #: The attributes that are known to stay true of unpacked values in another file.
 _LASTING = {
     *("long_name", "standard_name", "units", "units_metadata", "cell_methods"),
@@ -33,6 +37,8 @@ _LASTING = {
         "history",
     ),
 }
+#: Scattered data are drawn time by time if they fill one in so many of those frames.
+_SPARSEST = 100
 #: What GSTools' kriging stores under each name, and what that is after a normalizer.
 _KRIGED = {
     "field": ("kriged mean", "kriged median"),
@@ -78,9 +84,38 @@ class Results(NamedTuple):
             raise ValueError(
                 "pass a GSTools field, a DataArray, or both (lat, lon) and values"
             )
-        places = Places.of(pos, mesh_type or "unstructured")
+        places = Places.of(pos, mesh_type or "unstructured", temporal=None)
         named = values if isinstance(values, Mapping) else {"field": values}
         return _at(places, joined(named, places.nodes))
+
+    def in_frames(self) -> "Results":
+        """Return the same at places with no time, which becomes an axis before theirs.
+
+        Scattered data that seldom share a time, as along tracks, make one frame.
+        """
+        places, times = self.places.at_times(None), self.places.times
+        if times is None:
+            return self
+        _, first, when = np.unique(
+            self.places.pos[2], return_index=True, return_inverse=True
+        )
+        where: Indices = np.arange(self.places.size) // max(times.numbers.size, 1)
+        if places.mesh_type == "unstructured":
+            rows, where = place_labels(places.points)
+            if rows.size * first.size > _SPARSEST * places.size:
+                return self._replace(places=places)
+            places = places.take(rows)
+        arrays, labels = {}, {}
+        for (name, array), dims in zip(
+            self.arrays.items(), self._leading_dims().values(), strict=True
+        ):
+            frames = np.full((*array.shape[:-1], first.size, places.size), np.nan)
+            frames[..., when, where] = array
+            _, coords, attrs = self.labels[name]
+            sizes = dict(zip((*dims, "time"), frames.shape, strict=False))
+            coords = {**coords, "time": (("time",), times.labels[first], {})}
+            arrays[name], labels[name] = frames, Labels(sizes, coords, attrs)
+        return self._replace(places=places, arrays=arrays, labels=labels)
 
     def title(self, name: str) -> str:
         """Return what an array is called."""
@@ -103,7 +138,7 @@ class Results(NamedTuple):
 
     def dataset(self, xr: Any) -> Any:
         """Return them as a data set of the module xarray, described as CF asks."""
-        if taken := {"lat", "lon"} & set(self.arrays):
+        if taken := {*_AXES[: len(self.places.axes)]} & set(self.arrays):
             raise ValueError(
                 f"{taken.pop()!r} is the name of a coordinate; choose another"
             )
@@ -129,22 +164,29 @@ class Results(NamedTuple):
         if "field" in parts and "krige_var" in parts:
             dataset["field"].attrs["ancillary_variables"] = "krige_var"
         if self.places.mesh_type == "structured":
-            unsorted = [dim for dim in dims if not _is_monotonic(dataset[dim].values)]
-            dataset = dataset.sortby(unsorted)
-        for name in "lat", "lon":
+            axes = dataset["lat"].values, dataset["lon"].values, *self.places.axes[2:]
+            unsorted = [
+                d for d, a in zip(dims, axes, strict=True) if not _is_monotonic(a)
+            ]
+            dataset = dataset.sortby(unsorted).transpose(..., *dims[2:], *dims[:2])
+        for name in _AXES[: len(self.places.axes)]:
             dataset[name].encoding["_FillValue"] = None
         return dataset
 
     def _coordinates(self) -> tuple[tuple[Hashable, ...], dict[Hashable, Any]]:
-        places, (lat, lon) = self.places, (axis.copy() for axis in self.places.axes)
+        places, (lat, lon) = self.places, (axis.copy() for axis in self.places.axes[:2])
+        times = places.times
         if places.mesh_type == "structured":
             # CF and plots need monotonic axes, so go on counting across the date line.
             onward = np.unwrap(lon, period=360)
             lon = onward if _is_monotonic(onward) and not _is_monotonic(lon) else lon
-            return ("lat", "lon"), {
+            axes = {
                 "lat": ("lat", lat, _LAT | {"axis": "Y"}),
                 "lon": ("lon", lon, _LON | {"axis": "X"}),
             }
+            if times:
+                axes["time"] = "time", _time_labels(times), _TIME | {"axis": "T"}
+            return tuple(axes), dict(axes.items())
         theirs, count = tuple(places.labels.sizes), len(places.layout)
         dims = theirs
         if not dims or {"lat", "lon"} & set(dims) or (self.is_stored and count == 1):
@@ -162,6 +204,8 @@ class Results(NamedTuple):
                 np.where(is_known, axis.reshape(places.layout), np.nan),
                 attrs,
             )
+        if times:
+            coords["time"] = dims, _time_labels(times).reshape(places.layout), _TIME
         return dims, coords
 
     def _leading_dims(self) -> dict[str, tuple[Hashable, ...]]:
@@ -202,16 +246,16 @@ def _at(places: Places, named: Mapping[Any, Aligned]) -> Results:
 
 
 def _of_field(field: gs.field.Field) -> Results:
-    if not field.latlon or field.temporal:
+    if not field.latlon:
         raise ValueError(
-            "the field needs a model with latlon=True and temporal=False; for one time, "
-            "or a field with no model, pass (lat, lon) and the values"
+            "the field needs a model with latlon=True; for a field with no model, pass "
+            "(lat, lon) and the values"
         )
     if not field.field_names:
         raise ValueError("the field stores nothing yet; call it on some positions first")
     # Our kriging classes remember what GSTools does not.
     places = getattr(getattr(field, "krige", field), "_places", None)
-    places = places or Places.of(field.pos, field.mesh_type)
+    places = places or Places.of(field.pos, field.mesh_type, temporal=field.temporal)
     named, stored = {}, getattr(field, "_stored_labels", {})
     for name in field.field_names:
         kind = name if isinstance(field, gs.Krige) else ""
@@ -221,7 +265,7 @@ def _of_field(field: gs.field.Field) -> Results:
 
 
 def _of_labelled(labelled: Any) -> Results:
-    (lat, lon, labels), named = located(labelled)
+    (lat, lon, labels, _), named = located(labelled)
     if len(labels.sizes) == 2 and lat.ndim == 1:
         return _at(Places.of((lat, lon), "structured"), named)
     pos, sheet = np.array([lat, lon]), None
@@ -230,6 +274,12 @@ def _of_labelled(labelled: Any) -> Results:
         if sheet.any():
             pos[:, ~sheet] = pos[:, sheet][:, :1]
     return _at(replace(Places.of(pos), labels=labels), named)._replace(sheet=sheet)
+
+
+def _time_labels(times: Times) -> Any:
+    """Return a copy; in nanoseconds where dates allow, as older xarray demands."""
+    fits = times.labels.dtype.kind == "M" and np.all(np.abs(times.numbers) < 1e5)
+    return times.labels.astype("M8[ns]") if fits else times.labels.copy()
 
 
 def _lasting(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.metric import Metric
 from .._types import Flags, Floats, Indices
 from .drift import DriftBasis
 from .repeats import Repeats
@@ -39,12 +40,18 @@ class Sample(NamedTuple):
     weights: Floats | None = None
     #: Only if some data are censored, or may be gross errors.
     sites: Sites | None = None
+    metric: Metric = Metric()
+
+    @property
+    def coordinates(self) -> Floats:
+        """The points as a search for neighbours takes them."""
+        return self.metric.coordinates(self.points)
 
     def take(self, rows: Indices) -> "Sample":
         """Return some of the rows."""
-        arrays: list[Any] = [None if a is None else a[rows] for a in self[:-1]]
+        arrays: list[Any] = [None if a is None else a[rows] for a in self[:-2]]
         sites = self.sites and Sites(*(a[rows] for a in self.sites))
-        return Sample._make([*arrays, sites])
+        return Sample._make([*arrays, sites, self.metric])
 
     @property
     def gaussian(self) -> "Sample":
@@ -84,8 +91,8 @@ class Sample(NamedTuple):
             return array if array is None or array.ndim == 1 else array[:, which]
 
         sites = self.sites and Sites(*map(pick, self.sites))
-        rest = map(pick, self[3:-1])
-        return Sample._make([self.points, pick(self.values), self.design, *rest, sites])
+        rest = *map(pick, self[3:-2]), sites, self.metric
+        return Sample._make([self.points, pick(self.values), self.design, *rest])
 
     def informative(self) -> "Sample":
         """Return the fields that can be fitted to: those with values off the bounds."""

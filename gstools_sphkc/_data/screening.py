@@ -25,7 +25,8 @@ def first_sites(data: Sample, robust: bool) -> Sites:
     """Set suspects aside, and put censored values a little beyond their bounds."""
     values, is_suspect = data.values, np.zeros(len(data.values), bool)
     if robust and len(values) > _PEERS:
-        near = nearest_others(data.points, _DISTRICT)
+        points = data.coordinates
+        near = nearest_others(points, _DISTRICT)
         level = without_drift(data, np.arange(len(values)), near[:, 0])
         usual = np.median(level[near[:, :_PEERS]], axis=1)
         size = np.abs(level - usual)
@@ -33,7 +34,7 @@ def first_sites(data: Sample, robust: bool) -> Sites:
         # The upper quartile of |z| is 1.15.
         scale = np.maximum(np.quantile(size[near], 0.75, axis=1) / 1.15, least)
         # A datum that is further from its peers than they are from theirs differs more.
-        gaps = np.linalg.norm(data.points - data.points[near[:, _PEERS // 2]], axis=1)
+        gaps = np.linalg.norm(points - points[near[:, _PEERS // 2]], axis=1)
         typical = np.median(gaps[near[:, :_PEERS]], axis=1)
         scale *= np.sqrt(np.clip(gaps / np.maximum(typical, SAME_PLACE), 1, _MOST_REMOTE))
         is_suspect = size > _SUSPECT * np.sqrt(scale**2 + data.noise(0 * scale))

@@ -18,7 +18,7 @@ from .places import of_place
 class Transform:
     """GSTools' convention: latent = normalize(value - trend) - mean.
 
-    ``pos`` is (lat, lon) of shape (2, n), and places run along the last axis of values.
+    ``pos`` is (lat, lon) and any time as rows. Places run along the last axis of values.
     """
 
     mean: Offset
@@ -48,7 +48,7 @@ class Transform:
 
     def detrended(self, pos: Floats, values: Floats) -> Floats:
         """Return what the normalizer sees."""
-        return values - of_place(self.trend, pos[0], pos[1], "trend")
+        return values - of_place(self.trend, pos, "trend")
 
     def to_latent(self, pos: Floats, values: Floats) -> Floats:
         """Take off the trend, normalise, and take off the mean."""
@@ -58,13 +58,13 @@ class Transform:
             missing = np.isnan(latent)
             whole = np.where(missing, latent.flat[np.argmin(missing)], latent)
             latent = np.where(missing, np.nan, self.monotone.normalized(whole))
-        return latent - of_place(self.mean, pos[0], pos[1], "mean")
+        return latent - of_place(self.mean, pos, "mean")
 
     def offsets(self, pos: Floats) -> tuple[Floats, Floats]:
         """Return the mean and the trend at targets, where they may be NaN."""
         return (
-            of_place(self.mean, pos[0], pos[1], "mean", finite=False),
-            of_place(self.trend, pos[0], pos[1], "trend", finite=False),
+            of_place(self.mean, pos, "mean", finite=False),
+            of_place(self.trend, pos, "trend", finite=False),
         )
 
     def to_data(self, pos: Floats, latent: Floats) -> Floats:

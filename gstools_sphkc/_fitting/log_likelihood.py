@@ -26,6 +26,7 @@ def log_likelihood(
     measurement_var: ArrayLike | None = None,
     bounds: Limits = None,
     robust: bool = False,
+    times: ArrayLike | None = None,
     method: Method = "exact",
 ) -> float:
     """Return the log-likelihood of data under a model.
@@ -38,9 +39,9 @@ def log_likelihood(
     Parameters
     ----------
     model : gs.CovModel
-        Any spatial lat-lon model or sum.
-    cond_pos : (lat, lon)
-        n places, in degrees.
+        Any lat-lon model or sum.
+    cond_pos : (lat, lon) or (lat, lon, time)
+        n places, in degrees, and their times if the model is temporal.
     cond_val : array_like, shape (n,) or (t, n)
         The values, or those of t independent fields with one covariance.
         NaN and masked ones are left out, with a warning.
@@ -48,7 +49,7 @@ def log_likelihood(
         REML if true, ML if false.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`. By default there is an unknown constant mean.
-    measurement_var, bounds, robust
+    times, measurement_var, bounds, robust
         As for `SparseKrige`. With the last two, the likelihood is approximated by
         expectation propagation.
     method : {"exact", "vecchia"}
@@ -67,7 +68,7 @@ def log_likelihood(
     check_model(model)
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
-    data = Dataset.of(locals())
+    data = Dataset.of(locals(), model.temporal)
     data.warn_of_faults()
     data, restricted = with_transform(data, model), bool(restricted)
     return log_probability(model, data.sample, restricted, method) + data.log_jacobian(

@@ -14,6 +14,8 @@ from .._types import Floats
 
 def fit_to_variogram(model: gs.CovModel, data: Dataset) -> None:
     """Fit a model in place to the empirical variogram of the residuals."""
+    if model.temporal:
+        raise ValueError("fit_variogram cannot fit a model with a time; use fit_reml")
     residuals = _leftover(data)(data.sample.gaussian.values)
     if not np.ptp(residuals) > 1e-13 * np.abs(data.latent).max():
         raise ValueError(

@@ -8,10 +8,24 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.ovals import MAX_MAJOR_AXIS
+from .._geometry.partition import SAME_PLACE
 from .._models.adapter import is_compact
-from .._models.terms import components, with_values
+from .._models.terms import (
+    assign,
+    components,
+    has_time_ratio,
+    parameter_values,
+    with_values,
+)
+from .._models.time_range import in_days
 from .._models.varying import VaryingKernelSphere
 from .._types import Choice, Floats
+from .._warnings import warn
+
+#: A time range lies between these multiples of the typical and of the longest lag. At
+#: the one, times are independent. At the other, a field changes by less than the least
+#: nugget; if it had to change more, data that do not would drive its variance down.
+_TIME_LIMITS = 0.1, 1e12
 
 
 @dataclass(frozen=True)
@@ -20,7 +34,7 @@ class Parameter:
 
     #: Its name on the whole model, such as ``len_scale_1``.
     label: str
-    #: Its name on its own term of the model, and the index of that term.
+    #: Its name on its own term of the model, and the index of that term; -1 for all.
     name: str
     term: int
     low: float
@@ -39,10 +53,16 @@ class Parameter:
         return self.clip(float(np.exp(x)) if self.low > 0 else x)
 
 
+def known_names(model: gs.CovModel) -> list[str]:
+    """Return the names by which users may fix parameters."""
+    in_time = ["anis"] if has_time_ratio(model) else []
+    return model.iso_arg + getattr(model, "sub_arg", []) + in_time
+
+
 def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]:
     """Apply the values in ``select``, and return the names that are not to be fitted."""
     terms = range(len(components(model))) if isinstance(model, gs.SumModel) else []
-    known = model.iso_arg + getattr(model, "sub_arg", [])
+    known = known_names(model)
     fixed = set()
     for name, choice in select.items():
         if name not in known:
@@ -53,7 +73,11 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
         if is_flag and choice:
             continue
         if not is_flag:
-            setattr(model, name, choice if callable(choice) else float(choice))
+            value = choice if callable(choice) else in_days(choice)
+            if name == "anis":
+                assign(model, {name: value})
+            else:
+                setattr(model, name, value)
         # Fixing a sum's total fixes all its terms.
         fixed |= {name, *(f"{name}_{i}" for i in terms)}
     if isinstance(model, VaryingKernelSphere):
@@ -61,6 +85,29 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
         if "anis" in fixed and model.anis == 1:
             fixed.add("angles")
     return fixed
+
+
+def undetermined(model: gs.CovModel, points: Floats) -> set[str]:
+    """Return the parameters that data at one time, or at one place, cannot tell."""
+    if not model.temporal:
+        return set()
+    stems: tuple[str, ...] = ()
+    if not np.ptp(points[:, 3]):
+        stems = "time_scale", "anis"
+    elif np.ptp(points[:, :3], axis=0).max() < SAME_PLACE:
+        has_kernel = any(hasattr(part, "steps") for part in components(model))
+        stems = ("len_scale", "mu", "nu") if has_kernel else ("len_scale",)
+    return {k for k in parameter_values(model) if k.rstrip("_0123456789") in stems}
+
+
+def warn_if_undetermined(model: gs.CovModel, fixed: set[str], points: Floats) -> None:
+    """Name the parameters that a fit leaves as they were."""
+    if names := sorted(undetermined(model, points) - fixed):
+        where = "at one place" if np.ptp(points[:, 3]) else "at one time"
+        warn(
+            f"all data are {where}, so {', '.join(names)} cannot be fitted, and results "
+            "elsewhere rest on what the model was given; fix that by name to silence this"
+        )
 
 
 def scalable_variances(model: gs.CovModel, fixed: set[str]) -> list[str]:
@@ -74,7 +121,8 @@ class Parameters:
 
     If every variance is free, their common scale is profiled out: the first is held at
     ``unit``, and the likelihood supplies the best multiple of them all. ``spacing`` is
-    the least and the typical one of the data, in radians.
+    the least and the typical one of the data, in radians, and ``lags`` the typical and
+    the longest one in time.
     """
 
     def __init__(
@@ -85,8 +133,9 @@ class Parameters:
         spacing: tuple[float, float],
         has_errors: bool,
         has_fixed_part: bool = False,
+        lags: tuple[float, float] = (1.0, 1.0),
     ) -> None:
-        self.model, self.unit = model, unit
+        self.model, self.unit, self.lags = model, unit, lags
         self.fixed = fixed | {"nugget"} if has_errors else fixed
         self.has_ovals = isinstance(model, VaryingKernelSphere) and (
             model.anis != 1 or "anis" not in fixed
@@ -98,6 +147,7 @@ class Parameters:
             for name in part.iso_arg
             if name != "nugget"
         ]
+        names += [("anis", "anis", -1)] if has_time_ratio(model) else []
         self.free: list[Parameter] = []
         self.variances = [label for label, name, _ in names if name == "var"] + ["nugget"]
         for label, name, term in [*names, ("nugget", "nugget", -1)]:
@@ -122,6 +172,10 @@ class Parameters:
                 (p for p in self.free if p.label in self.variances), None
             )
             self.free = [p for p in self.free if p is not self.profiled]
+        #: Those that set a time range.
+        self.times = [
+            p for p in self.free if model.temporal and p.name in ("time_scale", "anis")
+        ]
         self.low = np.array([p.encode(p.low) for p in self.free])
         self.high = np.array([p.encode(p.high) for p in self.free])
         #: For each range, where it spans the typical spacing.
@@ -149,6 +203,11 @@ class Parameters:
             least, most = np.multiply([0.1 * spacing, 100], part.geo_scale * part.rescale)
             if self.has_ovals:
                 most = MAX_MAJOR_AXIS * part.geo_scale
+        elif name == "time_scale":
+            least, most = np.multiply(self.lags, _TIME_LIMITS)
+        elif name == "anis" and self.model.temporal:
+            lengths = np.multiply([100, 0.1 * spacing], self.model.geo_scale)
+            least, most = np.multiply(self.lags, _TIME_LIMITS) / lengths
         elif name == "anis":
             # At exactly 1 the model changes from ovals to circles, with other defaults.
             least, most = low, 1 - 1e-6

@@ -28,7 +28,7 @@ from .._types import (
 from .._warnings import warn
 from .optimiser.alternation import fit_in_turns
 from .optimiser.problem import Estimate
-from .parameters import fix_parameters
+from .parameters import fix_parameters, warn_if_undetermined
 from .transforms import POWER_PARAMETERS, with_transform
 
 
@@ -79,6 +79,7 @@ def fitted(
         data = with_transform(data, model, fixed)
         estimate = fit_in_turns(model, fixed, data.sample, restricted, method, advance)
     DriftBasis(data.design).warn_if_dependent()
+    warn_if_undetermined(model, fixed, data.rows.points)
     warn_if_unreliable(estimate)
     warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
     is_chosen = data.is_auto and not is_identity(data.transform.normalizer)
@@ -100,7 +101,10 @@ def warn_if_unreliable(estimate: Estimate) -> None:
     if not estimate.converged:
         warn("the fit did not converge; fix some parameters, such as mu and nu")
     for label, side in estimate.at_bounds.items():
-        if label.startswith(("var", "len_scale")) or (label, side) == ("nugget", "upper"):
+        if label.startswith(("var", "len_scale", "time_scale")) or (label, side) == (
+            "nugget",
+            "upper",
+        ):
             warn(
                 f"the fit ended with {label} on its {side} bound, so the data do not "
                 "determine it; consider a drift, another model, or fixing it"
@@ -135,6 +139,7 @@ def fit_reml(
     measurement_var: ArrayLike | None = None,
     bounds: Limits = None,
     robust: bool = False,
+    times: ArrayLike | None = None,
     restricted: bool = True,
     method: Method = "auto",
     progress: bool = True,
@@ -149,15 +154,15 @@ def fit_reml(
     Parameters
     ----------
     model : gs.CovModel
-        Any spatial lat-lon model or sum.
-    cond_pos : (lat, lon)
-        n places, in degrees.
+        Any lat-lon model or sum.
+    cond_pos : (lat, lon) or (lat, lon, time)
+        n places, in degrees, and their times if the model is temporal.
     cond_val : array_like, shape (n,) or (t, n)
         The values, or those of t independent fields with one covariance.
         NaN and masked ones are left out, with a warning.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`. With `cond_err`, the nugget is neither used nor fitted.
-    measurement_var, bounds, robust
+    measurement_var, bounds, robust, times
         As for `SparseKrige`.
     restricted : bool
         False gives plain maximum likelihood.
@@ -186,7 +191,8 @@ def fit_reml(
     exact True 0.4
     """
     check_method(method)
-    data = Dataset.of(locals())
+    check_model(model)
+    data = Dataset.of(locals(), model.temporal)
     data.warn_of_faults()
     estimate, data = fitted(model, data, para_select, bool(restricted), method, progress)
     with restored_on_failure(model):

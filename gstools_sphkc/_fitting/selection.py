@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
+from .._data.positions import has_no_time
 from .._html import html_table
-from .._models.adapter import covariance_of
+from .._models.adapter import check_model, covariance_of
 from .._models.terms import components
 from .._progress import progress_bar
 from .._system.batches import batches
@@ -32,6 +33,7 @@ from .likelihoods.given_model import settled_by
 from .likelihoods.vecchia import NEAREST, locally
 from .optimiser.problem import Problem
 from .optimiser.search import EXACT_LIMIT
+from .parameters import known_names
 from .reml import check_method, fitted, summary
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
@@ -136,6 +138,7 @@ def select_model(
     measurement_var: ArrayLike | None = None,
     bounds: Limits = None,
     robust: bool = False,
+    times: ArrayLike | None = None,
     restricted: bool = True,
     method: Method = "auto",
     progress: bool = True,
@@ -151,16 +154,17 @@ def select_model(
     Parameters
     ----------
     models : sequence or mapping
-        Lat-lon models, or classes of them. A mapping's keys name the rows.
-    cond_pos : (lat, lon)
-        n places, in degrees.
+        Lat-lon models, or classes of them, which are temporal if the data are.
+        A mapping's keys name the rows.
+    cond_pos : (lat, lon) or (lat, lon, time)
+        n places, in degrees, and their times if the model is temporal.
     cond_val : array_like, shape (n,) or (t, n)
         The values, or those of t independent fields with one covariance.
     method : {"auto", "exact", "vecchia"}
         "auto" is exact up to 2,000 data.
     drift_functions, ext_drift, mean, normalizer, trend, unbiased, cond_err
         As for `SparseKrige`.
-    measurement_var, bounds, robust
+    measurement_var, bounds, robust, times
         As for `SparseKrige`.
     restricted, progress, **para_select
         As for `fit_reml`. A parameter is fixed in the candidates that have it.
@@ -188,7 +192,14 @@ def select_model(
     )
     if not named:
         raise ValueError("models is empty; pass at least one lat-lon model")
-    data = Dataset.of(locals())
+    kinds = {m.temporal for _, m in named if isinstance(m, gs.CovModel)}
+    if len(kinds) > 1:
+        raise ValueError(
+            "some models have temporal=True and some do not, so they take other "
+            "positions; compare them in separate calls"
+        )
+    temporal = kinds.pop() if kinds else times is not None or not has_no_time(cond_pos)
+    data = Dataset.of(locals(), temporal)
     # Data that no model could fit are the caller's error, not a candidate's.
     Problem(gs.Nugget(latlon=True), set(), data.sample)
     data.warn_of_faults()
@@ -201,8 +212,10 @@ def select_model(
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 try:
-                    model = model(latlon=True) if isinstance(model, type) else model
-                    names = getattr(model, "iso_arg", []) + getattr(model, "sub_arg", [])
+                    if isinstance(model, type):
+                        model = model(latlon=True, temporal=temporal)
+                    check_model(model)
+                    names = known_names(model)
                     select = {k: v for k, v in para_select.items() if k in names}
                     unused -= set(select)
                     estimate, seen = fitted(
@@ -251,7 +264,7 @@ def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
     warn(f"cross-validated from the {NEAREST} nearest data")
     means, variances = np.full((2, *shape), np.nan)
     for k, (rows, field) in enumerate(sample.singly()):
-        miss, total = locally(model, field.points)(field)
+        miss, total = locally(model, field)(field)
         means[rows, k] = field.values - miss
         variances[rows, k] = np.maximum(total - field.noise(nugget[rows]), 0.0)
     return scored(data, means, variances, nugget)

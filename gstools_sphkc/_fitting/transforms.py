@@ -63,7 +63,7 @@ def with_transform(
     pivot = None if data.unbiased or callable(transform.mean) else transform.mean or 0.0
     powers = Powers.of(values[is_sound], is_free[is_sound], pivot)
     offsets = offsets + powers.pivot
-    parts = _parts(sample.points, fields, is_free)
+    parts = _parts(sample.coordinates, fields, is_free)
     guesses = [_pair_patch(sample, values, rows[is_free[rows]]) for rows in parts]
     data = data.with_normalizer(powers.best(guesses))
     fits: list[dict[str, float] | None] = [None] * len(parts)
@@ -102,10 +102,10 @@ def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
     def pick(array: Floats | None) -> Any:
         return array if array is None else array[(places, fields)[: array.ndim]]
 
-    values, *rest = map(pick, (data.values, *data[3:-1]))
+    values, *rest = map(pick, (data.values, *data[3:-2]))
     sites = data.sites and Sites(*map(pick, data.sites))
     joined = [data.points[places], values, data.design[places], *rest, sites]
-    return Sample._make(joined), places, fields
+    return Sample._make([*joined, data.metric]), places, fields
 
 
 def _parts(points: Floats, fields: Indices, is_free: Flags) -> list[Indices]:
@@ -124,7 +124,7 @@ def _parts(points: Floats, fields: Indices, is_free: Flags) -> list[Indices]:
 def _pair_patch(data: Sample, values: Floats, rows: Indices) -> Patch:
     """Stand in for a model with independent steps from each datum to its nearest."""
     unit = sparse.eye_array(rows.size, format="csr")
-    steps = unit - unit[nearest_others(data.points[rows], 1).ravel()]
+    steps = unit - unit[nearest_others(data.take(rows).coordinates, 1).ravel()]
     return Patch(values[rows], np.zeros(rows.size), np.ones(rows.size), steps.T @ steps)
 
 

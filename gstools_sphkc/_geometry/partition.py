@@ -1,4 +1,7 @@
-"""Grouping and ordering points by where they are."""
+"""Grouping and ordering points by where they are.
+
+What looks for near points takes the coordinates of a `Metric`, if there is a time.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +12,7 @@ from .._types import Floats, Indices
 
 #: Points closer than this many radians, 6 mm on the Earth, are one place.
 SAME_PLACE = 1e-9
+_CELL_KEYS = [1, 0x1F3D5B79A3, 0x2545F4914F6CDD1, 0x1B873593CC9E2D51]
 
 
 def snapped(points: Floats) -> Floats:
@@ -64,7 +68,8 @@ def nearest_others(points: Floats, count: int, rows: Indices | None = None) -> I
 
 def shuffled(points: Floats) -> Indices:
     """Order points by a hash of their places, and so alike however they were listed."""
-    hashes = np.modf((snapped(points) + 2) @ [7919.31, 104729.7, 15485.9])[0]
+    primes = [7919.31, 104729.7, 15485.9, 32452.87][: points.shape[1]]
+    hashes = np.modf((snapped(points) + 2) @ primes)[0]
     return np.argsort(hashes, kind="stable")
 
 
@@ -74,11 +79,12 @@ def coarse_to_fine(points: Floats) -> Indices:
     On ever finer grids, each cell that holds no chosen point yet gives one.
     """
     points, mixed = snapped(points), shuffled(points)
-    rank, level = np.full(len(points), np.inf), 0
+    # A long record reaches far beyond the sphere's diameter.
+    rank, level = np.full(len(points), np.inf), -2 * int(np.log2(_reach(points) / 2))
     active = np.arange(len(points))
     while active.size and level < 60:
         cells = ((points[mixed[active]] + 1.0123) * 2 ** (level / 2)).astype(np.int64)
-        keys = cells @ [1, 0x1F3D5B79A3, 0x2545F4914F6CDD1]
+        keys = cells @ _CELL_KEYS[: points.shape[1]]
         order = np.lexsort([rank[active], keys])
         is_first = np.append(True, keys[order][1:] != keys[order][:-1])
         leaders = active[order[is_first]]
@@ -90,11 +96,16 @@ def coarse_to_fine(points: Floats) -> Indices:
 
 
 def spacings(ordered: Floats) -> Floats:
-    """Return the distance from each point to the nearest before it; the first has 2."""
+    """Return the distance from each point to the nearest before it, if there is one."""
     points = snapped(ordered)
     gaps = np.linalg.norm(points - points[earlier_neighbours(points, 1)[:, 0]], axis=1)
-    gaps[0] = 2.0
+    gaps[0] = _reach(points)
     return gaps
+
+
+def _reach(points: Floats) -> float:
+    """Return the sphere's diameter, or the length of the time axis if that is more."""
+    return float(points[:, 3:].max(initial=2.0))
 
 
 def earlier_neighbours(points: Floats, count: int) -> Indices:

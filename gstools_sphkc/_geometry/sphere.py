@@ -1,4 +1,7 @@
-"""Points on the unit sphere, held as the rows of an ``(n, 3)`` array."""
+"""Points on the unit sphere, held as the rows of an ``(n, 3)`` array.
+
+A point that has a time holds it in a fourth column, in the user's unit.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,16 +10,27 @@ from scipy.special import cosdg, sindg
 from .._types import Floats
 
 
-def unit_vectors(lat: Floats, lon: Floats) -> Floats:
+def unit_vectors(lat: Floats, lon: Floats, *time: Floats) -> Floats:
     """Convert degrees to points, with +x at (0, 0) and +z at the north pole."""
     # Trigonometry in degrees is exact at the poles and exactly periodic.
     ring = cosdg(lat)
-    return np.stack([ring * cosdg(lon), ring * sindg(lon), sindg(lat)], axis=-1) + 0.0
+    columns = [ring * cosdg(lon), ring * sindg(lon), sindg(lat), *time]
+    return np.stack(columns, axis=-1) + 0.0
+
+
+def has_time(points: Floats) -> bool:
+    """Tell whether points have a time."""
+    return points.shape[-1] > 3
+
+
+def in_space(points: Floats) -> Floats:
+    """Return points without any time."""
+    return np.ascontiguousarray(points[..., :3])
 
 
 def lat_lon(points: Floats) -> tuple[Floats, Floats]:
     """Convert vectors of any length to degrees, with longitudes in (-180, 180]."""
-    x, y, z = points.T
+    x, y, z = points.T[:3]
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 

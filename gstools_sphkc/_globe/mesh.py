@@ -33,7 +33,8 @@ def to_globe(
     values : array_like or mapping, optional
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
         ``"field"``; or several such arrays by name. Masked values become NaN. Many
-        fields or members, along first axes, become ``"field_0"``, ``"field_1"``, ...
+        fields or members, along first axes, become ``"field_0"``, ``"field_1"``, ...,
+        and so do the times of positions (lat, lon, time), in order.
     mesh_type : {"unstructured", "structured"}, optional
         With places: "structured" if they are the two axes of a grid.
 
@@ -50,7 +51,7 @@ def to_globe(
     (62, 0, 90.0)
     """
     pyvista()
-    results = Results.of(pos, values, mesh_type)
+    results = Results.of(pos, values, mesh_type).in_frames()
     mesh, at_points = surface_of(results)
     for name, array in results.arrays.items():
         is_one = math.prod(array.shape[:-1]) == 1

@@ -6,7 +6,7 @@ import gstools as gs
 import numpy as np
 
 from .._checks import file_to_write
-from .._data.positions import points_of
+from .._data.places import Places
 from .._data.results import Results, Values
 from .._types import Floats, MeshType, PathLike, Positions
 from .backend import pyvista, require_renderer
@@ -39,7 +39,8 @@ def plot_globe(
 ) -> Any:
     """Draw a field on a globe, in a window, a notebook, a file or your own plotter.
 
-    Many fields or members share one colour scale, and get a slider.
+    Many times, fields or members share one colour scale, and get a slider. In a window,
+    the space bar plays and stops them.
 
     Parameters
     ----------
@@ -68,7 +69,7 @@ def plot_globe(
     plotter : pyvista.Plotter, optional
         Draw into its active subplot, and with `std` into the next one too.
     screenshot : path, optional
-        Write a ``.png``, a ``.gif`` that runs through many fields, or an ``.html`` page
+        Write a ``.png``, a ``.gif`` that runs through them, or an ``.html`` page
         that turns, which needs the ``jupyter`` extra. None needs a display.
     show : bool, optional
         Open the window, or draw in the notebook. By default this is done unless
@@ -92,7 +93,7 @@ def plot_globe(
     ['anomaly']
     """
     pyvista()
-    results = Results.of(pos, values, mesh_type)
+    results = Results.of(pos, values, mesh_type).in_frames()
     mesh, at_points = surface_of(results)
     if not (
         mesh.n_points and results.arrays and all(a.size for a in results.arrays.values())
@@ -152,7 +153,8 @@ def _marks(pos: Any, points: bool | Positions | None) -> Floats:
         points = getattr(getattr(pos, "krige", pos), "cond_pos", None)
     if points is None or isinstance(points, bool):
         return np.empty((0, 3))
-    return points_of(points, "points")
+    places = Places.of(points, name="points", temporal=None)
+    return np.unique(places.points[:, :3], axis=0) if places.times else places.points
 
 
 def _panels(

@@ -12,6 +12,7 @@ import numpy as np
 from .._compiled import compiled, inlined
 from .._geometry.sphere import chord
 from .._types import Floats, Indices
+from .in_time import time_correlation
 from .step import StepKernel
 from .table import correlation_table
 
@@ -55,8 +56,45 @@ def interpolate(cubic: Floats, chords: Floats, out: Floats) -> None:
 
 
 @inlined
-def log_slope(cubic: Floats, bits: int) -> float:
-    """Return the derivative in the logarithm of a chord."""
-    i, t = interval_of(bits)
-    widths = (1 << _BITS) + (i & ((1 << _BITS) - 1)) + t
-    return (cubic[i, 1] + t * (2 * cubic[i, 2] + 3 * t * cubic[i, 3])) * widths
+def correlation_in(cubics: Floats, interval: int, t: float, k: int) -> float:
+    """Evaluate the kth of `cubics`."""
+    value = cubics[interval, 2, k] + t * cubics[interval, 3, k]
+    return cubics[interval, 0, k] + t * (cubics[interval, 1, k] + t * value)
+
+
+@inlined
+def _log_slope(b: float, c: float, d: float, interval: int, t: float) -> float:
+    widths = (1 << _BITS) + (interval & ((1 << _BITS) - 1)) + t
+    return (b + t * (2 * c + 3 * t * d)) * widths
+
+
+@compiled
+def log_slopes(cubic: Floats, chords: Floats) -> Floats:
+    """Return the derivatives in the logarithms of chords."""
+    out = np.empty(chords.size)
+    for n, bits in enumerate(chords.view(np.int64)):
+        i, t = interval_of(bits)
+        out[n] = _log_slope(cubic[i, 1], cubic[i, 2], cubic[i, 3], i, t)
+    return out
+
+
+@compiled
+def sum_in_time(
+    cubics: Floats,
+    counts: Indices,
+    variances: Floats,
+    rates: Floats,
+    chords: Floats,
+    lags: Floats,
+    is_slope: bool,
+) -> Floats:
+    """Add up structures, or their `log_slopes`, with the time ranges 1 / ``rates``."""
+    out = np.empty(chords.size)
+    for n, bits in enumerate(chords.view(np.int64)):
+        (i, t), a, b, c, d = interval_of(bits), 0.0, 0.0, 0.0, 0.0
+        for k in range(counts[i]):
+            weight = variances[k] * time_correlation(lags[n] * rates[k])
+            a, b = a + weight * cubics[i, 0, k], b + weight * cubics[i, 1, k]
+            c, d = c + weight * cubics[i, 2, k], d + weight * cubics[i, 3, k]
+        out[n] = _log_slope(b, c, d, i, t) if is_slope else a + t * (b + t * (c + t * d))
+    return out

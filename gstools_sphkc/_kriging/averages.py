@@ -1,15 +1,18 @@
 """Means over regions and over cells, in the data's units."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
 from .._data.places import Places
 from .._data.regions import Grid, Regions
 from .._data.transform import Transform
 from .._geometry.partition import tiles
-from .._geometry.sphere import unit_vectors
+from .._geometry.sphere import has_time, unit_vectors
 from .._system.distribution import Distribution
 from .._system.validation import rows_by_label
 from .._types import Floats
@@ -26,6 +29,18 @@ _PANELS_A_SCALE, _SMALL = 2.0, 0.05
 MEMBERS = 400
 #: Nodes, and values of an ensemble, that are held at a time.
 _NODES, _HELD = 2**17, 2**23
+
+
+def at_each_time(
+    means: Callable[[Grid], tuple[Floats, Floats]], grid: Grid, period: bool
+) -> tuple[Floats, Floats]:
+    """Add a last axis over any times of a grid, unless the means are over all."""
+    if flag(period, "period") and not grid.times.size:
+        raise ValueError("period=True needs a temporal model and a grid (lat, lon, time)")
+    if period or not grid.times.size:
+        return means(grid)
+    mean, variance = np.stack(list(map(means, grid.each_time())), axis=-1)
+    return mean, variance
 
 
 def over_regions(
@@ -51,7 +66,8 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     sizes = grid.cells.sizes(*np.divmod(cells, grid.places.shape[1]))
     scale = krige._finest_scale(centres)
     # The error varies from datum to datum, and nodes must resolve that too.
-    tree = KDTree(data.rows.points)
+    places = data.rows.points
+    tree = KDTree(np.unique(places[:, :3], axis=0) if has_time(places) else places)
     crowds = tree.query_ball_point(centres, 0.7 * sizes, return_length=True)
     wanted = np.maximum(_PANELS_A_SCALE * sizes / scale, np.sqrt(crowds))
     panels = _RULES[
@@ -61,7 +77,9 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     for rows in rows_by_label(panels):
         count = int(panels[rows[0]])
         most = min(
-            _NODES // (2 * count) ** 2, max(_HELD // len(data.rows.points), 16), 2048
+            max(_NODES // (2 * count) ** 2 // len(grid.times), 1),
+            max(_HELD // len(data.rows.points), 16),
+            2048,
         )
         for tile in tiles(centres[rows], most):
             some = cells[rows[tile]]
@@ -103,7 +121,7 @@ def _non_linear_moments(
     (centre, spread), nugget = krige._smooth_moments(*where), krige._nugget(where[0])
     nodes = Distribution(
         transform,
-        Places((regions.pos[0], regions.pos[1])),
+        Places(tuple(regions.pos)),
         data.by_field(centre),
         data.by_field(spread + nugget[:, None]),
     )

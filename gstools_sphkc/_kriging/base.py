@@ -17,7 +17,7 @@ from .._types import (
     MeshType,
     Positions,
 )
-from .averages import over_cells, over_regions
+from .averages import at_each_time, over_cells, over_regions
 from .field import KrigedField, blanked
 
 
@@ -85,6 +85,8 @@ class SphereKrige(KrigedField):
         grid: Positions,
         weights: ArrayLike | None = None,
         ext_drift: ArrayLike | None = None,
+        *,
+        period: bool = False,
     ) -> tuple[Any, Any]:
         """Return the mean and variance of the field's mean over regions.
 
@@ -95,18 +97,22 @@ class SphereKrige(KrigedField):
 
         Parameters
         ----------
-        grid : (lat, lon)
-            Two axes in degrees. Each node stands for the area of its cell.
+        grid : (lat, lon) or (lat, lon, time)
+            Two axes in degrees, and any times. Each node stands for the area of its cell.
         weights : array_like, shape (n_lat, n_lon) or (r, n_lat, n_lon), optional
             A mask, or each cell's fraction in the region; or those of r regions. By
             default, the region is the whole grid.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
-            The external drifts at the nodes. A region where one is NaN gets NaN.
+            The external drifts at the nodes. A region where one is NaN gets NaN. With
+            times, they may have a last axis over those.
+        period : bool
+            Give the mean over the times, with equal weights, in place of one for each.
 
         Returns
         -------
         mean, variance : float or numpy.ndarray, shape (r,)
-            With many fields, both have a first axis of length t.
+            With many fields, both have a first axis of length t. With times and no
+            `period`, they have a last axis over those.
 
         Examples
         --------
@@ -119,13 +125,17 @@ class SphereKrige(KrigedField):
         data = self._data
         cells = Grid(data, grid, ext_drift)
         masks = None if weights is None else cells.places.read(weights, "weights").values
-        results = over_regions(self, data, cells, masks)
-        is_one = results[0].shape[-1] == 1 and (masks is None or masks.ndim < 3)
-        mean, variance = (a[..., 0][()] if is_one else a for a in results)
-        return mean, variance
+
+        def means(grid: Grid) -> tuple[Any, Any]:
+            results = over_regions(self, data, grid, masks)
+            is_one = results[0].shape[-1] == 1 and (masks is None or masks.ndim < 3)
+            mean, variance = (a[..., 0][()] if is_one else a for a in results)
+            return mean, variance
+
+        return at_each_time(means, cells, period)
 
     def cell_average(
-        self, grid: Positions, ext_drift: ArrayLike | None = None
+        self, grid: Positions, ext_drift: ArrayLike | None = None, *, period: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over each cell.
 
@@ -133,14 +143,17 @@ class SphereKrige(KrigedField):
 
         Parameters
         ----------
-        grid : (lat, lon)
-            Two axes in degrees. Cells meet halfway between the nodes.
+        grid : (lat, lon) or (lat, lon, time)
+            Two axes in degrees, and any times. Cells meet halfway between the nodes.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
             The external drifts' means over the cells.
+        period : bool
+            As for `average`.
 
         Returns
         -------
         mean, variance : numpy.ndarray, shape (n_lat, n_lon) or (t, n_lat, n_lon)
+            With times and no `period`, they have a last axis over those.
 
         Examples
         --------
@@ -152,8 +165,12 @@ class SphereKrige(KrigedField):
         data = self._data
         cells = Grid(data, grid, ext_drift)
         shape = *data.rows.values.shape[:-1], *cells.places.shape
-        mean, variance = over_cells(self, data, cells)
-        return mean.reshape(shape), variance.reshape(shape)
+
+        def means(grid: Grid) -> tuple[Floats, Floats]:
+            mean, variance = over_cells(self, data, grid)
+            return mean.reshape(shape), variance.reshape(shape)
+
+        return at_each_time(means, cells, period)
 
     def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
         """Predict each datum from all the others, with the drift estimated again.
@@ -164,7 +181,8 @@ class SphereKrige(KrigedField):
         ----------
         groups : array_like, shape (n,), optional
             A label for each datum, such as its float, cruise or box. Whole groups are
-            then left out, which measures the skill across gaps.
+            then left out, which measures the skill across gaps. A record takes one for
+            each station, (n,), each time, (t, 1), or each datum.
 
         Returns
         -------

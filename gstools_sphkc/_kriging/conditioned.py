@@ -34,10 +34,15 @@ class Conditioned(gs.Krige, ABC):
         measurement_var: ArrayLike | None,
         bounds: Limits,
         robust: bool,
+        times: ArrayLike | None,
     ) -> Normalizing:
         """Keep what GSTools' constructor does not know, and return its normalizer."""
         self._robust = flag(robust, "robust")
-        self._first = {"measurement_var": measurement_var, "bounds": bounds}
+        self._first = {
+            "measurement_var": measurement_var,
+            "bounds": bounds,
+            "times": times,
+        }
         if is_auto(normalizer):
             normalizer = self._chosen = gs.normalizer.Normalizer()
         return normalizer
@@ -60,11 +65,12 @@ class Conditioned(gs.Krige, ABC):
         fit_variogram: bool = False,
         *,
         measurement_var: ArrayLike | None = None,
+        times: ArrayLike | None = None,
     ) -> None:
         """Replace the data, as in GSTools. A failure changes nothing.
 
-        Arguments that are None keep their values, except that new positions drop the
-        external drift. ``fit_normalizer`` and ``fit_variogram`` fit those in place.
+        Arguments that are None keep their values, except that new positions or times
+        drop the external drift. ``fit_normalizer`` and ``fit_variogram`` fit in place.
         Under ``normalizer="auto"``, the transform is chosen again.
         """
         check_model(self.model)
@@ -77,6 +83,8 @@ class Conditioned(gs.Krige, ABC):
             "ext_drift": ext_drift,
             "cond_err": cond_err,
             "measurement_var": measurement_var,
+            "times": times,
+            "temporal": self.model.temporal,
             "robust": self._robust,
         } | self.__dict__.pop("_first", {})
         rows = Observations.of(given) if old is None else old.updated(given)
@@ -101,6 +109,15 @@ class Conditioned(gs.Krige, ABC):
                 fit_to_variogram(self.model, self._data)
             self._condition()
 
+    def _check_model(self) -> None:
+        """Refuse a model that has been replaced by one that cannot take the data."""
+        check_model(self.model)
+        if self.model.temporal != bool(self._rows.places.times):
+            raise ValueError(
+                f"the model has temporal={self.model.temporal}, which does not suit the "
+                "data's positions; make a new kriging object"
+            )
+
     @property
     def _is_new(self) -> bool:
         """Whether the data are yet to be looked at, and not those of a saved fit."""
@@ -120,13 +137,17 @@ class Conditioned(gs.Krige, ABC):
 
     @property
     def cond_pos(self) -> Floats:
-        """(lat, lon) of the data that have values, of shape (2, n)."""
-        return self._rows.pos
+        """(lat, lon) and any time of the data that have values, as rows.
+
+        Dates are days since 1970. With ``times=``, it is (lat, lon) of the stations.
+        """
+        record = self._rows.record
+        return record.places.stations()[0].pos if record else self._rows.pos
 
     @property
     def cond_val(self) -> Floats:
         """The values, of shape (n,) or (t, n)."""
-        return self._rows.values
+        return self._rows.as_given(self._rows.values)
 
     @property
     def cond_no(self) -> int:
@@ -135,8 +156,8 @@ class Conditioned(gs.Krige, ABC):
 
     @property
     def cond_ext_drift(self) -> Floats:
-        """The external drifts at the data, of shape (k, n)."""
-        return self._rows.ext_drift
+        """The external drifts at the data, of shape (k, n); of a record, (k, t, n)."""
+        return self._rows.as_given(self._rows.ext_drift)
 
     @property
     def cond_err(self) -> float | Floats | OfPlace:
@@ -144,7 +165,7 @@ class Conditioned(gs.Krige, ABC):
         errors = self._rows.errors
         if errors is None:
             return self.model.nugget
-        return errors if np.ptp(errors) else float(errors.flat[0])
+        return self._rows.as_given(errors) if np.ptp(errors) else float(errors.flat[0])
 
     @cond_err.setter
     def cond_err(self, value: Errors) -> None:

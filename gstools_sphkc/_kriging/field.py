@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -37,8 +38,23 @@ class KrigedField(Conditioned, Latent):
     def set_pos(
         self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
     ) -> Any:
-        """Check and store the targets, (lat, lon) in degrees."""
-        return self._set_places(Places.of(pos, mesh_type), info)
+        """Check and store the targets, (lat, lon) in degrees and any time."""
+        return self._set_places(Places.of(pos, mesh_type, "pos", self.temporal), info)
+
+    @property
+    def pos(self) -> Any:
+        """The last targets. Dates are days since 1970."""
+        return super().pos
+
+    @pos.setter
+    def pos(self, pos: Any) -> None:
+        before = self.pos
+        gs.Krige.pos.fset(self, pos)
+        # GSTools' tolerance is relative, and takes times hours apart for the same.
+        if self.temporal and not (
+            before is None or np.array_equal(before[2], self.pos[2])
+        ):
+            self.delete_fields()
 
     def _set_places(self, places: Places, info: bool = False) -> Any:
         self._last_places = places
@@ -53,7 +69,7 @@ class KrigedField(Conditioned, Latent):
         is_same = last and all(map(np.array_equal, last.axes, self.pos))
         if last and is_same and last.mesh_type == self.mesh_type:
             return last
-        return Places.of(self.pos, self.mesh_type)
+        return Places.of(self.pos, self.mesh_type, "pos", self.temporal)
 
     def _store(
         self, field: ArrayLike, name: str, save: bool, kind: str, is_processed: bool
@@ -71,7 +87,11 @@ class KrigedField(Conditioned, Latent):
         self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
     ) -> Targets:
         """Check the targets; by default, the last ones."""
-        places = self._places if pos is None else Places.of(pos, mesh_type)
+        places = (
+            self._places
+            if pos is None
+            else Places.of(pos, mesh_type, "pos", self.temporal)
+        )
         if places is None:
             raise ValueError("there are no targets yet; pass pos=(lat, lon)")
         return self._data.targets(places, ext_drift)
@@ -91,12 +111,13 @@ class KrigedField(Conditioned, Latent):
 
         Parameters
         ----------
-        pos : (lat, lon), optional
+        pos : (lat, lon) or (lat, lon, time), optional
             In degrees. By default, the last targets.
         mesh_type : {"unstructured", "structured"}
-            If structured, `pos` holds the two axes of a grid.
+            If structured, `pos` holds the axes of a grid.
         ext_drift : array_like, shape (k, m), optional
-            The external drifts at the targets. Where one is NaN, so are the results.
+            The external drifts at the targets. Where one is NaN, so are the results. On a
+            grid, those that do not change may lack the axis of time.
         chunk_size : int, optional
             Not needed, since targets are tiled automatically.
         only_mean : bool
@@ -106,7 +127,7 @@ class KrigedField(Conditioned, Latent):
 
         Returns
         -------
-        field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon)
+        field, krige_var : numpy.ndarray, shape (m,) or (n_lat, n_lon[, n_time])
             The variance includes the nugget. Only the field is returned if `only_mean`,
             or if not `return_var`. With many fields, there is a first axis of length t.
         """

@@ -46,16 +46,18 @@ class SparseKrige(SphereKrige):
     Parameters
     ----------
     model : gs.CovModel
-        Any spatial lat-lon model or sum.
-    cond_pos : (lat, lon)
-        n places, in degrees.
+        Any lat-lon model or sum.
+    cond_pos : (lat, lon) or (lat, lon, time)
+        n places, in degrees. A temporal model needs their times: numbers in the unit of
+        its time range, or dates, which count in days.
     cond_val : array_like, shape (n,) or (t, n)
         The values. NaN and masked ones are left out, with a warning. Those at one place
         are averaged if they have no error. t fields share the model and the work, but
         each has its own drift and its own NaN, and results gain a first axis.
     drift_functions : str, int or list of callables, optional
         "linear", "quadratic" or a degree give polynomials in x, y and z. Functions get
-        (lat, lon) in degrees, with longitudes in [-180, 180].
+        (lat, lon) in degrees, with longitudes in [-180, 180]. These functions, and those
+        for `mean` and `trend`, also get any time if they take a third argument.
     ext_drift : array_like, shape (k, n) or (n,), optional
         External drifts at the data.
     mean, trend : float or callable, optional
@@ -83,6 +85,10 @@ class SparseKrige(SphereKrige):
         censors the data, and does not bound the results.
     robust : bool
         Allow for gross errors, and for codes such as -9999. See `outlier_probability`.
+    times : array_like, shape (t,), optional
+        With a temporal model and (lat, lon), these make values of shape (t, n) one record
+        of n stations, with NaN in its gaps. By default, a labelled array's own times.
+        Drifts, errors and limits may then have the shape (n,), (t, 1) or (t, n).
     progress : bool
         Whether long work shows a bar on a terminal or in a notebook.
 
@@ -116,6 +122,7 @@ class SparseKrige(SphereKrige):
         measurement_var: ArrayLike | None = None,
         bounds: Limits = None,
         robust: bool = False,
+        times: ArrayLike | None = None,
         progress: bool = True,
     ) -> None:
         check_model(model)
@@ -127,7 +134,7 @@ class SparseKrige(SphereKrige):
             drift_functions,
             ext_drift,
             mean,
-            self._take_options(normalizer, measurement_var, bounds, robust),
+            self._take_options(normalizer, measurement_var, bounds, robust, times),
             trend,
             unbiased,
             exact,
@@ -139,7 +146,7 @@ class SparseKrige(SphereKrige):
         )
 
     def _condition(self) -> None:
-        check_model(self.model)
+        self._check_model()
         model, data = copy.deepcopy(self.model), self._data
         covariance = covariance_of(model)
         result = settled(data.sample, covariance)

@@ -32,29 +32,36 @@ Factoriser = Callable[[Floats], Factor]
 class Entries(Protocol):
     """The source of a matrix's entries."""
 
+    @property
+    def duration(self) -> float: ...
     def radii(self, points: Floats) -> Floats: ...
     def at(self, pairs: Pairs) -> Floats: ...
     def dense_matrix(self, left: Floats, right: Floats) -> Floats: ...
 
 
-def prefers_sparse(points: Floats, radii: Floats) -> bool:
+def neighbour_count(entries: Entries, points: Floats) -> float:
+    """Estimate the entries in a row of the matrix."""
+    return mean_neighbours(points, points, entries.radii(points), entries.duration)
+
+
+def prefers_sparse(entries: Entries, points: Floats) -> bool:
     """Decide by the share of pairs within range; past a fifth, the factor fills in."""
     count = len(points)
-    return count > _SMALL and mean_neighbours(points, points, radii) < count / 5
+    return count > _SMALL and neighbour_count(entries, points) < count / 5
 
 
-def sparse_cost(points: Floats, radii: Floats) -> tuple[float, float]:
+def sparse_cost(entries: Entries, points: Floats) -> tuple[float, float]:
     """Estimate the bytes and flops of the sparse factor, quickly.
 
     Thinning the points shrinks every front in proportion, so a sample tells enough.
     """
-    neighbours = mean_neighbours(points, points, radii)
+    neighbours = neighbour_count(entries, points)
     share = min(1.0, 25 / neighbours)
     sample = np.random.default_rng(0).permutation(len(points))[
         : int(share * len(points)) + 1
     ]
-    thin = points[sample]
-    tree = Dissection(close_pairs(thin, thin, radii[sample], radii[sample]))
+    thin, radii = points[sample], entries.radii(points)[sample]
+    tree = Dissection(close_pairs(thin, thin, radii, radii, entries.duration))
     pair_bytes = _PAIR_BYTES * len(points) * neighbours / 2
     return pair_bytes + tree.peak_bytes / share**2, tree.flops / share**3
 
@@ -66,15 +73,15 @@ def factoriser(entries: Entries, points: Floats, progress: bool = False) -> Fact
     if count <= _SMALL:
         upper = entries.at(all_pairs(points))
         return partial(_steadied, lambda d: DenseFactor(upper_triangle(upper, d)))
-    if not prefers_sparse(points, radii):
+    if not prefers_sparse(entries, points):
         require_memory(8.0 * count**2, task, _REMEDY)
         return partial(_steadied, lambda d: DenseFactor(_dense(entries, points, d)))
 
-    stored = count * mean_neighbours(points, points, radii)
+    stored = count * neighbour_count(entries, points)
     # No layout has been seen to need as much as 400 bytes for each entry of the matrix.
     if 400 * stored > installed_memory():
-        require_memory(sparse_cost(points, radii)[0], task, _REMEDY)
-    pairs = close_pairs(points, points, radii, radii)
+        require_memory(sparse_cost(entries, points)[0], task, _REMEDY)
+    pairs = close_pairs(points, points, radii, radii, entries.duration)
     tree = Dissection(pairs)
     require_memory(tree.peak_bytes + _PAIR_BYTES * pairs.rows.size, task, _REMEDY)
     values = entries.at(pairs)

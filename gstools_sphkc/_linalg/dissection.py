@@ -46,7 +46,7 @@ class Dissection:
     """
 
     def __init__(self, pairs: Pairs) -> None:
-        count = len(pairs.left)
+        count, points = len(pairs.left), pairs.coordinates()
         graph = _adjacency(count, pairs.rows, pairs.cols)
         self.order = np.arange(count)
         self.fronts: list[Front] = []
@@ -56,7 +56,7 @@ class Dissection:
             """Reorder a stretch of ``order``, and return the roots of its trees."""
             ids, left, right = self.order[start:stop], 0, 0
             if ids.size > _LEAF:
-                ids[:], left, right = _best_cut(pairs.left[ids], ids, graph, scratch)
+                ids[:], left, right = _best_cut(points[ids], ids, graph, scratch)
             own = start + left + right
             children = dissect(start, start + left) if left else []
             children += dissect(start + left, own) if right else []
@@ -96,7 +96,7 @@ def _best_cut(
     spreads, axes = np.linalg.eigh(np.einsum("ij,ik->jk", centred, centred))
     best, least = None, np.inf
     for axis in axes.T[
-        [2, 1] if ids.size > 2000 and spreads[1] > spreads[2] / 2 else [2]
+        [-1, -2] if ids.size > 2000 and spreads[-2] > spreads[-1] / 2 else [-1]
     ]:
         line = ids[np.argsort(np.einsum("ij,j->i", centred, axis))]
         # A cut before position c separates those that are before c and reach c or beyond.

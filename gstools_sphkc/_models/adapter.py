@@ -4,16 +4,13 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from .._geometry.pairs import Pairs
+from .._geometry.pairs import Pairs, separations
 from .._geometry.sphere import arc
-from .._kernels.slope import FEW_TERMS
-from .._kernels.table import correlation_table
 from .._types import Floats
-from .covariance import Covariance, Isotropic
+from .covariance import Covariance, Isotropic, Tabulated
 from .stationary import StepKernelSphere
-from .terms import components
+from .terms import components, parameter_values
 from .varying import VaryingKernelSphere
 
 #: GSTools' models that vanish beyond a chord of ``len_rescaled``.
@@ -29,13 +26,13 @@ _COMPACT = (
 
 
 def check_model(model: Any) -> None:
-    """Refuse anything but a spatial lat-lon model."""
+    """Refuse anything but a lat-lon model."""
     if not isinstance(model, gs.CovModel):
         raise TypeError(f"model must be an instance of gs.CovModel, got {model!r}")
-    if not model.latlon or model.temporal:
+    if not model.latlon:
         raise ValueError(
-            "places are (lat, lon) on the sphere with no time, so the model needs "
-            f"latlon=True and temporal=False, got {model!r}"
+            "places are (lat, lon) on the sphere, so the model needs latlon=True, "
+            f"got {model!r}"
         )
 
 
@@ -51,7 +48,8 @@ def fingerprint(model: gs.CovModel) -> list[Any]:
     """Return a value that differs after any change of the model, however small."""
     extras = ["rescale", "geo_scale", "steps", "kernel"]
     return [model.nugget] + [
-        [type(part)] + [getattr(part, name, None) for name in part.iso_arg + extras]
+        [type(part), *parameter_values(part).values()]
+        + [getattr(part, name, None) for name in extras]
         for part in components(model)
     ]
 
@@ -65,9 +63,11 @@ def covariance_of(model: gs.CovModel | Covariance) -> Covariance:
     if isinstance(model, VaryingKernelSphere):
         return model._covariance
     if isinstance(model, StepKernelSphere):
-        return _Tabulated(model, model._shape[1])
+        return Tabulated(model)
     if type(model) in _COMPACT:
-        return Isotropic(model, float(arc(model.len_rescaled / model.geo_scale)))
+        duration = model.len_rescaled * model.anis[-1] if model.temporal else np.inf
+        support = float(arc(model.len_rescaled / model.geo_scale))
+        return Isotropic(model, support, duration)
     return Isotropic(model, np.pi)
 
 
@@ -76,20 +76,6 @@ def with_background(model: gs.CovModel, background: gs.CovModel | None) -> Covar
     if background is None:
         return covariance_of(model)
     return Sum([covariance_of(model), covariance_of(background)], model.nugget)
-
-
-class _Tabulated(Isotropic):
-    """A `StepKernelSphere`, whose sketch is a table of fewer terms."""
-
-    def sketch(self) -> Covariance:
-        return _Sketched(self.model, self.support)
-
-
-class _Sketched(Isotropic):
-    def at(self, pairs: Pairs) -> Floats:
-        kernel, support = self.model._shape
-        table = correlation_table(kernel, support, FEW_TERMS)
-        return table(pairs.chords, var=self.model.var)
 
 
 class Sum(Covariance):
@@ -101,6 +87,10 @@ class Sum(Covariance):
     def __init__(self, parts: list[Covariance], nugget: float) -> None:
         self._parts, self._nugget = parts, nugget
         self.is_isotropic = all(part.is_isotropic for part in parts)
+
+    @property
+    def duration(self) -> float:
+        return max((part.duration for part in self._parts), default=np.inf)
 
     def variance(self, points: Floats) -> Floats:
         return sum((part.variance(points) for part in self._parts), np.zeros(len(points)))
@@ -123,11 +113,11 @@ class Sum(Covariance):
         return Sum([part.sketch() for part in self._parts], self._nugget)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        chords = cdist(left, right)
+        chords, lags = separations(left, right)
         total = np.zeros(chords.shape)
         for part in self._parts:
             if isinstance(part, Isotropic):
-                total += part.at_chords(chords)
+                total += part.at_chords(chords, lags)
             else:
                 total += part.dense_matrix(left, right)
         return total

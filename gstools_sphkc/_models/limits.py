@@ -6,17 +6,12 @@ import numpy as np
 SHAPE_BOUNDS = {"mu": (0.05, 10.0), "nu": (0.05, 50.0)}
 
 
-def check_domain(name: str, latlon: bool, temporal: bool, geo_scale: float) -> None:
+def check_domain(name: str, latlon: bool, geo_scale: float) -> None:
     """Refuse any domain but the surface of a sphere."""
     if not latlon:
         raise ValueError(
             f"{name} is defined on the sphere only, so latlon must be True; "
             "for planar coordinates use a GSTools model such as gs.Spherical"
-        )
-    if temporal:
-        raise ValueError(
-            f"{name} convolves a kernel over the sphere and has no time axis, "
-            "so temporal must be False; treat each time on its own"
         )
     if not 0 < geo_scale < np.inf:
         raise ValueError(

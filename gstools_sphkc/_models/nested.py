@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from .._geometry.pairs import Pairs
-from .._kernels.sketch import cubics, interpolate
+from .._geometry.pairs import Pairs, separations
+from .._kernels.in_time import in_time
+from .._kernels.sketch import cubics, interpolate, log_slopes, sum_in_time
 from .._kernels.step import StepKernel
 from .._kernels.table import Table, correlation_table
 from .._locks import cached_property
@@ -28,6 +29,12 @@ class Nested(Covariance):
     #: That of each structure, and then the nugget.
     variances: Floats
     stretch: Floats | None = None
+    #: The time range of each structure, if there is a time.
+    durations: Floats | None = None
+
+    @property
+    def duration(self) -> float:
+        return np.inf if self.durations is None else float(self.durations.max())
 
     @property
     def is_isotropic(self) -> bool:  # type: ignore[override]
@@ -39,10 +46,14 @@ class Nested(Covariance):
         return [correlation_table(self.kernel, length) for length in self.ranges.tolist()]
 
     def sketch(self) -> "Sketch":
-        return Sketch(self.kernel, self.ranges, self.variances, self.stretch)
+        return Sketch(*self._fields)
 
     def exact(self) -> "Nested":
-        return Nested(self.kernel, self.ranges, self.variances, self.stretch)
+        return Nested(*self._fields)
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        return self.kernel, self.ranges, self.variances, self.stretch, self.durations
 
     def isotropic(self) -> "Nested":
         return replace(self, stretch=None)
@@ -51,8 +62,9 @@ class Nested(Covariance):
         """Return the points between which distances are measured."""
         if self.stretch is None:
             return points
-        moved = np.einsum("ij,jk->ik", points, self.stretch)
-        return moved / np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
+        moved = np.einsum("ij,jk->ik", points[:, :3], self.stretch)
+        moved /= np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
+        return np.hstack([moved, points[:, 3:]])
 
     def chords(self, pairs: Pairs) -> Floats:
         """Return the distances that the structures see."""
@@ -71,16 +83,20 @@ class Nested(Covariance):
         return np.full(len(points), self.ranges[0] / 2 if self.stretch is None else np.pi)
 
     def at(self, pairs: Pairs) -> Floats:
-        return self.at_chords(self.chords(pairs))
+        return self.at_chords(self.chords(pairs), pairs.lags)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        return self.at_chords(cdist(self.stretched(left), self.stretched(right)))
+        return self.at_chords(*separations(self.stretched(left), self.stretched(right)))
 
-    def at_chords(self, chords: Floats) -> Floats:
-        """Return the covariance at distances after the stretch."""
+    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
+        """Return the covariance at distances after the stretch, and any lags in time."""
         total = np.zeros(chords.shape)
-        for table, variance in zip(self.tables, self.variances[:-1], strict=True):
-            table.add_to(total.ravel(), chords.ravel(), variance)
+        for k, table in enumerate(self.tables):
+            if self.durations is None:
+                table.add_to(total.ravel(), chords.ravel(), self.variances[k])
+            else:
+                own = table(chords, var=self.variances[k])
+                total += in_time(own, lags, self.durations[k])
         return total
 
 
@@ -98,15 +114,28 @@ class Sketch(Nested):
         flat = self.cubics[0].reshape(-1, self.ranges.size) @ self.variances[:-1]
         return flat.reshape(-1, 4)
 
-    def at_chords(self, chords: Floats) -> Floats:
+    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
+        if lags is not None:
+            return self._in_time(chords, lags, False)
         out = np.empty(chords.shape)
         interpolate(self.cubic, chords.ravel(), out.ravel())
         return out
 
+    def log_slopes(self, chords: Floats, lags: Floats | None) -> Floats:
+        """Return the derivatives in the logarithms of flat chords."""
+        if lags is not None:
+            return self._in_time(chords, lags, True)
+        return log_slopes(self.cubic, chords)
+
+    def _in_time(self, chords: Floats, lags: Floats, is_slope: bool) -> Floats:
+        terms = *self.cubics, self.variances, 1 / cast(Floats, self.durations)
+        found = sum_in_time(*terms, chords.ravel(), lags.ravel(), is_slope)
+        return found.reshape(chords.shape)
+
 
 def tangent_axes(centre: Floats) -> Floats:
     """Return unit vectors to the east and north of a point, as rows."""
-    x, y, z = centre.tolist()
+    x, y, z = centre[:3].tolist()
     lon = math.atan2(y, x)
     cos, sin = math.cos(lon), math.sin(lon)
     return np.array([[-sin, cos, 0.0], [-z * cos, -z * sin, math.hypot(x, y)]])
@@ -124,4 +153,4 @@ def stretch_matrix(centre: Floats, strain: Floats) -> Floats | None:
     plane = math.cosh(size) * np.eye(2) + math.sinh(size) / size * np.array(
         [[a, b], [b, -a]]
     )
-    return np.outer(centre, centre) + axes.T @ plane @ axes
+    return np.outer(centre[:3], centre[:3]) + axes.T @ plane @ axes

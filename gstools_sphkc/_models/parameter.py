@@ -60,4 +60,4 @@ def at_places(parameter: float | PlaceFunction, points: Floats, name: str) -> Fl
         return np.full(len(points), 0.0 if callable(parameter) else parameter)
     lat, lon = np.round(lat_lon(points), 11)
     lon = np.where(np.abs(lat) == 90, 0.0, np.where(lon == -180, 180.0, lon))
-    return np.array(of_place(parameter, lat, lon, name))
+    return np.array(of_place(parameter, np.array([lat, lon]), name))

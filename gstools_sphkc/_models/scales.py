@@ -16,7 +16,7 @@ _MINOR = 0.02
 def halving_distance(covariance: Covariance, points: Floats) -> float:
     """Return the angle over which the correlation typically halves, near some points."""
     angles, found = np.geomspace(1e-7, np.pi, 120), []
-    for point in points[:: len(points) // 5 + 1]:
+    for point in points[:: len(points) // 5 + 1, :3]:
         axes = linalg.null_space(point[None]).T
         rays = [
             np.outer(np.cos(angles), point) + np.outer(np.sin(angles), axis)

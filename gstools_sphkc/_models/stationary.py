@@ -5,6 +5,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from gstools.tools.geometric import great_circle_to_chordal
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
@@ -15,9 +16,16 @@ from .._kernels.step import MAX_RINGS, StepKernel, family_kernel
 from .._kernels.table import Table, correlation_table
 from .._types import Floats, Positions
 from .._warnings import warn
-from .covariance import Isotropic
+from .covariance import Tabulated
 from .limits import SHAPE_BOUNDS, check_domain, check_range
 from .rollback import restored_on_failure
+from .time_range import (
+    in_days,
+    refuse_one_distance,
+    split_lengths,
+    split_ratios,
+    time_range,
+)
 from .variogram import variogram_start
 
 
@@ -30,7 +38,9 @@ class StepKernelSphere(gs.CovModel):
 
     .. math:: \rho(d) = \sum_i \sum_j b_i b_j A(r_i, r_j, d),
 
-    where :math:`A` is `cap_intersection_area`.
+    where :math:`A` is `cap_intersection_area`. With ``temporal=True`` it is multiplied
+    by :math:`(1 - \tau / T)^3` at lags :math:`\tau` below the time range :math:`T`,
+    and by zero from there on.
 
     Parameters
     ----------
@@ -52,15 +62,22 @@ class StepKernelSphere(gs.CovModel):
         Radius of the sphere: 1 for radians, ``gs.DEGREE_SCALE`` or ``gs.KM_SCALE``.
     rescale, integral_scale : float, optional
         As in GSTools. The range is ``len_scale / rescale``.
-    latlon, temporal, anis, angles, dim, spatial_dim, hankel_kw
-        Accepted because GSTools passes them. The model is always lat-lon, purely
-        spatial and isotropic.
+    temporal : bool
+        Whether positions are (lat, lon, time).
+    time_scale : float, optional
+        With `temporal`, the time range, in the unit of the times; for dates, in days.
+        ``len_scale=[space, time]`` sets it too, and so does `anis`, as its ratio to
+        `len_scale`; so by default it equals that. It stays when `len_scale` changes.
+    latlon, anis, angles, dim, spatial_dim, hankel_kw
+        Accepted because GSTools passes them. The model is always lat-lon, and isotropic
+        in space.
 
     Notes
     -----
     As for every GSTools lat-lon model, `correlation`, `covariance` and `variogram` take
     chords, and `cor_yadrenko`, `cov_yadrenko` and `vario_yadrenko` take great-circle
-    distances.
+    distances. With `temporal`, the last three are those at one time, and the first
+    three raise an error.
 
     References
     ----------
@@ -72,6 +89,9 @@ class StepKernelSphere(gs.CovModel):
     >>> model = sk.StepKernelSphere(var=2, len_scale=1000, geo_scale=gs.KM_SCALE)
     >>> model.cov_yadrenko([0, 250, 1000]).round(4)
     array([2.    , 1.4144, 0.    ])
+    >>> model = sk.StepKernelSphere(temporal=True, time_scale=10)
+    >>> model.cov_matrix((0, 0, 0), ([0, 0, 0], [0, 0, 0], [0, 5, 10])).toarray()
+    array([[1.   , 0.125, 0.   ]])
     """
 
     _add_doc = False
@@ -80,7 +100,7 @@ class StepKernelSphere(gs.CovModel):
         self,
         *,
         var: float = 1.0,
-        len_scale: float = 1.0,
+        len_scale: Any = 1.0,
         nugget: float = 0.0,
         mu: float | None = None,
         nu: float | None = None,
@@ -91,16 +111,24 @@ class StepKernelSphere(gs.CovModel):
         integral_scale: float | None = None,
         latlon: bool = True,
         temporal: bool = False,
+        time_scale: float | None = None,
         anis: ArrayLike = 1.0,
         angles: ArrayLike = 0.0,
         dim: int = 3,
         spatial_dim: int | None = None,
         hankel_kw: dict[str, Any] | None = None,
     ) -> None:
-        check_domain("StepKernelSphere", latlon, temporal, geo_scale)
+        check_domain("StepKernelSphere", latlon, geo_scale)
+        in_time = {}
+        if temporal:
+            len_scale, length = split_lengths(len_scale)
+            anis, ratio = split_ratios(anis)
+            in_time = {"time_scale": time_range(time_scale, length, ratio, len_scale)}
+        elif time_scale is not None:
+            raise ValueError("time_scale needs a model with a time; pass temporal=True")
         for name, value in ("anis", anis), ("angles", angles), ("len_scale", len_scale):
             _require_isotropy(name, value)
-        if dim not in (2, 3) or spatial_dim not in (None, 2, 3):
+        if dim not in (2, 3, 3 + bool(temporal)) or spatial_dim not in (None, 2, 3):
             raise ValueError("the model lives on the sphere; leave dim at its default")
         shape = {k: v for k, v in {"mu": mu, "nu": nu}.items() if v is not None}
         self._kernel = kernel
@@ -116,8 +144,10 @@ class StepKernelSphere(gs.CovModel):
             nugget=nugget,
             rescale=rescale,
             latlon=True,
+            temporal=temporal,
             geo_scale=geo_scale,
             **shape,
+            **in_time,
         )
         self._bound_len_scale(np.inf)
         if integral_scale is not None:
@@ -153,12 +183,13 @@ class StepKernelSphere(gs.CovModel):
         self._kernel = kernel
 
     def default_opt_arg(self) -> dict[str, float]:
-        """Return the default mu and nu, unless the model has its own kernel."""
-        return {"mu": 1.0, "nu": 1.0} if self._kernel is None else {}
+        """Return the defaults of the parameters in `default_opt_arg_bounds`."""
+        return dict.fromkeys(self.default_opt_arg_bounds(), 1.0)
 
-    def default_opt_arg_bounds(self) -> dict[str, tuple[float, float]]:
-        """Return the bounds of mu and nu, unless the model has its own kernel."""
-        return dict(SHAPE_BOUNDS) if self._kernel is None else {}
+    def default_opt_arg_bounds(self) -> dict[str, Any]:
+        """Return the bounds of mu and nu, unless there is a kernel, and of time_scale."""
+        bounds: dict[str, Any] = dict(SHAPE_BOUNDS) if self._kernel is None else {}
+        return bounds | ({"time_scale": (0.0, np.inf, "oo")} if self.temporal else {})
 
     def check_arg_bounds(self) -> None:
         """Raise ``ValueError`` if a parameter is out of its bounds."""
@@ -178,7 +209,14 @@ class StepKernelSphere(gs.CovModel):
         if name.startswith("_") or not getattr(self, "_init", False):
             super().__setattr__(name, value)
             return
+        if self.temporal and name in ("len_scale", "anis", "dim"):
+            self._set_with_time(name, value)
+            return
         _require_isotropy(name, value)
+        if name == "time_scale":
+            if not self.temporal:
+                raise ValueError("time_scale needs a model made with temporal=True")
+            value = in_days(value)
         if name in SHAPE_BOUNDS:
             if self._kernel is not None:
                 raise ValueError(f"a model with its own kernel has no {name}")
@@ -190,6 +228,17 @@ class StepKernelSphere(gs.CovModel):
             if name == "rescale":
                 self._bound_len_scale(longest)
                 self.check_arg_bounds()
+
+    def _set_with_time(self, name: str, value: Any) -> None:
+        # GSTools hands the present ratios back whenever it sets a dimension or a range.
+        if name == "dim" or (name == "anis" and np.array_equal(value, self.anis)):
+            return
+        space, time = (split_ratios if name == "anis" else split_lengths)(value)
+        _require_isotropy(name, space)
+        with restored_on_failure(self):
+            super().__setattr__(name, value if name == "anis" else np.ravel(space)[0])
+            if time is not None:
+                self.time_scale = time * (self.len_scale if name == "anis" else 1.0)
 
     @property
     def _longest(self) -> float:
@@ -214,13 +263,38 @@ class StepKernelSphere(gs.CovModel):
     def _table(self) -> Table:
         return correlation_table(*self._shape)
 
+    def _at_one_time(self, r: ArrayLike, var: float = 1.0) -> Floats:
+        return self._table(np.asarray(r), self.geo_scale, var)[()]
+
+    def _require_no_time(self) -> None:
+        if self.temporal:
+            refuse_one_distance()
+
     def correlation(self, r: ArrayLike) -> Floats:
         """Return the correlation at chords ``r``, in the unit of `geo_scale`."""
-        return self._table(np.asarray(r), self.geo_scale)[()]
+        self._require_no_time()
+        return self._at_one_time(r)
 
     def covariance(self, r: ArrayLike) -> Floats:
         """Return the covariance at chords ``r``, in the unit of `geo_scale`."""
-        return self._table(np.asarray(r), self.geo_scale, self.var)[()]
+        self._require_no_time()
+        return self._at_one_time(r, self.var)
+
+    def cor_yadrenko(self, zeta: ArrayLike) -> Floats:
+        """Return the correlation at great-circle distances, and at one time."""
+        if not self.temporal:
+            return super().cor_yadrenko(zeta)
+        return self._at_one_time(great_circle_to_chordal(zeta, self.geo_scale))
+
+    def cov_yadrenko(self, zeta: ArrayLike) -> Floats:
+        """Return the covariance at great-circle distances, and at one time."""
+        if not self.temporal:
+            return super().cov_yadrenko(zeta)
+        return self.var * self.cor_yadrenko(zeta)
+
+    def vario_yadrenko(self, zeta: ArrayLike) -> Floats:
+        """Return the variogram at great-circle distances, and at one time."""
+        return self.var - self.cov_yadrenko(zeta) + self.nugget
 
     def cov_matrix(
         self, pos: Positions, other: Positions | None = None
@@ -230,7 +304,7 @@ class StepKernelSphere(gs.CovModel):
         Parameters
         ----------
         pos : (lat, lon)
-            n places, in degrees.
+            n places, in degrees; with `temporal`, (lat, lon, time).
         other : (lat, lon), optional
             m places, in degrees. By default, `pos` again.
 
@@ -247,7 +321,7 @@ class StepKernelSphere(gs.CovModel):
                [0.71, 1.  , 0.  ],
                [0.  , 0.  , 1.  ]])
         """
-        return Isotropic(self, self._shape[1]).for_user(pos, other)
+        return Tabulated(self).for_user(pos, other, self.temporal)
 
     def pykrige_vario(self, args: Any = None, r: ArrayLike = 0) -> Floats:
         """Return the variogram at ``r`` degrees of arc, as PyKrige asks for it."""
@@ -259,12 +333,12 @@ class StepKernelSphere(gs.CovModel):
         """Return chords that resolve every ring, and the correlation at them."""
         reach = chord(self._shape[1]) * self.geo_scale
         chords = reach * np.sin(np.linspace(0, np.pi / 2, 2**14 + 1)) ** 2
-        return chords, self.correlation(chords)
+        return chords, self._at_one_time(chords)
 
     def calc_integral_scale(self) -> float:
         """Integrate the correlation over all the chords that the sphere has."""
         chords, values = self._profile()
-        middles = self.correlation((chords[1:] + chords[:-1]) / 2)
+        middles = self._at_one_time((chords[1:] + chords[:-1]) / 2)
         return float(np.diff(chords) @ (values[1:] + 4 * middles + values[:-1]) / 6)
 
     @property
@@ -301,7 +375,7 @@ class StepKernelSphere(gs.CovModel):
             )
         i = np.argmax(values <= 1 - per)
         return optimize.brentq(
-            lambda r: self.correlation(r) - (1 - per),
+            lambda r: self._at_one_time(r) - (1 - per),
             chords[i - 1],
             chords[i],
             xtol=1e-14 * chords[i],
@@ -311,6 +385,7 @@ class StepKernelSphere(gs.CovModel):
 
     @property
     def _spectrum(self) -> Spectrum:
+        self._require_no_time()
         spectrum = fitted_spectrum(*self._shape)
         if spectrum.error > 0.02:
             warn(
@@ -356,6 +431,7 @@ class StepKernelSphere(gs.CovModel):
         >>> print(f"{model.var:.2f} {model.len_scale:.2f}")
         3.00 0.70
         """
+        self._require_no_time()
         lags, gamma = (as_floats(a, "the variogram").ravel() for a in (x_data, y_data))
         require(np.isfinite(lags), lags, "x_data must be finite", "drop that bin")
         require(np.isfinite(gamma), gamma, "y_data must be finite", "drop that bin")
@@ -385,7 +461,7 @@ class StepKernelSphere(gs.CovModel):
 
     def __eq__(self, other: object) -> bool:
         # GSTools' tolerance would hide small changes from the generators.
-        if not isinstance(other, StepKernelSphere):
+        if not isinstance(other, StepKernelSphere) or self.temporal != other.temporal:
             return False
         return (self.steps, self._kernel) == (other.steps, other._kernel) and all(
             math.isclose(getattr(self, name), getattr(other, name), rel_tol=1e-12)

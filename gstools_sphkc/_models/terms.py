@@ -14,12 +14,17 @@ def components(model: gs.CovModel) -> list[gs.CovModel]:
 
 def parameter_values(model: gs.CovModel) -> dict[str, Any]:
     """Return the parameters by name; those of a sum's terms end in their index."""
-    if isinstance(model, gs.SumModel):
-        return {
-            name: getattr(model, name)
-            for name in [*model.sub_arg, *model.opt_arg, "nugget"]
-        }
-    return {name: getattr(model, name) for name in model.iso_arg}
+    is_sum = isinstance(model, gs.SumModel)
+    names = [*model.sub_arg, *model.opt_arg, "nugget"] if is_sum else model.iso_arg
+    values = {name: getattr(model, name) for name in names}
+    return values | {"anis": float(model.anis[-1])} if has_time_ratio(model) else values
+
+
+def has_time_ratio(model: gs.CovModel) -> bool:
+    """Tell whether ``anis`` scales time, as in GSTools' models. A sum has just one."""
+    return model.temporal and any(
+        "time_scale" not in part.opt_arg for part in components(model)
+    )
 
 
 def assign(model: gs.CovModel, values: dict[str, Any]) -> None:
@@ -28,6 +33,10 @@ def assign(model: gs.CovModel, values: dict[str, Any]) -> None:
         # The limit on its range depends on its anisotropy, so they change together.
         model._update(**values)
         return
+    if "anis" in values:
+        # A sum hands it to all terms, but those with a time range of their own keep that.
+        own = {k: getattr(model, k) for k in model.opt_arg if k.startswith("time_scale")}
+        values = {"anis": values["anis"]} | own | values
     for name, value in values.items():
         # A sum would check its totals, which can pass their bounds by rounding.
         stem, _, index = name.rpartition("_")

@@ -85,7 +85,12 @@ class VaryingKernelSphere(gs.CovModel):
         latlon: bool = True,
         temporal: bool = False,
     ) -> None:
-        check_domain("VaryingKernelSphere", latlon, temporal, geo_scale)
+        check_domain("VaryingKernelSphere", latlon, geo_scale)
+        if temporal:
+            raise ValueError(
+                "VaryingKernelSphere has no time axis, so temporal must be False; "
+                "use SubsetKrige with StepKernelSphere(temporal=True)"
+            )
         self._given: dict[str, Any] = {}
         super().__init__(latlon=True, geo_scale=geo_scale)
         self.set_arg_bounds(

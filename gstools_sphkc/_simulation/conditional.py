@@ -3,6 +3,7 @@
 import gstools as gs
 import numpy as np
 
+from .._geometry.metric import Metric
 from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
@@ -59,6 +60,7 @@ def conditional_errors(
             shares = system.shares_in(targets)
             fields += shares @ system.repeats.average(noise)
             deviation[np.diff(shares.indptr) > 0] = 0.0
+        where = Metric.spanning(np.vstack([points, targets])).coordinates(targets)
         for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
-            fields[:, member] += deviation * point_noise(key, targets)
+            fields[:, member] += deviation * point_noise(key, where)
     return everywhere

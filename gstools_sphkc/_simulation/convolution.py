@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from .._compiled import compiled, inlined
 from .._geometry.ovals import MINOR, holds, record
+from .._geometry.sphere import has_time, in_space
 from .._kernels.stacks import Kernels, Stacks
 from .._threads import in_slices
 from .._types import Floats, Indices
@@ -19,20 +20,26 @@ _FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
 
 
 def smoothed_noise(
-    points: Floats, kernels: Kernels, seed: np.random.SeedSequence
+    points: Floats, kernels: Kernels, seed: np.random.SeedSequence, duration: float = 1.0
 ) -> Floats:
-    """Return the integral of each point's kernel against one white noise."""
+    """Return the integral of each point's kernel against one white noise.
+
+    If the points have times, the noise has the time range ``duration``.
+    """
+    times = points[:, 3] / duration if has_time(points) else np.full(len(points), np.nan)
+    points = in_space(points)
     rng = np.random.default_rng(seed)
     key = np.uint64(rng.integers(2**63))
     # Turning the cube at random leaves no place or direction special.
     turn = Rotation.from_quat(rng.normal(size=4)).as_matrix()
     # Neighbours in this order share their cells.
     order = KDTree(points, leafsize=4, balanced_tree=False).indices
+    order = order[np.argsort(times[order], kind="stable")]
     out = np.empty(len(points))
 
     def work(part: slice) -> None:
         ids = order[part]
-        out[ids] = _smooth(key, turn, points[ids], kernels.stacks(ids))
+        out[ids] = _smooth(key, turn, points[ids], times[ids], kernels.stacks(ids))
 
     in_slices(work, len(points), 2048)
     return out
@@ -85,9 +92,11 @@ def _depth(radii: Floats, areas: Floats, weights: Floats) -> float:
 
 
 @compiled
-def _smooth(key: np.uint64, turn: Floats, points: Floats, stacks: Stacks) -> Floats:
+def _smooth(
+    key: np.uint64, turn: Floats, points: Floats, times: Floats, stacks: Stacks
+) -> Floats:
     # For each level, the cells of the last region that was read, and that region.
-    patches = [faces(key)] * (MAX_LEVEL + 1)
+    patches = [faces(key, times[0])] * (MAX_LEVEL + 1)
     regions = np.full((MAX_LEVEL + 1, 8), -1.0)
     out, frame = np.zeros(len(points)), np.empty((3, 3))
     point, has_ovals = frame[2], len(stacks.ovals) > 0
@@ -109,9 +118,12 @@ def _smooth(key: np.uint64, turn: Floats, points: Floats, stacks: Stacks) -> Flo
                 point[axis - 2] * frame[0, axis - 1]
                 - point[axis - 1] * frame[0, axis - 2]
             )
-        step = _distance(points[n], points[min(n + 1, len(points) - 1)])
+        if times[n] > times[max(n - 1, 0)]:
+            patches[0], regions[:] = faces(key, times[n]), -1.0
+        after = min(n + 1, len(points) - 1)
+        step = np.inf if times[after] > times[n] else _distance(points[n], points[after])
         for share, levels in plans:
-            _read_noise(patches, regions, frame, rims, widths, levels, step)
+            _read_noise(patches, regions, frame, rims, widths, levels, step, times[n])
             first = 0
             for j in range(1, rims.size + 1):
                 if j == rims.size or levels[j] != levels[first]:
@@ -139,6 +151,7 @@ def _read_noise(
     widths: Floats,
     levels: Indices,
     step: float,
+    time: float,
 ) -> None:
     """Renew the patches that do not cover a kernel, from the finest level up.
 
@@ -172,7 +185,7 @@ def _read_noise(
             for axis in range(3):
                 held[axis], held[4 + axis] = point[axis], normal[axis]
             held[3], held[7] = needed[level, 0], needed[level, 1]
-            patches[level] = split(cells, keys, level - 1, held)
+            patches[level] = split(cells, keys, level - 1, held, time)
 
 
 @compiled

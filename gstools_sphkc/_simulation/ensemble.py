@@ -4,6 +4,7 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.partition import place_labels
+from .._geometry.sphere import has_time
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
 from .._models.nested import Nested
@@ -47,6 +48,9 @@ def unconditional_fields(
         advance(size)
         return product(cholesky(matrix.T), noise.T)[labels]
     fields = np.empty((len(points), size))
+    if has_time(points):
+        # So the origin of time changes no draw.
+        points = points - [0, 0, 0, points[:, 3].min()]
     for member, stream in enumerate(seed.spawn(size)):
         fields[:, member] = correlated_field(model, points, stream)
         advance(1)

@@ -15,6 +15,7 @@ from .._models.stationary import StepKernelSphere
 from .._models.terms import components
 from .._models.varying import VaryingKernelSphere
 from .._types import Floats
+from .._warnings import warn
 from .convolution import smoothed_noise
 from .noise import point_noise
 
@@ -36,12 +37,12 @@ def correlated_field(
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
         if isinstance(model, Nested):
             where, kernel = model.stretched(points), OneKernel(model.kernel, float(part))
-            field += np.sqrt(model.variances[index]) * smoothed_noise(
-                where, kernel, stream
-            )
+            duration = 1.0 if model.durations is None else model.durations[index]
+            noise = smoothed_noise(where, kernel, stream, duration)
+            field += np.sqrt(model.variances[index]) * noise
         elif isinstance(part, StepKernelSphere):
-            kernel = OneKernel(*part._shape)
-            field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream)
+            kernel, duration = OneKernel(*part._shape), covariance_of(part).duration
+            field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream, duration)
         elif isinstance(part, VaryingKernelSphere):
             local = part._covariance
             noise = smoothed_noise(points, local.kernels(points), stream)
@@ -52,10 +53,27 @@ def correlated_field(
             unit.set_arg_bounds(check_args=False, var=(0.0, np.inf))
             unit.var = 1.0
             waves = RandMeth(unit, seed=int(stream.generate_state(1)[0]))
-            field += np.sqrt(part.var) * waves(
-                points.T * part.geo_scale, add_nugget=False
+            where = np.vstack(
+                [points.T[:3] * part.geo_scale, points.T[3:] / part.anis[-1]]
             )
+            field += np.sqrt(part.var) * waves(where, add_nugget=False)
     return field
+
+
+def _check_for_ticks(times: Floats, duration: float) -> None:
+    """Tell of dates that ``gs.SRF`` has cast to counts of seconds or nanoseconds."""
+    advice = (
+        "gs.SRF casts dates to counts of their own unit, so pass days, as in "
+        "(dates - np.datetime64('1970-01-01')) / np.timedelta64(1, 'D')"
+    )
+    size, gaps = np.abs(times).max(initial=0), np.diff(np.unique(times))
+    if np.spacing(size) > 1e-4 * duration:
+        raise ValueError(
+            f"times near {size:.3g} are too large for time_scale={duration:g}; {advice}"
+        )
+    # No date of this millennium is so many days from 1970.
+    if size > 4e5 and gaps.size and gaps.min() > duration:
+        warn(f"no two times are within time_scale={duration:g} of each other; {advice}")
 
 
 class SphereGenerator(Generator):
@@ -63,6 +81,9 @@ class SphereGenerator(Generator):
 
     For one seed, the value at a place, nugget included, does not depend on which other
     places are asked for. The cost follows the number of places, not the range.
+
+    With a temporal model, positions are (lat, lon, time). ``gs.SRF`` casts times to
+    floats, so give it numbers, or dates as ``datetime64[D]``.
 
     Parameters
     ----------
@@ -99,18 +120,23 @@ class SphereGenerator(Generator):
         self.update(seed=seed)
 
     def __call__(self, pos: Floats, add_nugget: bool = True) -> Floats:
-        """Return the field at points from ``model.isometrize``, of shape (3, n)."""
-        points = np.ascontiguousarray(np.transpose(pos), float) / self._model.geo_scale
-        if points.ndim != 2 or points.shape[1] != 3:
+        """Return the field at points from ``model.isometrize``, of shape (dim, n)."""
+        model, points = self._model, np.array(np.transpose(pos), float, order="C")
+        if points.ndim != 2 or points.shape[1] != model.dim:
             raise ValueError(
-                f"pos must have shape (3, n), got shape {np.shape(pos)}; "
+                f"pos must have shape ({model.dim}, n), got shape {np.shape(pos)}; "
                 "to pass (lat, lon), call the gs.SRF that holds this generator"
             )
         require(np.isfinite(points).all(axis=1), points.sum(axis=1), "pos must be finite")
+        points[:, :3] /= model.geo_scale
+        if model.temporal:
+            points[:, 3] *= model.anis[-1]
+            durations = [getattr(m, "time_scale", 0.0) for m in components(model)]
+            _check_for_ticks(points[:, 3], max(durations))
+        field = correlated_field(model, points, np.random.SeedSequence(self._entropy))
+        if model.temporal:
+            points[:, 3] /= max(durations)
         self._points = points
-        field = correlated_field(
-            self._model, points, np.random.SeedSequence(self._entropy)
-        )
         return field + self.get_nugget(field.shape) if add_nugget else field
 
     def get_nugget(self, shape: tuple[int, ...]) -> Floats:

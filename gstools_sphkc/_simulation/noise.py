@@ -6,6 +6,10 @@ Both come from a hash of the cell's address, so nothing is stored and any patch 
 produced alone. The four children of a cell add up to it, which makes all the levels
 views of one noise. Since the points are uniform in their cells, a sum over one level
 has exactly the covariance of the integral, however coarse the level is.
+
+In time, each number is a sum of step functions, which take a new value at every line of
+three unit grids that are shifted at random. Two times u apart then share a value with
+the probability (1 - u)³, which is the model's correlation. A time of NaN is none.
 """
 
 import numpy as np
@@ -30,6 +34,9 @@ _LOW_BITS = np.uint64(0xFFFFFFFF)
 # field adds up so many of these that their 4,096 values leave no trace.
 _QUANTILES = ndtri((np.arange(4096) + 0.5) / 4096)
 _QUANTILES /= _QUANTILES.std()
+#: The step functions in each number. A kernel adds up dozens of numbers, and so has
+#: hundreds of small jumps in one time range.
+_STEP_FUNCTIONS = 8
 
 
 @inlined
@@ -54,6 +61,23 @@ def _normal(key: np.uint64, which: int) -> float:
 
 
 @inlined
+def _normals(key: np.uint64, time: float) -> tuple[float, float, float]:
+    """Return three independent standard normal numbers, at a time."""
+    if np.isnan(time):
+        return _normal(key, 0), _normal(key, 1), _normal(key, 2)
+    whole, a, b, c = np.floor(time), 0.0, 0.0, 0.0
+    fraction, mask = np.uint64((time - whole) * 2.0**21), np.uint64(2**21 - 1)
+    for function in range(_STEP_FUNCTIONS):
+        shifts, step = mix(key, function + 1), 3 * np.int64(whole)
+        for grid in range(3):
+            step += ((shifts >> np.uint64(21 * grid)) & mask) + fraction > mask
+        own = mix(shifts, step)
+        a, b, c = a + _normal(own, 0), b + _normal(own, 1), c + _normal(own, 2)
+    scale = _STEP_FUNCTIONS**-0.5
+    return a * scale, b * scale, c * scale
+
+
+@inlined
 def _locate(face: float, u: float, v: float) -> tuple[float, float, float, float]:
     """Map (u, v) in [-1, 1]² to a point, and give the area element there."""
     # The cubic is close to tan(πu/4), which keeps the cells' areas nearly equal.
@@ -69,18 +93,20 @@ def _locate(face: float, u: float, v: float) -> tuple[float, float, float, float
 
 
 @compiled
-def faces(key: np.uint64) -> tuple[Floats, Keys]:
+def faces(key: np.uint64, time: float) -> tuple[Floats, Keys]:
     """Return the six cells of level 0. They only serve to be split."""
     cells, keys = np.zeros((8, 6)), np.empty(6, np.uint64)
     for face in range(6):
         keys[face] = mix(key, face + 1)
-        cells[NORMAL, face] = _normal(mix(keys[face], 8), 0)
+        cells[NORMAL, face] = _normals(mix(keys[face], 8), time)[0]
         cells[U, face], cells[V, face], cells[FACE, face] = -1.0, -1.0, face
     return cells, keys
 
 
 @compiled
-def split(cells: Floats, keys: Keys, level: int, region: Floats) -> tuple[Floats, Keys]:
+def split(
+    cells: Floats, keys: Keys, level: int, region: Floats, time: float
+) -> tuple[Floats, Keys]:
     """Return, in order, the children of the cells that may touch a region.
 
     The region is a ball's centre and radius, and then the normal and half width of a
@@ -109,8 +135,8 @@ def split(cells: Floats, keys: Keys, level: int, region: Floats) -> tuple[Floats
     for n in range(count):
         i = chosen[n]
         key, normal, face = keys[i], cells[NORMAL, i], cells[FACE, i]
-        u0, v0, details = cells[U, i], cells[V, i], mix(key, 5)
-        a, b, c = _normal(details, 0), _normal(details, 1), _normal(details, 2)
+        u0, v0 = cells[U, i], cells[V, i]
+        a, b, c = _normals(mix(key, 5), time)
         for quarter in range(4):
             j, right, up = np.uint64(4 * n + quarter), quarter & 1, quarter >> 1
             su, sv = 2 * right - 1, 2 * up - 1
@@ -143,14 +169,17 @@ def _place(
 
 @compiled
 def point_noise(key: np.uint64, points: Floats) -> Floats:
-    """Return a standard normal number that depends only on the key and the place."""
-    out = np.empty(len(points))
+    """Return a standard normal number that depends only on the key and the point."""
+    out, bits = np.empty(len(points)), points.copy().view(np.int64)
     for i in range(len(points)):
         state = key
         for axis in range(3):
             # A grid of about a centimetre hides how a longitude was written. Its offset
             # keeps round coordinates away from the edges of its cells.
             state = mix(state, int(points[i, axis] * 2.0**29 + (2.0**30 + 0.381966)))
+        if points.shape[1] > 3:
+            # Without its last digits, a time is the same from whichever unit it came.
+            state = mix(state, (bits[i, 3] + 391) >> 10)
         a, b = _uniforms(state)
         out[i] = np.sqrt(-2 * np.log(a)) * np.cos(2 * np.pi * b)
     return out

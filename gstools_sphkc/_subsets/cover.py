@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from .._compiled import compiled
 from .._data.sample import Sample
+from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine, snapped, spacings
 from .._threads import in_slices
 from .._types import Floats, Indices
@@ -23,29 +24,45 @@ _INSIDE = 0.7
 _SPREAD = 300
 #: A subset has at least so many uncensored values of a field, or its mean is anywhere.
 _ANCHORS = 3
+_IN_SPACE = Metric()
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """Caps given by unit vectors and chords. Every point is inside at least one."""
+    """Caps given by unit vectors and chords. Every point is inside at least one.
+
+    With a time they are balls in the coordinates of a ``metric``. A point before or after
+    all data belongs where it would at the first or the last time.
+    """
 
     centres: Floats
     radii: Floats
+    metric: Metric = _IN_SPACE
 
     def __len__(self) -> int:
         return len(self.radii)
 
+    def _coordinates(self, points: Floats) -> Floats:
+        found = self.metric.coordinates(points)
+        if self.metric.length:
+            found[:, 3] = np.clip(found[:, 3], 0, self.metric.length)
+        return found
+
     def bump(self, cap: int, points: Floats) -> Floats:
         """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
+        return self._bump(cap, self._coordinates(points))
+
+    def _bump(self, cap: int, points: Floats) -> Floats:
         square = np.sum((points - self.centres[cap]) ** 2, axis=1) / self.radii[cap] ** 2
         return np.maximum(1 - square, 0.0) ** 2
 
     def bumps(self, points: Floats) -> sparse.csr_array:
         """Return the `bump` of each cap, a row, and each point inside it."""
+        points = self._coordinates(points)
         tree, starts, ids, values = KDTree(points, balanced_tree=False), [0], [], []
         for cap, ball in enumerate(zip(self.centres, self.radii, strict=True)):
             near = np.array(tree.query_ball_point(*ball, return_sorted=True), int)
-            bump = self.bump(cap, points[near])
+            bump = self._bump(cap, points[near])
             ids.append(near[bump > 0])
             values.append(bump[bump > 0])
             starts.append(starts[-1] + ids[-1].size)
@@ -77,9 +94,11 @@ class Subsets(NamedTuple):
     @classmethod
     def of(cls, data: Sample, size: int) -> "Subsets":
         """Cover some data with subsets of a ``size``."""
-        cover, chooser = cover_for(data.points, size), Chooser(data.points, size)
+        points = data.coordinates
+        cover, chooser = cover_for(points, size, data.metric), Chooser(points, size)
         members = [*chooser.members_of(cover), np.sort(chooser.order[:_SPREAD])]
-        *members, spread = _anchored(members, np.vstack([cover.centres, [0, 0, 1]]), data)
+        centres = np.vstack([cover.centres, [0, 0, 1, 0][: points.shape[1]]])
+        *members, spread = _anchored(members, centres, data)
         return cls(cover, members, spread)
 
 
@@ -92,26 +111,38 @@ def _anchored(members: list[Indices], centres: Floats, data: Sample) -> list[Ind
         poor = [cap for cap, rows in enumerate(members) if is_free[rows].sum() < least]
         if poor and (free := np.flatnonzero(is_free)).size:
             ranks = np.arange(1, min(least, free.size) + 1)
-            nearest = KDTree(snapped(data.points[free])).query(centres[poor], ranks)[1]
+            tree = KDTree(snapped(data.coordinates[free]))
+            nearest = tree.query(centres[poor], ranks)[1]
             for cap, near in zip(poor, free[nearest], strict=True):
                 members[cap] = np.union1d(members[cap], near)
     return members
 
 
-def cover_for(points: Floats, size: int) -> Cover:
-    """Halve the faces of a cube until the cap round each cell holds few enough data."""
+def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
+    """Halve the faces of a cube until the cap round each cell holds few enough data.
+
+    A cell is halved along its longest side, which may be that of time.
+    """
+    lag, width = metric.length / 2, points.shape[1]
     if len(points) <= size:
-        return Cover(np.array([[0.0, 0.0, 1.0]]), np.array([4.0]))
+        return Cover(
+            np.array([[0, 0, 1, lag][:width]], float), np.array([4 + lag]), metric
+        )
     points = snapped(points)
     tree, most = KDTree(points), int(_INSIDE * size)
-    faces, middles, half = np.arange(6), np.zeros((6, 2)), np.ones(2)
+    faces, middles, half = np.arange(6), np.zeros((6, 3)), np.array([1, 1, lag])
+    middles[:, 2] = lag
     centres, radii = [], []
     while faces.size:
-        centre = _on_sphere(faces, middles)
+        centre = _on_sphere(faces, middles[:, :2])
         corners = [
-            _on_sphere(faces, middles + half * [u, v]) for u in (-1, 1) for v in (-1, 1)
+            _on_sphere(faces, middles[:, :2] + half[:2] * [u, v])
+            for u in (-1, 1)
+            for v in (-1, 1)
         ]
-        radius = _OVERLAP * np.linalg.norm(corners - centre, axis=2).max(axis=0)
+        radius = np.linalg.norm(corners - centre, axis=2).max(axis=0)
+        radius = _OVERLAP * np.hypot(radius, half[2])
+        centre = np.hstack([centre, middles[:, 2:]])[:, :width]
         distance, near = tree.query(centre, k=most + 1)
         # No halving can part the data at one place.
         spread = np.ptp(points[near], axis=1).max(axis=1)
@@ -122,10 +153,11 @@ def cover_for(points: Floats, size: int) -> Cover:
         )
         centres.append(centre[~crowded])
         radii.append(radius[~crowded])
-        step = np.where(np.arange(2) == np.argmax(half), half / 2, 0.0)
+        longest = np.argmax(half * [np.pi / 4, np.pi / 4, 1])
+        step = np.where(np.arange(3) == longest, half / 2, 0.0)
         middles = np.vstack([middles[crowded] - step, middles[crowded] + step])
         faces, half = np.tile(faces[crowded], 2), half - step
-    return Cover(np.vstack(centres), np.concatenate(radii))
+    return Cover(np.vstack(centres), np.concatenate(radii), metric)
 
 
 def _on_sphere(faces: Indices, coordinates: Floats) -> Floats:
@@ -205,7 +237,8 @@ def _ranks(
         x = points[i, 0] - centre[0]
         y = points[i, 1] - centre[1]
         z = points[i, 2] - centre[2]
-        distance = np.sqrt(x * x + y * y + z * z)
+        lag = points[i, -1] - centre[-1] if centre.size > 3 else 0.0
+        distance = np.sqrt(x * x + y * y + z * z + lag * lag)
         if distance > radius + 1e-8:
             beyond = distance - radius / _OVERLAP
             ranks[k] = beyond * (distance / radius) ** 2 / (spacing[i] + 1e-12)

@@ -14,6 +14,7 @@ from .._data.drift import Monomial
 from .._data.power import ShiftedPower
 from .._kernels.step import StepKernel
 from .._models.stationary import StepKernelSphere
+from .._models.terms import assign
 
 USERS = "user-defined"
 
@@ -43,6 +44,8 @@ def describe_model(model: gs.CovModel) -> Any:
     else:
         names, bounded = [*model.iso_arg, "rescale", "geo_scale"], model.iso_arg
     described["arguments"] = {name: float(getattr(model, name)) for name in names}
+    if model.temporal:
+        described["anis"], bounded = float(model.anis[-1]), [*bounded, "anis"]
     # JSON has no infinity.
     described["bounds"] = {
         name: [str(b) for b in model.arg_bounds[name]] for name in bounded
@@ -64,6 +67,8 @@ def build_model(described: Any) -> gs.CovModel:
     settings = {
         k: arguments.pop(k) for k in ("geo_scale", "rescale", "steps") if k in arguments
     }
+    if "anis" in described:
+        settings["temporal"] = True
     if "kernel" in described:
         settings["kernel"] = StepKernel(*described["kernel"])
     if described.get("terms"):
@@ -77,6 +82,8 @@ def build_model(described: Any) -> gs.CovModel:
     model.set_arg_bounds(
         check_args=False, **dict.fromkeys(described["bounds"], (-np.inf, np.inf))
     )
+    if "anis" in described:
+        assign(model, {"anis": described["anis"]})
     for name in model.iso_arg:
         if name in arguments:
             setattr(model, name, arguments[name])

@@ -50,7 +50,8 @@ def conditional_fields(
     errors_of: Callable[..., Any] = local.errors
     if merger.has_knots:
         errors_of = local.errors_with_knots
-        shared_at = _amplitudes(merger, Knots.among(targets, design), size, common)
+        knots = Knots.among(targets, design, merger.fits.cover.metric)
+        shared_at = _amplitudes(merger, knots, size, common)
     else:
         shared_at = _shared_draws(merger, shares, targets, size, common)
     rng, signs = np.random.default_rng(seed), np.random.default_rng(common)

@@ -1,5 +1,6 @@
 """The fitted state of a `SubsetKrige`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import gstools as gs
@@ -48,7 +49,8 @@ class Fits(NamedTuple):
     def distinct(self) -> tuple[Cover, list[Indices]]:
         """The caps and their subsets, each once."""
         count = self.best_models.nuggets.size
-        caps = Cover(self.cover.centres[:count], self.cover.radii[:count])
+        centres, radii = self.cover.centres[:count], self.cover.radii[:count]
+        caps = replace(self.cover, centres=centres, radii=radii)
         return caps, self.members[:count]
 
     def with_draws(self, draws: NestedModels | SingleModels) -> "Fits":
@@ -58,8 +60,9 @@ class Fits(NamedTuple):
         def repeated(array: Floats) -> Floats:
             return np.concatenate([array] * count)
 
+        centres, radii = map(repeated, (self.cover.centres, self.cover.radii))
         return self._replace(
-            cover=Cover(repeated(self.cover.centres), repeated(self.cover.radii)),
+            cover=replace(self.cover, centres=centres, radii=radii),
             members=self.members * count,
             models=draws,
             borrowed=self.borrowed and Borrowed(*map(repeated, self.borrowed)),

@@ -26,6 +26,7 @@ from .ladder import Ladder
 from .large_scale import fit_large_scale
 from .local import FROM_AFAR
 from .models import NestedModels, SingleModels
+from .neighbourhood import best_metric
 from .penalised import Part, penalised_fit
 from .pooled import Pooled, pooled_ladder, pooled_single
 from .roughness import Roughness, squared_errors
@@ -60,19 +61,28 @@ def fit_subsets(
     subsets: Subsets,
     large_scale: bool,
     workers: Workers,
+    size: int | None = None,
 ) -> Fits:
-    """Fit a model's free parameters, or nested structures in its place, to subsets."""
+    """Fit a model's free parameters, or nested structures in its place, to subsets.
+
+    Given their ``size``, subsets in space and time are chosen again to suit the fit.
+    """
     sample, is_nested = data.sample, large_scale and _is_plain(model, fixed)
     if len(subsets.cover) == 1 and not is_nested:
         return _one_subset(model, fixed, sample, subsets)
     is_given, is_few = _is_given(model, fixed, sample), sample.is_free.sum() < _FEW
     slopes, pooled = Slopes.of(sample.design, data.unbiased), None
-    if not is_given:
-        with workers.threads(), one_blas_thread():
+    with workers.threads(), one_blas_thread():
+        if not is_given:
             pooled = _pooled_fit(model, fixed, sample, subsets, large_scale, is_few)
+        if size and sample.metric.length and len(subsets.cover) > 1:
+            first = pooled.covariance() if pooled else covariance_of(model)
+            if (metric := best_metric(sample, first, size)) != sample.metric:
+                subsets = Subsets.of(sample._replace(metric=metric), size)
     found, errors = _local_fits(pooled or model, sample, subsets, slopes, workers)
     points = np.array([each.x for each in found])
     is_scalable = scalable_variances(model, fixed | _unused(sample))
+    where = subsets.cover.metric.coordinates(sample.points)
     fits = Fits(
         model,
         fixed,
@@ -81,7 +91,7 @@ def fit_subsets(
         _models(model, pooled, points),
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.sites for each in found if each.sites] or None,
-        Roughness.fitted(sample.points, errors) if is_scalable else None,
+        Roughness.fitted(where, errors) if is_scalable else None,
         has_knots=not is_given,
     )
     if pooled and is_nested and is_few:
@@ -138,9 +148,7 @@ def _pooled_fit(
     whole = Problem(model, fixed, parts[-1].data)
     if large_scale and _is_plain(model, fixed):
         return pooled_ladder(parts, whole, is_few)
-    term = (
-        fit_large_scale(parts[-1].data, cover, model.geo_scale) if large_scale else None
-    )
+    term = fit_large_scale(parts[-1].data, cover, model) if large_scale else None
     return pooled_single(parts, whole, term)
 
 
@@ -204,7 +212,10 @@ def _models(
     family, x = pooled.family, pooled.prior.mean
     if isinstance(family, Ladder):
         variances = np.array([family.variances(own) for own in points])
-        strains = points[:, family.count :] if family.is_anisotropic else None
-        return NestedModels(family.sum_model(x, model), variances, strains)
+        strains = points[:, family.size :] if family.is_anisotropic else None
+        durations = (
+            np.array(list(map(family.durations, points))) if model.temporal else None
+        )
+        return NestedModels(family.sum_model(x, model), variances, strains, durations)
     models = [family.parameters.model_at(own) for own in points]
     return SingleModels.of(model, models)._replace(large_scale=family.background)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._geometry.metric import Metric
 from .._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
 from .._system.batches import Batch
 from .._types import Floats, Indices
@@ -27,19 +28,23 @@ class Knots(NamedTuple):
     design: Floats
     #: The distance from each to the nearest before it.
     spacings: Floats
+    coordinates: Floats
 
     @classmethod
-    def among(cls, points: Floats, design: Floats) -> "Knots":
+    def among(cls, points: Floats, design: Floats, metric: Metric) -> "Knots":
         """Return all that any cap may take."""
         rows = np.sort(np.random.default_rng(0).permutation(len(points))[:_CANDIDATES])
-        rows = rows[coarse_to_fine(points[rows])]
-        gaps = spacings(points[rows])
+        where = metric.coordinates(points)
+        rows = rows[coarse_to_fine(where[rows])]
+        gaps = spacings(where[rows])
         rows, gaps = rows[gaps > SAME_PLACE], gaps[gaps > SAME_PLACE]
-        return cls(np.arange(rows.size), points[rows], design[rows], gaps)
+        return cls(np.arange(rows.size), points[rows], design[rows], gaps, where[rows])
 
     def near(self, centre: Floats, radius: float) -> "Knots":
         """Return those of one cap."""
-        reach = np.maximum(np.sqrt(np.abs(2 - 2 * self.points @ centre)), radius)
+        squares = np.abs(2 - 2 * self.coordinates[:, :3] @ centre[:3])
+        squares += np.sum((self.coordinates[:, 3:] - centre[3:]) ** 2, axis=1)
+        reach = np.maximum(np.sqrt(squares), radius)
         ranks = np.round(np.log(reach**2 / self.spacings), 6)
         kept = np.sort(np.argsort(ranks, kind="stable")[:_OF_A_CAP])
         return Knots._make(array[kept] for array in self)

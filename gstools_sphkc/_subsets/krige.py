@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import flag, whole_number
 from .._data.drift import DriftBasis
 from .._data.regions import Regions
-from .._fitting.parameters import fix_parameters
+from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
@@ -62,10 +62,13 @@ class SubsetKrige(SphereKrige):
     model : gs.CovModel
         Any stationary lat-lon model or sum. It is not changed. A `StepKernelSphere`
         with a free ``var`` and ``len_scale`` stands for nested structures on all scales.
+        If it is temporal, each of them has a time range of its own.
     cond_pos, cond_val, drift_functions, ext_drift, mean, normalizer, trend
         As for `SparseKrige`. Each subset estimates its own mean and drifts, and borrows
         from the others the slopes that it cannot determine.
-    unbiased, exact, cond_err, measurement_var, bounds, robust, fit_normalizer, progress
+    unbiased, exact, cond_err, measurement_var, bounds, robust, times
+        As for `SparseKrige`.
+    fit_normalizer, progress
         As for `SparseKrige`.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one.
@@ -77,8 +80,8 @@ class SubsetKrige(SphereKrige):
         ``joblib.parallel_config``, or else all cores for work that is worth it. The
         results do not depend on it.
     **para_select
-        Parameters to fix in all subsets, as for `fit_reml`. A fixed ``mu`` or ``nu`` is
-        that of every nested structure.
+        Parameters to fix in all subsets, as for `fit_reml`. A fixed ``mu``, ``nu`` or
+        ``time_scale`` is that of every nested structure.
 
     Examples
     --------
@@ -109,6 +112,7 @@ class SubsetKrige(SphereKrige):
         measurement_var: ArrayLike | None = None,
         bounds: Limits = None,
         robust: bool = False,
+        times: ArrayLike | None = None,
         fit_normalizer: bool = False,
         subset_size: int = 300,
         large_scale: bool = True,
@@ -126,7 +130,9 @@ class SubsetKrige(SphereKrige):
         self._subset_size = whole_number(subset_size, "subset_size", 20)
         self._large_scale = flag(large_scale, "large_scale")
         self._select, self._given_fits = para_select, _fits and _fits.fits
-        normalizer = self._take_options(normalizer, measurement_var, bounds, robust)
+        normalizer = self._take_options(
+            normalizer, measurement_var, bounds, robust, times
+        )
         if _fits:
             # Saved subsets number the data without just those codes that were known then.
             codes = _fits.data.listed.codes
@@ -147,7 +153,7 @@ class SubsetKrige(SphereKrige):
         )
 
     def _condition(self) -> None:
-        check_model(self.model)
+        self._check_model()
         if isinstance(self.model, VaryingKernelSphere):
             raise ValueError(
                 "SubsetKrige fits a stationary model in each subset; pass one"
@@ -175,11 +181,12 @@ class SubsetKrige(SphereKrige):
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data
         fixed = fix_parameters(template, self._select)
+        warn_if_undetermined(template, fixed, data.rows.points)
+        fixed |= undetermined(template, data.rows.points)
         with self._workers.threads():
             subsets = Subsets.of(data.sample, self._subset_size)
-        fits = fit_subsets(
-            template, fixed, data, subsets, self._large_scale, self._workers
-        )
+        setting = self._large_scale, self._workers, self._subset_size
+        fits = fit_subsets(template, fixed, data, subsets, *setting)
         DriftBasis(data.design).warn_if_dependent()
         if isinstance(fits.models, SingleModels) and not fits.large_scale:
             parameters = fits.models.parameters
@@ -226,9 +233,11 @@ class SubsetKrige(SphereKrige):
         """A copy of the model that all subsets start from, nugget included.
 
         Nested structures are a ``gs.SumModel``, from the longest range to the shortest,
-        in the unit of the model's ``geo_scale``. Any other model has the subsets' median
-        parameters, and is followed in a sum by any long-range term. It describes the
-        field after any trend and normalizer, and `SparseKrige` and GSTools take it as is.
+        in the unit of the model's ``geo_scale``. A last term of almost no range is the
+        stations' lasting offset, if they have data at many times. Any other model has the
+        subsets' median parameters, and is followed in a sum by any long-range term. It
+        describes the field after any trend and normalizer, and `SparseKrige` takes it as
+        it is; so does GSTools, unless it is temporal.
 
         Examples
         --------
@@ -282,13 +291,19 @@ class SubsetKrige(SphereKrige):
             # A ladder has long structures whether or not the data call for them.
             sample = self._data.sample
             spread = sample.take(Subsets.of(sample, self._subset_size).spread)
-            term = fit_large_scale(spread, cover, 1.0) and term
+            term = fit_large_scale(spread, cover, self._fits.template) and term
         return term and copied(term)
 
     @property
     def subset_pos(self) -> Floats:
-        """(lat, lon) in degrees of the centres of the k caps, of shape (2, k)."""
-        return np.array(lat_lon(self._fits.distinct[0].centres))
+        """(lat, lon) in degrees of the centres of the k caps, of shape (2, k).
+
+        With a temporal model, a third row holds their times; dates are days since 1970.
+        """
+        cover = self._fits.distinct[0]
+        lags = cover.metric.lag(cover.centres[:, -1])
+        times = [self._rows.points[:, 3].min() + lags] if self.temporal else []
+        return np.array([*lat_lon(cover.centres), *times])
 
     @property
     def subset_parameters(self) -> dict[str, Floats]:
@@ -380,9 +395,10 @@ class SubsetKrige(SphereKrige):
         0.6
         """
         model = self._fits.template
-        if not isinstance(model, StepKernelSphere) or model.kernel is not None:
+        if not isinstance(model, StepKernelSphere) or model.kernel or model.temporal:
             raise ValueError(
-                f"to_model needs fits of a StepKernelSphere with mu and nu, not {model!r}"
+                "to_model needs fits of a StepKernelSphere with mu and nu and no time, "
+                f"not {model!r}"
             )
         cover, parameters = self._fits.distinct[0], self._single_models().parameters
         counts = np.diff(cover.bumps(self._rows.sound.points).indptr)

@@ -1,5 +1,8 @@
 """The long-range term beside a model that is not nested, which all subsets share."""
 
+from functools import partial
+
+import gstools as gs
 import numpy as np
 
 from .._data.sample import Sample
@@ -18,16 +21,17 @@ def least_long_range(cover: Cover) -> float:
 
 
 def fit_large_scale(
-    spread: Sample, cover: Cover, geo_scale: float
+    spread: Sample, cover: Cover, like: gs.CovModel
 ) -> StepKernelSphere | None:
     """Return the longer term of a sum of two, if evenly spread data show one.
 
     Fitted alone, it would also have to explain the short scales, and come out too short.
     """
     least = least_long_range(cover)
-    short = StepKernelSphere(len_scale=least / 2, mu=0.5, nu=1.5)
+    kind = partial(StepKernelSphere, temporal=like.temporal)
+    short = kind(len_scale=least / 2, mu=0.5, nu=1.5)
     short.set_arg_bounds(len_scale=(0.0, least, "oc"))
-    long = StepKernelSphere(len_scale=least)
+    long = kind(len_scale=least)
     long.set_arg_bounds(len_scale=(least, 2 * np.pi, "cc"))
     try:
         without, spread = quickly_in_turns(short, {"mu", "nu"}, spread)
@@ -40,6 +44,9 @@ def fit_large_scale(
     if found.log_likelihood < without.log_likelihood + 2 * EVIDENCE:
         return None
     term = found.model.models[0]
-    return StepKernelSphere(
-        var=term.var, len_scale=term.len_scale * geo_scale, geo_scale=geo_scale
+    return kind(
+        var=term.var,
+        len_scale=term.len_scale * like.geo_scale,
+        geo_scale=like.geo_scale,
+        time_scale=getattr(term, "time_scale", None),
     )

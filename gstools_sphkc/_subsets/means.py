@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from .._blas import one_blas_thread
 from .._data.regions import Regions
+from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
 from .._models.adapter import covariance_of
 from .._models.nested import Nested
@@ -37,10 +38,10 @@ class LongRange(NamedTuple):
     whitening: Floats
 
     @classmethod
-    def of(cls, model: gs.CovModel, nodes: Floats) -> "LongRange":
+    def of(cls, model: gs.CovModel, nodes: Floats, metric: Metric) -> "LongRange":
         """Spread the points over the nodes."""
         some = nodes[np.random.default_rng(0).permutation(len(nodes))[: 20 * _MANY]]
-        points = some[coarse_to_fine(some)[:_MANY]]
+        points = some[coarse_to_fine(metric.coordinates(some))[:_MANY]]
         values, axes = linalg.eigh(covariance_of(model).dense_matrix(points, points))
         keep = values > 1e-10 * values[-1]
         return cls(model, points, axes[:, keep] / np.sqrt(values[keep]))
@@ -87,9 +88,10 @@ def _of_block(
 ) -> tuple[Floats, Floats]:
     fits, mixture = merger.fits, Mixture(len(regions.points), merger.count)
     turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
-    knots = Knots.among(regions.points, regions.design) if merger.has_knots else None
+    points, metric = regions.points, fits.cover.metric
+    knots = Knots.among(points, regions.design, metric) if merger.has_knots else None
     with one_blas_thread():
-        term = fits.large_scale and LongRange.of(fits.large_scale, regions.points)
+        term = fits.large_scale and LongRange.of(fits.large_scale, points, metric)
     variances = np.zeros((2, regions.weights.shape[0], merger.count))
     means, numbers, keys, responses = {}, {}, [], []
 

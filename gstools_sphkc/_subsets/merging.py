@@ -105,7 +105,10 @@ class Merger:
 
     def factors(self, points: Floats, groups: Indices | None = None) -> Floats:
         """Return what the local roughness multiplies variances by."""
-        roughness = self.fits.roughness
+        roughness, points = (
+            self.fits.roughness,
+            self.fits.cover.metric.coordinates(points),
+        )
         return roughness.factors(points, groups) if roughness else np.ones(len(points))
 
     def nugget(self, points: Floats, groups: Indices | None = None) -> Floats:
@@ -215,7 +218,8 @@ class Merger:
         with progress_bar("cross-validating", count, self.workers.progress) as advance:
             self.each(local.validate, shares, within, mixture.add, advance)
             if emptied and groups is not None:
-                chooser, cover = Chooser(data.points, size), fits.cover
+                cover = fits.cover
+                chooser = Chooser(cover.metric.coordinates(data.points), size)
 
                 def anew(share: Share) -> tuple[Any, ...]:
                     cap, ids, _ = share

@@ -19,13 +19,15 @@ _NOISY = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class NestedModels:
-    """Structures that all subsets share, with variances and strains for each subset."""
+    """Structures that all subsets share, with parameters for each subset."""
 
     pooled: gs.SumModel
     #: Of shape (k, structures + 1), with the nugget last.
     variances: Floats
     #: Of shape (k, 2), or None for an isotropic field.
     strains: Floats | None
+    #: The time ranges, of shape (k, structures), or None for a field with no time.
+    durations: Floats | None = None
     #: The structures have the long ranges themselves.
     large_scale: ClassVar[None] = None
 
@@ -43,15 +45,22 @@ class NestedModels:
         stretch = (
             None if self.strains is None else stretch_matrix(centre, self.strains[cap])
         )
-        model = Nested(*self._shapes, self.variances[cap], stretch)
+        durations = None if self.durations is None else self.durations[cap]
+        model = Nested(*self._shapes, self.variances[cap], stretch, durations)
         # A sketch is several times quicker, and its error is lost in that of merging.
         is_noisy = self.nuggets[cap] > _NOISY * self.variances[cap].sum()
         return model.sketch() if is_noisy and self.nuggets.size > 1 else model, None
 
     def split(self, length: float) -> tuple[list[gs.CovModel], list[gs.CovModel]]:
         """Return the pooled structures of at least a range in radians, and the rest."""
-        count = np.sum(self._shapes[1] >= length)
-        return self.pooled.models[:count], self.pooled.models[count:]
+        ranges = self._shapes[1]
+        # Stations' offsets are no scale of the field.
+        has_offset = self.durations is not None and ranges[-1] < ranges[-2:][0] / 5
+        terms, count = (
+            self.pooled.models[: ranges.size - has_offset],
+            np.sum(ranges >= length),
+        )
+        return terms[:count], terms[count:]
 
 
 class SingleModels(NamedTuple):
@@ -81,7 +90,9 @@ class SingleModels(NamedTuple):
         if self.large_scale is None:
             return model
         terms = [with_values(term, {"nugget": 0.0}) for term in components(model)]
-        return gs.SumModel(*terms, copied(self.large_scale), nugget=model.nugget)
+        term = self.large_scale
+        term = with_values(term, {"anis": model.anis}) if model.temporal else copied(term)
+        return gs.SumModel(*terms, term, nugget=model.nugget)
 
     @property
     def variances(self) -> Floats:

@@ -89,7 +89,7 @@ def _thinned(data: Sample, share: float) -> Sample:
     """Keep a share of the data at random, where that saves time."""
     count = int(np.clip(share * len(data.points), _QUICK, EXACT_LIMIT))
     is_due = count < len(data.points)
-    return data.take(np.sort(shuffled(data.points)[:count])) if is_due else data
+    return data.take(np.sort(shuffled(data.coordinates)[:count])) if is_due else data
 
 
 def penalised_fit(

@@ -13,16 +13,17 @@ from .._fitting.optimiser.objective import best_of
 from .._fitting.optimiser.problem import Problem
 from .._fitting.optimiser.search import search
 from .._fitting.optimiser.trust_region import Effort, Optimum
-from .._fitting.parameters import Parameters
+from .._fitting.parameters import Parameters, undetermined
 from .._geometry.partition import place_labels
-from .._geometry.sphere import arc
+from .._geometry.sphere import arc, in_space
 from .._kernels.step import family_kernel
-from .._models.adapter import covariance_of
+from .._models.adapter import covariance_of, with_background
+from .._models.covariance import Covariance
 from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._threads import on_threads, serial, thread_count
 from .._types import Floats
-from .ladder import LONGEST, RATIO, Ladder
+from .ladder import LONGEST, RATIO, Ladder, TimeRanges
 from .penalised import EVIDENCE, Family, Likelihoods, Part, Prior, penalised_fit
 from .single import SingleModel
 
@@ -37,6 +38,8 @@ _COMPARED = 4
 _ONE_SCALE = 0.8
 #: A gain of less is far below sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
+#: The range in radians of a station's offset: 60 m, which outlasts single precision.
+_STATION = 1e-5
 #: The prior deviations of a strain that are tried. Real fields go no further than this.
 _STRAINS = 0.0, 0.1, 0.2
 
@@ -49,6 +52,11 @@ class Pooled(NamedTuple):
     #: What all data together know of the parameters.
     information: Floats
 
+    def covariance(self) -> Covariance:
+        """Return that of the pooled fit, which has no strain."""
+        model = self.family.model_at(self.prior.mean, np.array([0.0, 0.0, 1.0]))
+        return with_background(model, self.family.background)
+
     def draws(self, points: Floats) -> Floats:
         """Repeat the subsets' parameters with errors of exactly the pooled covariance."""
         count = len(self.information)
@@ -58,7 +66,9 @@ class Pooled(NamedTuple):
         strains = self.prior.mean.size - count
         # The logarithm of a variance with ν degrees of freedom is skewed: its mean lies
         # 1/ν above its mode.
-        errors = np.vstack([errors, -errors]) + 1 / (2 * self.information.sum())
+        is_variance = self.family.is_variance[:count]
+        freedom = 2 * self.information[np.ix_(is_variance, is_variance)].sum()
+        errors = np.vstack([errors, -errors]) + is_variance / freedom
         errors = np.pad(errors, ((0, 0), (0, strains)))
         return np.clip(np.concatenate(points + errors[:, None]), *self.family.bounds)
 
@@ -80,14 +90,18 @@ def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
         (model.nugget,) * 2 if "nugget" in fixed else model.arg_bounds["nugget"][:2]
     )
     top, bottom = _span(parts)
+    offsets = [min(_STATION, bottom / 10)] if _has_stations(parts) else []
     step = -(-len(parts) // _COMPARED)
     few, tried = [*parts[step // 2 : -1 : step], parts[-1]], dict[_Choice, Optimum]()
 
     def ladder(choice: _Choice) -> Ladder:
         count = max(round(np.log(top / bottom) / np.log(RATIO) - choice.offset), 0) + 1
         ranges = top / RATIO ** (choice.offset + np.arange(count))
+        ranges = np.append(ranges, offsets)
         kernel = model.kernel or family_kernel(*choice.shape, model.steps)
-        return Ladder(kernel, choice.shape, ranges, whole.parameters.unit, (least, most))
+        in_time = _time_ranges(whole, ranges, bool(offsets)), bool(offsets)
+        unit = whole.parameters.unit
+        return Ladder(kernel, choice.shape, ranges, unit, (least, most), *in_time)
 
     def best_with(choices: Iterable[_Choice]) -> _Choice:
         def fit(choice: _Choice) -> Optimum | None:
@@ -107,7 +121,7 @@ def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
         with contextlib.suppress(ValueError):
             one = _searched(model, fixed, few, None)
             offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
-            shape = tuple(getattr(one, name) for name in one.opt_arg)
+            shape = () if one.kernel else (one.mu, one.nu)
             choice = best_with([_Choice(shape, offset)])
     family = ladder(choice)
     optimum, parts = _fitted(family, parts, tried[choice].x)
@@ -125,9 +139,10 @@ def pooled_single(
 ) -> Pooled:
     """Search in a typical subset, and go on from there with all but the last part."""
     p = whole.parameters
-    spacing = min(_spacings(parts))
+    spacing = min(_spacings(parts), default=1.0)
     has_errors = whole.sample.errors is not None
-    free = Parameters(p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True)
+    setting = p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True, p.lags
+    free = Parameters(*setting)
     family = SingleModel(free, background)
     start = _searched(p.model, p.fixed, parts, background)
     prior = Prior.of(free.position_of(parameter_values(start)), family.spread)
@@ -144,21 +159,43 @@ def _searched(
     term = background and covariance_of(background).sketch()
     for part in parts[(len(parts) - 1) // 2 : -1]:
         with contextlib.suppress(ValueError):
-            return search(Problem(model, fixed, part.data, background=term)).model
+            if undetermined(model, part.data.points) <= fixed:
+                return search(Problem(model, fixed, part.data, background=term)).model
     return search(Problem(model, fixed, parts[-1].data, background=term)).model
 
 
 def _spacings(parts: list[Part]) -> list[float]:
     """Return each part's median distance from a place to the next."""
-    places = (p.data.points[place_labels(p.data.points)[0]] for p in parts)
+    places = (a[place_labels(a)[0]] for a in (in_space(p.data.points) for p in parts))
     return [np.median(KDTree(a).query(a, [2])[0]) for a in places if len(a) > 1]
 
 
 def _span(parts: list[Part]) -> tuple[float, float]:
     """Return the longest and the shortest range, in radians."""
-    points = parts[-1].data.points
+    points = in_space(parts[-1].data.points)
     extent = 2 * float(arc(np.linalg.norm(points - points.mean(axis=0), axis=1).max()))
     return min(_BEYOND * extent, LONGEST), _BEYOND * min(_spacings(parts))
+
+
+def _has_stations(parts: list[Part]) -> bool:
+    """Tell whether a tenth of the data are at a place that has data at other times."""
+    points = [part.data.points for part in parts]
+    counts = [[place_labels(a)[0].size for a in (p, in_space(p))] for p in points]
+    distinct, places = np.sum(counts, axis=0)
+    return bool(places < 0.9 * distinct)
+
+
+def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges | None:
+    """Guess that a structure lasts as long as the metric takes its range to be."""
+    model, (gap, span) = whole.parameters.model, whole.parameters.lags
+    if not model.temporal:
+        return None
+    free = whole.parameters.times
+    least, most = (free[0].low, free[0].high) if free else (model.time_scale,) * 2
+    guesses = np.maximum(whole.sample.metric.lag(ranges), 2 * gap)
+    if has_offset:
+        guesses[-1] = 10 * span
+    return TimeRanges(least, most, np.clip(guesses, least, most))
 
 
 def _allowed(
@@ -169,7 +206,8 @@ def _allowed(
         getattr(model, name)
         if name in fixed
         else float(np.clip(value, *model.arg_bounds[name][:2]))
-        for name, value in zip(model.opt_arg, shape, strict=False)
+        for name, value in zip(("mu", "nu"), shape, strict=True)
+        if not model.kernel
     )
 
 
@@ -183,7 +221,8 @@ def _fitted(
 
 def _has_one_scale(ladder: Ladder, optimum: Optimum) -> bool:
     # A row of the information adds up to half the data that its structure explains.
-    explained = optimum.evaluation.information.sum(axis=1)[: ladder.ranges.size]
+    rows = optimum.evaluation.information[: ladder.ranges.size, : ladder.count]
+    explained = rows.sum(axis=1)
     return bool(np.convolve(explained, [1, 1, 1]).max() > _ONE_SCALE * explained.sum())
 
 

@@ -8,7 +8,10 @@ import numpy as np
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.observations import NuggetWeights, Observations
+from .._data.places import Places
 from .._data.sample import Sites
+from .._data.times import Times
+from .._geometry.metric import Metric
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
@@ -38,13 +41,14 @@ def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, settings = saved
     rows, is_nested = data.listed, isinstance(fits.models, NestedModels)
+    rows, times = rows.record or rows, rows.places.times
     options = {
         "bounds": data.transform.bounds.listed(),
         "robust": data.robust,
         "auto": data.is_auto,
     }
     header = {
-        "version": 6 if fits.has_knots else _version(data),
+        "version": 7 if times else 6 if fits.has_knots else _version(data),
         "options": options,
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
@@ -54,6 +58,13 @@ def save(path: PathLike, saved: Saved) -> None:
         "fixed": sorted(fits.fixed),
         "parameters": list(parameter_values(fits.template)),
     }
+    if times:
+        header["time"] = {
+            "calendar": times.calendar,
+            "record": rows.places.layout if rows.record else None,
+            "metric": fits.cover.metric,
+        }
+        header["has_knots"] = fits.has_knots
     arrays = {
         "cond_pos": rows.pos,
         "cond_val": rows.values,
@@ -80,7 +91,11 @@ def _model_arrays(models: NestedModels | SingleModels | None) -> dict[str, Any]:
     if models is None:
         return {}
     if isinstance(models, NestedModels):
-        return {"variances": models.variances, "strains": models.strains}
+        return {
+            "variances": models.variances,
+            "strains": models.strains,
+            "time_scales": models.durations,
+        }
     shares = np.ones(models.nuggets.size) if models.shares is None else models.shares
     return {"parameters": list(models.parameters.values()), "shares": shares}
 
@@ -114,7 +129,7 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         bounds = options["bounds"] or (None, None)
         if header["version"] == 4:
             arrays = _from_version_4(arrays, bounds)
-        rows = _observations(arrays, bounds)
+        rows = _observations(arrays, bounds, header.get("time"))
         fits = _fits(header, arrays, rows.sound.points)
         names = list(header["parameters"])
         unbiased = header["settings"]["unbiased"]
@@ -131,7 +146,7 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     built |= code
     if set(parameter_values(built["model"])) != set(names):
         raise ValueError(f"the saved fits are of a model with the parameters {names}")
-    data = Dataset.of(built | options | {"unbiased": unbiased}, rows)
+    data = Dataset.of(built | options | {"unbiased": unbiased}, "time" in header, rows)
     data = replace(data, is_auto=options["auto"])
     found = _witness(data)
     if code and not (
@@ -150,10 +165,18 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     return Saved(data, fits._replace(template=built["model"], models=models), settings)
 
 
-def _observations(arrays: dict[str, Any], bounds: Any) -> Observations:
+def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observations:
     given = dict.fromkeys(["cond_err", "measurement_var"]) | arrays
     if "nugget_weights" in arrays:
         given["cond_err"] = NuggetWeights(arrays["nugget_weights"])
+    if time:
+        lat, lon, numbers = arrays["cond_pos"]
+        times = Times(numbers, time["calendar"], numbers)
+        given["cond_pos"] = places = Places.of((lat, lon, times), temporal=True)
+        if time["record"]:
+            count, *layout = time["record"]
+            stations = Places.of(places.pos[:2].reshape(2, count, *layout)[:, 0])
+            given["cond_pos"] = stations.recorded(None, times.at(np.s_[:: stations.size]))
     low, high = arrays.get("low", bounds[0]), arrays.get("high", bounds[1])
     return Observations.of(given | {"bounds": (low, high)})
 
@@ -188,7 +211,8 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
 
 def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fits:
     """Return the fits to data at some points, as yet with no template."""
-    cover, listed = Cover(arrays["centres"], arrays["radii"]), arrays["members"]
+    metric = Metric(*header["time"]["metric"]) if "time" in header else Metric()
+    cover, listed = Cover(arrays["centres"], arrays["radii"], metric), arrays["members"]
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
     members, sites = np.split(listed, cuts), None
     if "sites" in arrays:
@@ -202,8 +226,10 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fit
         borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
     if "squared_errors" in arrays:
         errors = arrays["squared_errors"].reshape(2, len(points))
-        roughness = Roughness(points, errors, float(header["prior_count"]))
-    own = [arrays[k] for k in ("shares", "variances", "strains") if k in arrays]
+        count = float(header["prior_count"])
+        roughness = Roughness(metric.coordinates(points), errors, count)
+    names = "shares", "variances", "strains", "time_scales"
+    own = [arrays[name] for name in names if name in arrays]
     for_each_cap: list[Any] = [
         cover,
         cover.centres,
@@ -215,7 +241,8 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fit
     sizes = set(map(len, for_each_cap))
     if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < len(points):
         raise ValueError("its arrays do not fit together")
-    state = cover, members, models, borrowed, sites, roughness, header["version"] >= 6
+    has_knots = bool(header.get("has_knots", header["version"] == 6))
+    state = cover, members, models, borrowed, sites, roughness, has_knots
     return Fits(None, set(header["fixed"]), *state, fitted)
 
 
@@ -227,7 +254,8 @@ def _models(
         variances = arrays[f"{prefix}variances"]
         if variances.shape[1] != len(pooled.models) + 1:
             raise ValueError("its variances are not those of its structures")
-        return NestedModels(pooled, variances, arrays.get(f"{prefix}strains"))
+        durations = arrays[f"{prefix}time_scales"] if pooled.temporal else None
+        return NestedModels(pooled, variances, arrays.get(f"{prefix}strains"), durations)
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     term = header["large_scale"] and description.build_model(header["large_scale"])
     return SingleModels(None, parameters, term, arrays["shares"])

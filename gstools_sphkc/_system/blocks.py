@@ -7,7 +7,7 @@ from .._compiled import vectorised
 from .._data.regions import Lattice, Regions
 from .._geometry.pairs import Pairs
 from .._geometry.partition import tiles
-from .._geometry.sphere import arc, unit_vectors
+from .._geometry.sphere import arc, in_space, unit_vectors
 from .._linalg.factor import product
 from .._models.covariance import Covariance
 from .._types import Floats, Indices
@@ -99,11 +99,12 @@ def _by_tiles(
     covariance: Covariance, points: Floats, weights: sparse.csr_array
 ) -> Floats:
     """Sum over the pairs of tiles that are within range."""
-    parts, radii = tiles(points, 1024), covariance.radii(points)
-    centres = np.array([points[part[part.size // 2]] for part in parts])
+    places, radii = in_space(points), covariance.radii(points)
+    parts = tiles(places, 1024)
+    centres = np.array([places[part[part.size // 2]] for part in parts])
     reaches = np.array(
         [
-            np.max(arc(np.linalg.norm(points[part] - centre, axis=1)) + radii[part])
+            np.max(arc(np.linalg.norm(places[part] - centre, axis=1)) + radii[part])
             for part, centre in zip(parts, centres, strict=True)
         ]
     )
@@ -124,7 +125,9 @@ def _by_fourier(
 ) -> Floats:
     """Between two parallels, Cw is a convolution, so the sum is one over wave numbers."""
     entries = weights.tocoo()
-    lines, rows = np.unique(lattice.lat[lattice.rows[entries.col]], return_inverse=True)
+    used, rows = np.unique(lattice.rows[entries.col], return_inverse=True)
+    distinct, same = np.unique(lattice.lines[used], axis=0, return_inverse=True)
+    (lines, *times), rows = distinct.T, same.ravel()[rows]
     cols = lattice.cols[entries.col]
     cols, turn = cols - cols.min(), 360 / lattice.step
     # Either the grid's own period serves, or twice the region's width, so nothing wraps.
@@ -137,14 +140,15 @@ def _by_fourier(
     lags = np.arange(period // 2 + 1)
     folded = np.minimum(np.arange(period), period - np.arange(period))
     doubled = np.bincount(folded) / period
-    nodes = unit_vectors(*np.broadcast_arrays(lines[:, None], lattice.step * lags))
+    when = [time[:, None] for time in times]
+    nodes = unit_vectors(*np.broadcast_arrays(lines[:, None], lattice.step * lags, *when))
     reach = np.degrees(2 * covariance.radii(nodes[:, 0]).max()) + 1e-9
     total = np.zeros(weights.shape[0])
     stops = np.searchsorted(lines, lines + reach, side="right")
     step = int(np.clip(_HELD // (4 * lines.size * period), 1, _PARALLELS))
     for start in range(0, lines.size, step):
         stop = min(start + step, lines.size)
-        others = nodes[start : stops[stop - 1]].reshape(-1, 3)
+        others = nodes[start : stops[stop - 1]].reshape(-1, nodes.shape[2])
         rings = covariance.dense_matrix(nodes[start:stop, 0], others)
         waves = fft.rfft(rings.reshape(stop - start, -1, lags.size)[..., folded]).real
         total += _paired(

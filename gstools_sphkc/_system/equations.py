@@ -9,10 +9,10 @@ from scipy import linalg, sparse
 from .._data.drift import DriftBasis, DriftPrior
 from .._data.repeats import Repeats
 from .._data.sample import Sample
-from .._geometry.pairs import close_pairs, mean_neighbours
+from .._geometry.pairs import close_pairs, scaled
 from .._geometry.partition import SAME_PLACE, place_labels, tiles
-from .._geometry.sphere import arc
-from .._linalg.choice import Factoriser, factoriser
+from .._geometry.sphere import arc, chord, has_time
+from .._linalg.choice import Factoriser, factoriser, neighbour_count
 from .._linalg.factor import DenseFactor, product
 from .._locks import cached_property
 from .._models.covariance import Covariance
@@ -196,6 +196,7 @@ class KrigingSystem:
             self.points[near],
             np.full(len(targets), SAME_PLACE),
             np.zeros(near.size),
+            SAME_PLACE,
         )
         weights = 1 / np.bincount(pairs.rows)[pairs.rows]
         shape = len(targets), len(self.points)
@@ -207,7 +208,8 @@ class KrigingSystem:
         """Yield tiles of targets, small in memory, and their rows of covariances."""
         count, is_dense = len(self.points), isinstance(self.factor, DenseFactor)
         size = max(2**22 // count, 256) if is_dense else 2048
-        for tile in tiles(targets, size):
+        reach = float(chord(2 * self._radii.max()))
+        for tile in tiles(scaled(targets, reach, self.covariance.duration), size):
             here = targets[tile]
             if is_dense:
                 rows = self.covariance.dense_matrix(here, self.points)
@@ -217,14 +219,16 @@ class KrigingSystem:
 
     def _sparse_rows(self, targets: Floats) -> sparse.csr_array:
         """Search only the data that can reach the cap round a tile."""
-        centre = targets[len(targets) // 2]
-        spread = arc(np.linalg.norm(targets - centre, axis=1)) + self.covariance.radii(
-            targets
-        )
+        centre = targets[len(targets) // 2, :3]
+        spread = arc(np.linalg.norm(targets[:, :3] - centre, axis=1))
+        spread += self.covariance.radii(targets)
         cosines = np.cos(np.minimum(spread.max() + self._radii.max(), np.pi))
-        near = np.flatnonzero(
-            np.einsum("ij,j->i", self.points, centre) >= cosines - 1e-12
-        )
+        is_near = np.einsum("ij,j->i", self.points[:, :3], centre) >= cosines - 1e-12
+        if has_time(targets):
+            times, duration = self.points[:, 3], self.covariance.duration
+            is_near &= times >= targets[:, 3].min() - duration
+            is_near &= times <= targets[:, 3].max() + duration
+        near = np.flatnonzero(is_near)
         rows = self.covariance.sparse_matrix(targets, self.points[near])
         shape = len(targets), len(self.points)
         return sparse.csr_array((rows.data, near[rows.indices], rows.indptr), shape=shape)
@@ -232,7 +236,7 @@ class KrigingSystem:
 
 def warn_if_uncorrelated(covariance: Covariance, points: Floats) -> None:
     """Warn if no two distinct places are within range of one another."""
-    if mean_neighbours(points, points, covariance.radii(points)) > 20:
+    if neighbour_count(covariance, points) > 20:
         return
     points = points[place_labels(points)[0]]
     if len(points) > 1 and not covariance.close_pairs(points, points).rows.size:
@@ -240,4 +244,6 @@ def warn_if_uncorrelated(covariance: Covariance, points: Floats) -> None:
             "no pair of data is correlated, "
             "since the range is shorter than every spacing, "
             "so the map will be the mean; check len_scale and its unit, geo_scale"
+            + ", and the time range and its unit"
+            * has_time(points)
         )

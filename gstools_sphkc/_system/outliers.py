@@ -5,6 +5,7 @@ from scipy.special import bdtrc
 
 from .._data.sample import Sample
 from .._geometry.partition import nearest_others, place_labels
+from .._geometry.sphere import has_time
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 
@@ -29,7 +30,16 @@ class Neighbours:
     @cached_property
     def _near(self) -> Indices:
         first, labels = place_labels(self._data.points)
-        return first[nearest_others(self._data.points[first], _DISTRICT)][labels]
+        points = self._data.coordinates[first]
+        if not has_time(points):
+            return first[nearest_others(points, _DISTRICT)][labels]
+        # A station that is wrong for days on end must not speak for itself.
+        near, stations = (
+            nearest_others(points, 4 * _DISTRICT),
+            place_labels(points[:, :3])[1],
+        )
+        order = np.argsort(stations[near] == stations[:, None], axis=1, kind="stable")
+        return first[np.take_along_axis(near, order[:, :_DISTRICT], 1)][labels]
 
     def confirm(self, misses: Floats, z: Floats, is_odd: Flags) -> Indices:
         """Return those of the odd data that enough others agree with."""

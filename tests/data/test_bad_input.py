@@ -93,11 +93,15 @@ def test_nothing_to_fit(name):
 
 
 @pytest.mark.parametrize(
-    "bad", [gs.Gaussian(dim=2), gs.Gaussian(latlon=True, temporal=True)]
+    ("bad", "message"),
+    [
+        (gs.Gaussian(dim=2), "latlon=True"),
+        (gs.Gaussian(latlon=True, temporal=True), "the model has a time"),
+    ],
 )
-def test_other_domains(bad):
+def test_other_domains(bad, message):
     for function in *KRIGES, sk.log_likelihood, sk.fit_reml:
-        with pytest.raises(ValueError, match="latlon=True and temporal=False"):
+        with pytest.raises(ValueError, match=message):
             function(bad, (LAT, LON), VALUES)
 
 

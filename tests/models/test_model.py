@@ -252,7 +252,6 @@ def test_bad_parameters_are_refused_and_not_kept(name, value, message):
     ("make", "message"),
     [
         (lambda: sk.StepKernelSphere(latlon=False), "sphere only"),
-        (lambda: sk.StepKernelSphere(temporal=True), "time"),
         (lambda: sk.StepKernelSphere(mu=2, kernel=sk.StepKernel([1], [1])), "not both"),
         (lambda: sk.StepKernel([2, 1], [1, 1]), "increasing"),
         (lambda: sk.StepKernel([1, 2], [0, 0]), "all zero"),

@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 import pytest
 from scipy import linalg
+from time_cases import as_dates, product, scattered
 from truth import covariances, draw, posterior, uniform, vectors
 
 import gstools_sphkc as sk
@@ -249,6 +250,38 @@ def test_version_6_still_means_what_the_manual_says():
     variance *= np.divide(*(arrays["squared_errors"] @ weights.T + header["prior_count"]))
     found = sk.SubsetKrige.load(path)(targets)
     np.testing.assert_allclose(found, [mean, variance], atol=1e-3)
+
+
+def test_version_7_still_means_what_the_manual_says():
+    # The file holds a synthetic record of 22 stations on the 12 days from 1 March 2021.
+    path = VERSION_1.with_name("version7.npz")
+    arrays, header = opened(path)
+    terms = [product(**term["arguments"]) for term in header["pooled"]["terms"]]
+    has_value = ~np.isnan(arrays["cond_val"])
+    pos, values = arrays["cond_pos"][:, has_value], arrays["cond_val"][has_value]
+    targets, results = scattered(20, 5, days=15), []
+    dates = as_dates(targets[2])
+    targets[2] = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    for cap, rows in enumerate(
+        np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
+    ):
+        model = gs.SumModel(*terms)
+        *model.vars, model.nugget = arrays["variances"][cap]
+        for term, duration in zip(model, arrays["time_scales"][cap], strict=True):
+            term.time_scale = duration
+        results.append(sk.SparseKrige(model, pos[:, rows], values[rows])(targets))
+    start, span, length = header["time"]["metric"]
+    fourth = length * np.clip((targets[2] - start) / span, 0, 1)
+    offsets = np.column_stack([vectors(targets[:2]), fourth]) - arrays["centres"][:, None]
+    weights = (
+        np.maximum(1 - np.sum(offsets**2, 2) / arrays["radii"][:, None] ** 2, 0) ** 2
+    )
+    means, variances = np.swapaxes(results, 0, 1)
+    mean = np.average(means, 0, weights)
+    variance = np.average(variances + (means - mean) ** 2, 0, weights)
+    krige = sk.SubsetKrige.load(path)
+    np.testing.assert_allclose(krige((*targets[:2], dates)), [mean, variance], atol=1e-3)
+    assert krige.cond_val.shape == (12, 22)
 
 
 def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():

@@ -10,7 +10,7 @@ from ..._data.sample import Sample
 from ..._geometry.pairs import Pairs
 from ..._models.adapter import covariance_of
 from ..._models.covariance import Covariance
-from ..._models.terms import components, copied
+from ..._models.terms import components, parameter_values, with_values
 from ..._types import Floats
 from ..parameters import Parameter
 
@@ -36,11 +36,13 @@ class ModelTrial:
         self._moved = {}
         for k, p in enumerate(self._free):
             if p.name not in ("var", "nugget"):
-                part = copied(components(model)[p.term])
-                x = p.encode(getattr(part, p.name))
+                part = model if p.term < 0 else components(model)[p.term]
+                x = p.encode(parameter_values(part)[p.name])
                 step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
-                setattr(part, p.name, p.decode(x + step))
-                self._moved[k] = view(part), step
+                self._moved[k] = (
+                    view(with_values(part, {p.name: p.decode(x + step)})),
+                    step,
+                )
 
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariances of pairs in row 0, and their derivatives below."""
@@ -50,7 +52,8 @@ class ModelTrial:
         for k, p in enumerate(self._free):
             if k in self._moved:
                 moved, step = self._moved[k]
-                np.subtract(moved.at(pairs), terms[p.term], out=out[k + 1])
+                before = out[0] if p.term < 0 else terms[p.term]
+                np.subtract(moved.at(pairs), before, out=out[k + 1])
                 out[k + 1] *= 1 / step
             else:
                 out[k + 1] = terms[p.term] if p.name == "var" else 0.0

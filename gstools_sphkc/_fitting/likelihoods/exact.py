@@ -38,12 +38,12 @@ class ExactLikelihood:
         self, trial: Trial, diagonal: Floats, may_be_sparse: bool = True
     ) -> tuple[Factor, Pairs, Floats]:
         points = self._sample.points
-        count, radii = len(points), trial.covariance.radii(points)
+        count = len(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
         may_be_sparse &= trial.has_entries and not self._background
-        if may_be_sparse and prefers_sparse(points, radii):
+        if may_be_sparse and prefers_sparse(trial.covariance, points):
             if count > 20_000:
-                require_memory(2 * sparse_cost(points, radii)[0], task, remedy)
+                require_memory(2 * sparse_cost(trial.covariance, points)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
             entries = trial.at(pairs)
             return (

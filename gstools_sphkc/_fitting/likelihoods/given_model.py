@@ -29,7 +29,7 @@ def settled_by(
         return each_settled(
             data, lambda field: settled_by(method, field, model, patience)
         )
-    predict = locally(model, data.points) if data.sites and method != "exact" else None
+    predict = locally(model, data) if data.sites and method != "exact" else None
     try:
         return settled(data, covariance_of(model), patience, predict)
     except np.linalg.LinAlgError:

@@ -45,19 +45,19 @@ class Conditionals:
     """The distribution of each datum given its row of ``neighbours``."""
 
     def __init__(
-        self, places: Floats, neighbours: Indices, background: Covariance | None = None
+        self, data: Sample, neighbours: Indices, background: Covariance | None = None
     ) -> None:
         self._background = background
         count, width = neighbours.shape
         task = f"Vecchia's likelihood of {count:,} data"
         require_memory(count * width**2 * 6.0, task, "thin the data or use SubsetKrige")
         self._tiles = []
-        for rows in tiles(places, min(1024, max(count // 4, 64))):
+        for rows in tiles(data.coordinates, min(1024, max(count // 4, 64))):
             sets = np.column_stack([neighbours[rows, ::-1], rows])
             used = np.unique(sets[sets >= 0])
             sets = np.where(sets < 0, -1, np.searchsorted(used, sets)).astype(np.int32)
             i, j, slots = _distinct_pairs(sets, used.size)
-            points = places[used]
+            points = data.points[used]
             self._tiles.append(
                 _Tile(rows, used, sets, Pairs(points, points, i, j), slots)
             )
@@ -101,9 +101,9 @@ class VecchiaLikelihood:
     def __init__(
         self, sample: Sample, restricted: bool, background: Covariance | None = None
     ) -> None:
-        self._sample = sample = sample.take(coarse_to_fine(sample.points))
+        self._sample = sample = sample.take(coarse_to_fine(sample.coordinates))
         self._conditionals = Conditionals(
-            sample.points, earlier_neighbours(sample.points, NEIGHBOURS), background
+            sample, earlier_neighbours(sample.coordinates, NEIGHBOURS), background
         )
         self._restricted = restricted
 
@@ -137,12 +137,12 @@ class VecchiaLikelihood:
         )
 
 
-def locally(model: gs.CovModel, points: Floats) -> LeaveOneOut:
-    """Return the way to leave data out at these points, by kriging from the nearest."""
-    conditionals = Conditionals(points, nearest_others(points, NEAREST))
+def locally(model: gs.CovModel, sample: Sample) -> LeaveOneOut:
+    """Return the way to leave data out at its points, by kriging from the nearest."""
+    conditionals = Conditionals(sample, nearest_others(sample.coordinates, NEAREST))
     trial = ModelTrial(model)
     # A trace of noise keeps repeated places from making a neighbourhood singular.
-    trace = 1e-10 * trial.covariance.variance(points)
+    trace = 1e-10 * trial.covariance.variance(sample.points)
 
     def predict(data: Sample) -> tuple[Floats, Floats]:
         extra = trace if data.extra is None else trace + data.extra

@@ -13,7 +13,7 @@ from ..._models.covariance import Covariance
 from ..._progress import Advance
 from ..._types import Floats, Method
 from ..likelihoods.many_fields import likelihood_for
-from ..parameters import Parameters
+from ..parameters import Parameters, undetermined
 from .objective import Objective
 from .starts import Scales
 from .trust_region import Optimum
@@ -83,14 +83,15 @@ class Problem:
                 "the values are constant, or the drift explains them fully, so there is "
                 "no covariance to fit"
             )
-        self.scales = Scales(places)
+        self.scales = Scales(places, data.metric)
         self.parameters = Parameters(
             model,
-            fixed,
+            fixed | undetermined(model, places),
             spread,
             (self.scales.least, self.scales.ranges[0]),
             data.errors is not None,
             background is not None or data.extra is not None,
+            self.scales.lags,
         )
         # Most censored sites are too light to show in the misfit that rescaling goes by.
         self.parameters.is_scalable &= data.sides is None
@@ -102,11 +103,9 @@ class Problem:
         )
         return Objective(self.parameters, likelihood, advance=self._advance)
 
-    def radii(self, optimum: Optimum) -> Floats:
-        """Return the radius of each datum's kernel, under an optimum's model."""
-        return covariance_of(self.parameters.model_at(optimum.x)).radii(
-            self.sample.points
-        )
+    def covariance(self, optimum: Optimum) -> Covariance:
+        """Return that of an optimum's model, but for its scale."""
+        return covariance_of(self.parameters.model_at(optimum.x))
 
     def estimate(self, optimum: Optimum, method: Method) -> Estimate:
         """Turn the end of a search into a model."""

@@ -7,13 +7,12 @@ import numpy as np
 
 from ..._blas import one_blas_thread
 from ..._data.drift import DriftBasis
-from ..._geometry.pairs import mean_neighbours
-from ..._linalg.choice import prefers_sparse, sparse_cost
+from ..._linalg.choice import neighbour_count, prefers_sparse, sparse_cost
 from ..._models.terms import parameter_values
 from ..._types import Method
 from .objective import TIE, Objective, best_of
 from .problem import Estimate, Problem
-from .starts import coarse_scans, fine_scans, oval_scans
+from .starts import coarse_scans, fine_scans, oval_scans, time_scans
 from .trust_region import Effort, Optimum
 
 #: Up to this many data, a dense likelihood is quick enough to finish a fit with.
@@ -92,7 +91,7 @@ def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
         points = problem.sample.points
         is_dear = (
             len(points) > _EXPLORE_EXACTLY
-            and mean_neighbours(points, points, problem.radii(optimum)) > _OVAL_NEIGHBOURS
+            and neighbour_count(problem.covariance(optimum), points) > _OVAL_NEIGHBOURS
         )
         method = (
             "exact" if not is_dear and _exact_is_quick(problem, optimum) else "vecchia"
@@ -114,6 +113,8 @@ def _survey(
     optima = objective.explore(coarse_scans(p, scales, p.model))
     if not optima:
         return []
+    if p.times:
+        optima += objective.explore(time_scans(p, best_of(optima).x))
     if detour:
         optima = detour(problem, objective, optima)
     return optima + objective.explore(fine_scans(p, scales, best_of(optima).x), peaks=2)
@@ -157,8 +158,8 @@ def _exact_is_quick(problem: Problem, optimum: Optimum) -> bool:
     points = problem.sample.points
     if not EXACT_LIMIT < len(points) <= _SPARSE_LIMIT:
         return len(points) <= EXACT_LIMIT
-    radii = problem.radii(optimum)
+    covariance = problem.covariance(optimum)
     return (
-        prefers_sparse(points, radii)
-        and sparse_cost(points, radii)[1] < EXACT_LIMIT**3 / 3
+        prefers_sparse(covariance, points)
+        and sparse_cost(covariance, points)[1] < EXACT_LIMIT**3 / 3
     )

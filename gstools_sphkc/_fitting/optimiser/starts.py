@@ -6,7 +6,9 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..._geometry.sphere import arc
+from ..._geometry.metric import Metric
+from ..._geometry.partition import place_labels
+from ..._geometry.sphere import arc, has_time, in_space
 from ..._models.adapter import covariance_of
 from ..._models.terms import components, parameter_values, with_values
 from ..._types import Floats
@@ -19,9 +21,21 @@ _RIMMED = {"mu": 1.5, "nu": 0.5}
 
 
 class Scales:
-    """The spacing of distinct places, and the ranges worth trying."""
+    """The spacing of distinct places and times, and the ranges worth trying."""
 
-    def __init__(self, places: Floats) -> None:
+    def __init__(self, places: Floats, metric: Metric) -> None:
+        self.metric, times = metric, np.unique(places[:, 3:])
+        #: The typical and the longest lag between times.
+        self.lags = (1.0, 1.0)
+        if times.size > 1:
+            self.lags = float(np.median(np.diff(times))), float(np.ptp(times))
+        if has_time(places):
+            places = in_space(places)[place_labels(in_space(places))[0]]
+        if len(places) == 1:
+            # Ranges then only stand for lags, through the metric.
+            self.pair, self.least = places[[0, 0]], 1.0
+            self.ranges = 3 * self.lags[0] / self.lags[1], 3.0
+            return
         chords, nearest = KDTree(places).query(places, k=2)
         gaps, middle = arc(chords[:, 1]), np.argsort(chords[:, 1])[len(places) // 2]
         #: Two places at the typical spacing.
@@ -46,6 +60,11 @@ def coarse_scans(
     lengths = [part.len_scale if len(parts) > 1 else 0 for part in parts]
     rank = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
 
+    def own_length(term: int, length: float) -> float:
+        if any(p.name == "len_scale" for p in parameters.free):
+            return length * parts[term].geo_scale / 8.0 ** rank[term]
+        return parts[term].len_rescaled
+
     def point(length: float, mu: float, nu: float, noise: float) -> Floats:
         x = []
         for p in parameters.free:
@@ -60,6 +79,12 @@ def coarse_scans(
                     * parts[p.term].rescale
                     / 8.0 ** rank[p.term]
                 )
+            elif p in parameters.times:
+                # A range that spans no two times would have no gradient.
+                lag = max(
+                    scales.metric.lag(length / 8.0 ** rank[p.term]), 2 * scales.lags[0]
+                )
+                value = lag / (own_length(p.term, length) if p.name == "anis" else 1)
             elif p.name in _RIMMED and hasattr(parts[p.term], "steps"):
                 value = mu if p.name == "mu" else nu
             else:
@@ -117,6 +142,13 @@ def fine_scans(
                 )
             )
         yield scan
+
+
+def time_scans(parameters: Parameters, x: Floats) -> Iterator[list[Floats]]:
+    """Yield far shorter and far longer time ranges, otherwise staying like ``x``."""
+    for p in parameters.times:
+        steps = np.outer(np.arange(-4, 5), [q is p for q in parameters.free])
+        yield list(np.clip(x + steps, parameters.low, parameters.high))
 
 
 def oval_scans(parameters: Parameters, model: gs.CovModel) -> Iterator[list[Floats]]:

@@ -1,0 +1,59 @@
+"""How far subsets reach in time, for how far they reach in space.
+
+The nearest data by the variogram are not the most telling. A few stations show a day's
+weather, but a station's own offset takes many days to learn. So a first fit decides.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._data.sample import Sample
+from .._geometry.metric import Metric
+from .._geometry.partition import SAME_PLACE, shuffled
+from .._models.covariance import Covariance
+from .._system.equations import KrigingSystem
+from .._types import Floats
+
+#: A metric is judged by kriging at so many data, each from half a subset.
+_JUDGED = 30
+#: Time is halved or doubled for as long as that takes this share off the errors.
+_GAIN = 0.005
+
+
+def best_metric(data: Sample, covariance: Covariance, size: int) -> Metric:
+    """Return the metric whose subsets of a ``size`` give the least kriging variance."""
+    points = data.points[shuffled(data.coordinates)]
+
+    def log_deviation(metric: Metric) -> float:
+        """Krige a datum without itself, and without all its station."""
+        where, variances = metric.coordinates(points), []
+        tree = KDTree(where, balanced_tree=False, compact_nodes=False)
+        for target, rows in zip(
+            points, tree.query(where[:_JUDGED], size // 2)[1], strict=False
+        ):
+            apart = np.abs(points[rows] - target) > SAME_PLACE
+            for is_other in apart.any(axis=1), apart[:, :3].any(axis=1):
+                variances.append(_variance(covariance, points[rows[is_other]], target))
+        return float(np.mean(np.log(variances))) / 2
+
+    best, least = data.metric, log_deviation(data.metric)
+    for factor in 0.5, 2.0:
+        while True:
+            metric = best._replace(length=factor * best.length)
+            if not (found := log_deviation(metric)) < least - _GAIN:
+                break
+            best, least = metric, found
+        if best is not data.metric:
+            break
+    return best
+
+
+def _variance(covariance: Covariance, points: Floats, target: Floats) -> float:
+    """Return that of ordinary kriging; with no data, that of a datum out of range."""
+    at, ones = target[None], np.ones((len(points), 1))
+    nugget, sill = covariance.nugget(at)[0], covariance.variance(at)[0]
+    if not len(points):
+        return float(2 * (sill + nugget))
+    system = KrigingSystem(covariance, Sample(points, ones, ones, None))
+    variance = system.predict(system.solve(ones), at, ones[:1], True)[1][0]
+    return float(max(variance + nugget, 1e-12 * sill))

@@ -1,0 +1,174 @@
+"""`SubsetKrige` with a time, against exact kriging with the true model."""
+
+import gstools as gs
+import numpy as np
+import pytest
+from subset_cases import coverage, crps
+from time_cases import (
+    DAYS,
+    MODEL,
+    POS,
+    RECORD,
+    STATIONS,
+    TARGETS,
+    VALUES,
+    as_dates,
+    fields,
+    kriged,
+    listed,
+    product,
+    scattered,
+)
+
+import gstools_sphkc as sk
+
+SLOW_AND_FAST = product(len_scale=[2, 60], nugget=0.02) + product(
+    len_scale=[0.5, 5], var=0.5
+)
+
+
+def assert_true_coverage(hits, count):
+    # Errors are correlated, so about a third of them count.
+    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 * 3 / count))
+
+
+@pytest.mark.parametrize("are_stations", [False, True])
+def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
+    pos, truth, between = scattered(1200), SLOW_AND_FAST, scattered(300, 1)
+    if are_stations:
+        pos = listed(pos[:2, :60], np.arange(20))
+        truth += product(len_scale=[1e-6, 1e4], var=0.1)
+        between[:2, :150] = pos[:2, :150]
+    beyond = between * [[1], [1], [0.4]] + [[0], [0], [20]]
+    scores, hits = [], []
+    for field in fields(truth, np.hstack([pos, between, beyond]), 3):
+        values, *held = np.split(field, [1200, 1500])
+        ours, best = (
+            sk.SubsetKrige(product(), pos, values),
+            sk.SparseKrige(truth, pos, values),
+        )
+        cases = list(zip(held, (between, beyond), strict=True))
+        scores.append([[crps(v, *k(at)) for v, at in cases] for k in (ours, best)])
+        hits.append([coverage(v, *ours(at)) for v, at in cases])
+    assert np.all(np.divide(*np.mean(scores, axis=0)) < 1.05)
+    for share in np.mean(hits, axis=0):
+        assert_true_coverage(share, 900)
+
+
+@pytest.mark.parametrize("changes", [True, False])
+def test_the_two_limits_are_as_with_the_right_spatial_method(changes):
+    truth = product(len_scale=0.5, time_scale=0.1 if changes else 1e12, nugget=0.05)
+    places, days, scores = scattered(250)[:2], np.arange(6), []
+    for field in fields(truth, listed(places, days), 3).reshape(3, 6, 250):
+        record, held = field[:, :150], field[:, 150:].ravel()
+        ours = sk.SubsetKrige(product(), places[:, :150], record, times=days)
+        data = (
+            (places[:, :150], record) if changes else (ours._rows.pos[:2], record.ravel())
+        )
+        right = sk.SubsetKrige(sk.StepKernelSphere(), *data)(places[:, 150:])
+        right = [np.broadcast_to(a, (6, 100)).ravel() for a in right]
+        scores.append(
+            [crps(held, *ours(listed(places[:, 150:], days))), crps(held, *right)]
+        )
+    assert np.divide(*np.mean(scores, axis=0)) < 1.03
+
+
+@pytest.fixture(scope="module")
+def krige():
+    return kriged(sk.SubsetKrige, n_jobs=1)
+
+
+def test_subsets_are_local_and_merge_smoothly_in_time(krige):
+    assert np.unique(krige.subset_pos[2]).size > 1
+    # A jump would stay as large when the steps are ten times shorter.
+    paths = (krige((0 * t, t, t)) for t in (np.linspace(-3, 23, n) for n in (500, 5000)))
+    coarse, fine = (np.abs(np.diff(path)).max(axis=1) for path in paths)
+    assert np.all(fine < coarse / 4)
+
+
+def test_the_pooled_model_has_the_time_ranges(krige):
+    model = krige.pooled_model
+    assert krige.subset_variances.shape == (krige.subset_pos.shape[1], len(model) + 1)
+    assert 3 < max(model.models, key=lambda term: term.var).time_scale < 12
+    mean, variance = krige(TARGETS)
+    pooled = sk.SparseKrige(model, POS, VALUES)(TARGETS)[0]
+    assert np.mean((pooled - mean) ** 2 / variance) < 0.1
+    assert 3 < np.median(krige.subset_parameters["time_scale"]) < 12
+    fixed = kriged(sk.SubsetKrige, time_scale=4).pooled_model
+    assert {term.time_scale for term in fixed.models} == {4}
+    with pytest.raises(ValueError, match="no time"):
+        krige.to_model()
+
+
+def test_results_do_not_depend_on_the_workers(krige):
+    np.testing.assert_array_equal(
+        kriged(sk.SubsetKrige, n_jobs=2)(TARGETS), krige(TARGETS)
+    )
+
+
+@pytest.mark.parametrize("period", [False, True])
+def test_area_means_have_the_errors_of_exact_kriging(krige, period):
+    grid = np.arange(-28, 30, 4), np.arange(-28, 30, 4), [3, 4, 9, 15]
+    mean, variance = krige.average(grid, period=period)
+    best, least = kriged(sk.SparseKrige).average(grid, period=period)
+    assert np.all(np.abs(np.log(variance / least)) < 2 * np.log(1.25))
+    assert np.all(np.abs(mean - best) < np.sqrt(least))
+
+
+def test_ensembles_have_the_kriging_mean_and_variance(krige):
+    (mean, variance), size = krige(TARGETS), 500
+    z = (krige.simulate(TARGETS, size, seed=1) - mean) / np.sqrt(variance)
+    assert np.abs(z.mean(axis=0)).max() < 5 / np.sqrt(size)
+    assert np.abs(z.var(axis=0) - 1).max() < 5 * np.sqrt(2 / size)
+
+
+OWN = gs.Exponential(latlon=True, temporal=True)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (OWN, {}),
+        (OWN + OWN, {"large_scale": False}),
+        (product(steps=8), {"large_scale": False}),
+        (product(steps=8), {"drift_functions": "linear", "robust": True}),
+        (MODEL, dict.fromkeys(MODEL.iso_arg, False)),
+    ],
+)
+def test_other_models_fit_and_are_saved_whole(model, options, tmp_path):
+    dates, targets = as_dates(DAYS), (*TARGETS[:2], as_dates(TARGETS[2] / 2))
+    krige = sk.SubsetKrige(
+        model, STATIONS, RECORD, times=dates, subset_size=100, **options
+    )
+    best = sk.SparseKrige(MODEL, STATIONS, RECORD, times=dates).cross_validate()
+    assert krige.cross_validate().crps < 1.1 * best.crps
+    krige.save(tmp_path / "fit.npz")
+    again = sk.SubsetKrige.load(tmp_path / "fit.npz")
+    np.testing.assert_array_equal(again(targets), krige(targets))
+    np.testing.assert_array_equal(again.cond_val, RECORD)
+    assert again.pooled_model == krige.pooled_model
+    grid = [0, 2], [0, 2], dates[:2]
+    assert again.average(grid, period=True) == krige.average(grid, period=True)
+    with pytest.raises(ValueError, match="are numbers, but"):
+        again(TARGETS)
+
+
+@pytest.mark.parametrize("kind", [sk.SparseKrige, sk.SubsetKrige])
+def test_a_station_that_is_wrong_for_days_on_end_is_found(kind):
+    record = RECORD.copy()
+    record[4:7, 3] = 15
+    record[[0, 2, 5, 7, 9, 11], [1, 5, 8, 11, 14, 20]] = -999
+    krige = kriged(kind, STATIONS, record, times=DAYS, robust=True)
+    assert np.array_equal(krige.outlier_probability > 0.5, np.abs(record - 5) > 9)
+
+
+def test_a_transform_and_a_bound_work_with_time():
+    pos, held = scattered(500), scattered(300, 1)
+    (field,) = fields(MODEL, np.hstack([pos, held]))
+    values, truth = np.split(np.maximum(field + 0.3, 0) ** 2, [500])
+    options = {"normalizer": "auto", "bounds": (0, None)}
+    found = kriged(sk.SubsetKrige, pos, values, **options).distribution(held)
+    with pytest.warns(UserWarning, match="tied at the minimum"):
+        plain = kriged(sk.SubsetKrige, pos, values).distribution(held)
+    assert found.crps(truth).mean() < 0.95 * plain.crps(truth).mean()
+    assert_true_coverage(truth <= found.ppf(0.95), 300)
