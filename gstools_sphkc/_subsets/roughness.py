@@ -22,6 +22,9 @@ from .penalised import EVIDENCE
 _NEAREST = 24
 #: A z² beyond five deviations says more of its datum than of its place.
 _LARGEST = 25.0
+#: An error variance below this share of the sill is the least nugget's, as at a datum
+#: that is repeated exactly, and says nothing of the field.
+_UNSEEN = 1e-6
 #: In any Gaussian field, a datum's error is like those of so many that surround it.
 _ADJACENT = 6
 #: The values of ν that are tried, and the most data that they are tried on.
@@ -37,6 +40,7 @@ def squared_errors(parts: list[Batch], size: int) -> Floats:
         # The part of an error that is the datum's own, or hidden by a bound, is unseen,
         # and counts as being of the right size.
         known = system.noise - system.errors * (batch.data.errors is None)
+        known = known + _UNSEEN * system.covariance.variance(batch.data.points)
         seen = np.clip(1 - known[first, None] * precision, 0, 1)
         squares = np.minimum(
             1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST
@@ -49,6 +53,7 @@ def squared_errors(parts: list[Batch], size: int) -> Floats:
 class Roughness:
     """The factor on a kriging variance, as a function of the place."""
 
+    #: Like the targets, in the coordinates of the cover's metric.
     points: Floats
     #: As from `squared_errors`.
     errors: Floats

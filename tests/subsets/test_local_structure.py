@@ -114,3 +114,15 @@ def test_a_strain_keeps_the_covariance_valid(seed):
     np.testing.assert_allclose(
         model.sketch().dense_matrix(points, points), matrix, atol=1e-4
     )
+
+
+@pytest.mark.parametrize("has_time", [False, True])
+def test_exact_repeats_do_not_narrow_the_error_bars(has_time):
+    pos = np.random.default_rng(0).uniform(-30, 30, (2, 700))
+    values, held = np.split(draw(sk.StepKernelSphere(len_scale=0.5), pos), [200])
+    model, options = sk.StepKernelSphere(temporal=has_time), {"mu": 1, "nu": 1}
+    data = [*np.tile(pos[:, :200], 3), np.arange(3).repeat(200)][: 2 + has_time]
+    krige = sk.SubsetKrige(model, data, np.tile(values, 3), **options)
+    share = coverage(held, *krige([*pos[:, 200:], 1][: 2 + has_time]))
+    # Errors are correlated, so there are about as many as there are data.
+    assert share == pytest.approx(0.95, abs=3 * np.sqrt(0.05 / 200))
