@@ -1,4 +1,4 @@
-"""Turning through many fields or members."""
+"""Turning through many times, fields or members."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,9 @@ from typing import Any
 
 from .._data.results import Results
 from .scene import ink_for
+
+#: The time for which an animation shows each frame.
+MILLISECONDS = 250
 
 
 class Frames:
@@ -39,7 +42,7 @@ class Frames:
             self._caption.SetInput(self._name(frame))
 
     def add_slider(self) -> None:
-        """Let the viewer choose the frame, if there are several."""
+        """Let the viewer choose the frame, if there are several, or play them all."""
         if self.count > 1:
             slider = self._plotter.add_slider_widget(
                 lambda value: self.turn_to(round(value) - 1),
@@ -51,3 +54,24 @@ class Frames:
                 interaction_event="always",
             )
             slider.GetRepresentation().ShowSliderLabelOff()
+            self._add_player(slider.GetRepresentation())
+
+    def _add_player(self, handle: Any) -> None:
+        """Make the space bar start and stop a timer that moves the slider on."""
+        plotter, timers = self._plotter, list[int]()
+
+        def advance(*event: Any) -> None:
+            if timers:
+                frame = round(handle.GetValue()) % self.count
+                handle.SetValue(frame + 1)
+                self.turn_to(frame)
+                plotter.render()
+
+        def toggle() -> None:
+            if timers:
+                plotter.iren.destroy_timer(timers.pop())
+            else:
+                timers.append(plotter.iren.create_timer(MILLISECONDS))
+
+        plotter.iren.add_observer("TimerEvent", advance)
+        plotter.add_key_event("space", toggle)

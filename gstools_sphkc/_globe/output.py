@@ -9,11 +9,8 @@ from typing import Any
 from .._extras import optional
 from .._progress import in_notebook
 from .backend import has_screen, has_trame, pyvista, window_that_works
-from .frames import Frames
+from .frames import MILLISECONDS, Frames
 from .page import web_page
-
-#: The time for which an animation shows each frame.
-_MILLISECONDS = 250
 
 
 def new_plotter(panels: int, show: bool, to_file: bool) -> Any:
@@ -78,7 +75,7 @@ def _animation(plotter: Any, frames: Frames) -> bytes:
     frames.turn_to(0)
     file = io.BytesIO()
     first.save(
-        file, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0
+        file, "GIF", save_all=True, append_images=rest, duration=MILLISECONDS, loop=0
     )
     return file.getvalue()
 
