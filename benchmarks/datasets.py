@@ -59,14 +59,40 @@ def load(folder, name, shift=0):
     return train, test
 
 
-def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False):
-    """Return the mean, variance, seconds to fit and to predict, and any kept model."""
+def load_in_time(folder, name, shift=0):
+    """Return rows as `load` does, each with its day."""
+    files = {"argo": "argo2016", "pm10": "pm10_germany", "europe": "daily_temperature"}
+    table = pd.read_csv(Path(folder) / f"{files[name]}.csv.gz")
+    if name == "argo":
+        table["value"], test = table.temp100, np.arange(len(table)) % 10 == shift
+    elif name == "pm10":
+        table["value"] = table.pm10
+        table["day"] = pd.to_datetime(table.date).dt.dayofyear - 1
+    else:
+        table = table.dropna(subset="elevation").reset_index(drop=True)
+        table = table.query("35 <= lat <= 72 and -11 <= lon <= 40")
+        table = pd.concat(
+            table.assign(station=table.index, day=k, value=table[f"temp_{k + 1:02}"])
+            for k in range(12)
+        ).dropna(subset="value")
+    if name != "argo":
+        test = (table.day // 3 + table.station) % 10 == shift
+    columns = ["day", "lat", "lon", "value", *["elevation"] * (name == "europe")]
+    parts = (table[rows][columns].to_numpy(float).T.copy() for rows in (~test, test))
+    return [(rows[1:], rows[0]) for rows in parts]
+
+
+def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False, days=()):
+    """Return the mean, variance, seconds to fit and to predict, and any kept model.
+
+    ``days`` are those of the training and of the test rows, for a model with time.
+    """
     import gpboost as gpb
 
-    def xyz(rows):
+    def xyz(rows, time):
         lat, lon = np.radians(rows[:2])
         return np.column_stack(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+            [*time, np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
         )
 
     def design(rows):
@@ -74,8 +100,9 @@ def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False):
 
     start = time.perf_counter()
     model = gpb.GPModel(
-        gp_coords=xyz(train),
-        cov_function="exponential",
+        gp_coords=xyz(train, days[:1]),
+        cov_function="matern_space_time" if days else "exponential",
+        cov_fct_shape=0.5,
         likelihood=likelihood,
         gp_approx="vecchia",
         num_neighbors=30,
@@ -83,7 +110,7 @@ def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False):
     model.fit(y=train[2].copy(), X=design(train))
     fitted = time.perf_counter()
     result = model.predict(
-        gp_coords_pred=xyz(test),
+        gp_coords_pred=xyz(test, days[1:]),
         X_pred=design(test),
         predict_var=True,
         predict_response=with_nugget,
