@@ -75,6 +75,6 @@ def test_silence_on_gaussian_fields(layout, length):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 Dataset.of(
-                    arguments | {"unbiased": True, "robust": False}
+                    arguments | {"unbiased": True, "robust": False}, temporal=False
                 ).warn_of_faults()
             assert not caught, (seed, str(caught[0].message))

@@ -65,4 +65,4 @@ def test_cost_from_a_sample_is_near_the_true_cost():
     points = vectors(uniform(10000))
     covariance = covariance_of(sk.StepKernelSphere(len_scale=0.25))
     flops = Dissection(covariance.close_pairs(points, points)).flops
-    assert 0.4 < sparse_cost(points, covariance.radii(points))[1] / flops < 2
+    assert 0.4 < sparse_cost(covariance, points)[1] / flops < 2
