@@ -1,7 +1,7 @@
 """Data that the tests of subsets share."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.stats import foldnorm, norm
 from truth import draw, uniform
 
 import gstools_sphkc as sk
@@ -31,3 +31,11 @@ def crps(truth, mean, variance):
 
 def coverage(truth, mean, variance):
     return np.mean(np.abs(truth - mean) < norm.ppf(0.975) * np.sqrt(variance))
+
+
+def expected_crps(best, found):
+    """Return the mean score over the true distributions, which is free of their noise."""
+    miss, deviation = found[0] - best[0], np.sqrt(found[1] + best[1])
+    return np.mean(
+        foldnorm.mean(np.abs(miss) / deviation) * deviation - np.sqrt(found[1] / np.pi)
+    )

@@ -103,6 +103,14 @@ def plainest_fault(data: Sample, values: Floats, indices: Indices) -> str:
     return ""
 
 
+def gross_error(data: Sample) -> int | None:
+    """Return the row of the plainest gross error, if there is one."""
+    if len(data.values) <= 2 * _PEERS:
+        return None
+    wrong = _gross_errors(data, _Survey.of(data, np.argsort(data.values, kind="stable")))
+    return int(wrong[0]) if wrong.size else None
+
+
 def _pile(ranked: Floats) -> int:
     """Count the values tied at the first, if rounding cannot explain so many."""
     count = int(np.sum(ranked == ranked[0]))

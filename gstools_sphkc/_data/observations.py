@@ -58,6 +58,15 @@ class Observations:
         places = _positions(arguments)
         return _checked(*_values(places, arguments["cond_val"]), arguments).announced()
 
+    @classmethod
+    def if_any(cls, arguments: Mapping[str, Any]) -> "Observations | None":
+        """Do the same for data with no options, dropping missing values in silence."""
+        places, given = _positions(arguments), arguments["cond_val"]
+        if np.isnan(places.read(given, "cond_val", role="data").values).all():
+            return None
+        plain = dict.fromkeys(["cond_err", "measurement_var", "bounds"])
+        return _checked(*_values(places, given), plain | dict(arguments))
+
     @property
     def pos(self) -> Floats:
         """(lat, lon) in degrees as they were given, and any time, as rows."""

@@ -47,6 +47,20 @@ class Sample(NamedTuple):
         """The points as a search for neighbours takes them."""
         return self.metric.coordinates(self.points)
 
+    @property
+    def is_primary(self) -> Flags:
+        """Which rows are not those of a secondary variable. They come first."""
+        return np.asarray(~self.points[:, 4:].any(axis=1))
+
+    @property
+    def variables(self) -> int:
+        """The number of variables."""
+        return 1 + int(self.points[:, 4:].max(initial=0))
+
+    def rows_of(self, variable: int) -> Indices:
+        """Return the rows of one of several variables."""
+        return np.flatnonzero(self.points[:, 4] == variable)
+
     def take(self, rows: Indices) -> "Sample":
         """Return some of the rows."""
         arrays: list[Any] = [None if a is None else a[rows] for a in self[:-2]]

@@ -76,6 +76,14 @@ class Metric(NamedTuple):
         found |= {power: difference(power) for power in (best() - 1, best() + 1)}
         return unit._replace(length=2.0 ** best())
 
+    def extended(self, points: Floats) -> "Metric":
+        """Return the same over the times of more points."""
+        whole = self.spanning(points)
+        if not self.length:
+            return whole
+        # Rounded, as the times are.
+        return whole._replace(length=self.length * round(whole.span / self.span, 6))
+
     def coordinates(self, points: Floats) -> Floats:
         """Return points between which it is the straight-line distance."""
         if not self.length:

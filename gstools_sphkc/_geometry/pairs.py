@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from .._compiled import compiled
 from .._locks import cached_property
 from .._types import Floats, Indices
-from .sphere import chord, has_time, in_space
+from .sphere import chord, has_time, in_space, variables_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Pairs:
         if not has_time(self.left):
             return None
         return _lags(self.left, self.right, self.rows, self.cols)
+
+    def kinds(self, count: int) -> Indices | None:
+        """Number the pairs by their two variables, if there are ``count`` of those."""
+        a, b = variables_of(self.left), variables_of(self.right)
+        return None if a is None else _kinds(count * a, b, self.rows, self.cols)
 
     def coordinates(self) -> Floats:
         """Return ``left``, with any time scaled so that pairs reach as far along it."""
@@ -80,7 +85,7 @@ def scaled(points: Floats, reach: float, duration: float) -> Floats:
     """Return coordinates in which a ``duration`` is as long as the chord ``reach``."""
     if not has_time(points) or duration == np.inf:
         return in_space(points)
-    return points * [1, 1, 1, reach / duration]
+    return points[:, :4] * [1, 1, 1, reach / duration]
 
 
 def close_pairs(
@@ -158,6 +163,14 @@ def _lags(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
     out = np.empty(rows.size)
     for k in range(rows.size):
         out[k] = abs(left[rows[k], 3] - right[cols[k], 3])
+    return out
+
+
+@compiled
+def _kinds(left: Indices, right: Indices, rows: Indices, cols: Indices) -> Indices:
+    out = np.empty(rows.size, np.uint32)
+    for k in range(rows.size):
+        out[k] = left[np.uint32(rows[k])] + right[np.uint32(cols[k])]
     return out
 
 

@@ -1,13 +1,14 @@
 """Points on the unit sphere, held as the rows of an ``(n, 3)`` array.
 
-A point that has a time holds it in a fourth column, in the user's unit.
+A point that has a time holds it in a fourth column, in the user's unit. In cokriging a
+fifth holds the number of its variable, and the fourth is 0 if there is no time.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .._types import Floats
+from .._types import Floats, Indices
 
 
 def unit_vectors(lat: Floats, lon: Floats, *time: Floats) -> Floats:
@@ -21,6 +22,18 @@ def unit_vectors(lat: Floats, lon: Floats, *time: Floats) -> Floats:
 def has_time(points: Floats) -> bool:
     """Tell whether points have a time."""
     return points.shape[-1] > 3
+
+
+def variables_of(points: Floats) -> Indices | None:
+    """Return the number of each point's variable, unless all are the primary, 0."""
+    return points[:, 4].astype(np.uint32) if points.shape[1] > 4 else None
+
+
+def of_variable(points: Floats, number: int) -> Floats:
+    """Return points as those of one of several variables."""
+    points = np.pad(points, ((0, 0), (0, 5 - points.shape[1])))
+    points[:, 4] = number
+    return points
 
 
 def in_space(points: Floats) -> Floats:

@@ -32,6 +32,8 @@ def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> tuple[Floats, Indic
     numbers = _FIRST + np.arange((_OCTAVES << _BITS) + 2, dtype=np.int64)
     ends, nodes = (numbers << _SHIFT).view(np.float64), np.array([0, 0.25, 0.75, 1])
     chords = ends[:-1, None] + np.diff(ends)[:, None] * nodes
+    # Shorter chords count as the least, and one place must have its full variance.
+    chords[0, 0] = 0.0
     values = [correlation_table(kernel, length)(chords) for length in ranges]
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
     found = np.ascontiguousarray(np.einsum("pn,sin->ips", to_powers, values))
@@ -47,14 +49,6 @@ def interval_of(bits: int) -> tuple[Any, float]:
     return np.uint32(number), (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
 
 
-@compiled
-def interpolate(cubic: Floats, chords: Floats, out: Floats) -> None:
-    """Evaluate one cubic for each interval."""
-    for k, bits in enumerate(chords.view(np.int64)):
-        i, t = interval_of(bits)
-        out[k] = cubic[i, 0] + t * (cubic[i, 1] + t * (cubic[i, 2] + t * cubic[i, 3]))
-
-
 @inlined
 def correlation_in(cubics: Floats, interval: int, t: float, k: int) -> float:
     """Evaluate the kth of `cubics`."""
@@ -63,38 +57,50 @@ def correlation_in(cubics: Floats, interval: int, t: float, k: int) -> float:
 
 
 @inlined
-def _log_slope(b: float, c: float, d: float, interval: int, t: float) -> float:
-    widths = (1 << _BITS) + (interval & ((1 << _BITS) - 1)) + t
-    return (b + t * (2 * c + 3 * t * d)) * widths
+def _cubic(
+    a: float, b: float, c: float, d: float, interval: int, t: float, is_slope: bool
+) -> float:
+    if is_slope:
+        widths = (1 << _BITS) + (interval & ((1 << _BITS) - 1)) + t
+        return (b + t * (2 * c + 3 * t * d)) * widths
+    return a + t * (b + t * (c + t * d))
 
 
 @compiled
-def log_slopes(cubic: Floats, chords: Floats) -> Floats:
-    """Return the derivatives in the logarithms of chords."""
+def interpolate(
+    sums: Floats, chords: Floats, kinds: Indices | None, is_slope: bool
+) -> Floats:
+    """Evaluate cubics, or their derivatives in the logarithm of the chord.
+
+    ``sums`` has one for each kind of pair and each interval.
+    """
     out = np.empty(chords.size)
     for n, bits in enumerate(chords.view(np.int64)):
-        i, t = interval_of(bits)
-        out[n] = _log_slope(cubic[i, 1], cubic[i, 2], cubic[i, 3], i, t)
+        (i, t), k = interval_of(bits), np.uint32(0) if kinds is None else kinds[n]
+        a, b, c, d = sums[k, i, 0], sums[k, i, 1], sums[k, i, 2], sums[k, i, 3]
+        out[n] = _cubic(a, b, c, d, i, t, is_slope)
     return out
 
 
 @compiled
-def sum_in_time(
+def interpolate_in_time(
     cubics: Floats,
     counts: Indices,
-    variances: Floats,
+    sills: Floats,
     rates: Floats,
-    chords: Floats,
     lags: Floats,
+    chords: Floats,
+    kinds: Indices | None,
     is_slope: bool,
 ) -> Floats:
-    """Add up structures, or their `log_slopes`, with the time ranges 1 / ``rates``."""
+    """Do the same for structures with the time ranges 1 / ``rates``, one by one."""
     out = np.empty(chords.size)
     for n, bits in enumerate(chords.view(np.int64)):
         (i, t), a, b, c, d = interval_of(bits), 0.0, 0.0, 0.0, 0.0
+        kind = np.uint32(0) if kinds is None else kinds[n]
         for k in range(counts[i]):
-            weight = variances[k] * time_correlation(lags[n] * rates[k])
+            weight = sills[k, kind] * time_correlation(lags[n] * rates[k])
             a, b = a + weight * cubics[i, 0, k], b + weight * cubics[i, 1, k]
             c, d = c + weight * cubics[i, 2, k], d + weight * cubics[i, 3, k]
-        out[n] = _log_slope(b, c, d, i, t) if is_slope else a + t * (b + t * (c + t * d))
+        out[n] = _cubic(a, b, c, d, i, t, is_slope)
     return out

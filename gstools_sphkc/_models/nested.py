@@ -1,14 +1,15 @@
-"""Nested structures: one kernel at several ranges, each with a variance."""
+"""Nested structures: one kernel at several ranges, each with a sill."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._geometry.pairs import Pairs, separations
+from .._geometry.sphere import variables_of
 from .._kernels.in_time import in_time
-from .._kernels.sketch import cubics, interpolate, log_slopes, sum_in_time
+from .._kernels.sketch import cubics, interpolate, interpolate_in_time
 from .._kernels.step import StepKernel
 from .._kernels.table import Table, correlation_table
 from .._locks import cached_property
@@ -16,9 +17,22 @@ from .._types import Floats, Indices
 from .covariance import Covariance
 
 
+class Between(NamedTuple):
+    """All that the covariance of some pairs depends on, as flat arrays."""
+
+    #: After any stretch.
+    chords: Floats
+    lags: Floats | None
+    #: With several variables, the place of each pair's two in a flat matrix of sills.
+    kinds: Indices | None
+
+
 @dataclass(frozen=True, eq=False)
 class Nested(Covariance):
     """A sum of `StepKernelSphere`s and a nugget, with ranges in radians.
+
+    Each has a matrix of sills between the variables, of which there is mostly one. That
+    is the linear model of coregionalisation, which is valid if each matrix is.
 
     With a ``stretch`` A, distances are measured after the map x → Ax/|Ax|. That takes
     the sphere onto itself, so the covariance is anisotropic and still exactly valid.
@@ -26,8 +40,8 @@ class Nested(Covariance):
 
     kernel: StepKernel
     ranges: Floats
-    #: That of each structure, and then the nugget.
-    variances: Floats
+    #: Of shape (structures + 1, v, v). The last is the nugget's, and is diagonal.
+    sills: Floats
     stretch: Floats | None = None
     #: The time range of each structure, if there is a time.
     durations: Floats | None = None
@@ -53,51 +67,73 @@ class Nested(Covariance):
 
     @property
     def _fields(self) -> tuple[Any, ...]:
-        return self.kernel, self.ranges, self.variances, self.stretch, self.durations
+        return self.kernel, self.ranges, self.sills, self.stretch, self.durations
+
+    @property
+    def _by_kind(self) -> Floats:
+        return self.sills[:-1].reshape(self.ranges.size, -1)
 
     def isotropic(self) -> "Nested":
         return replace(self, stretch=None)
 
     def stretched(self, points: Floats) -> Floats:
-        """Return the points between which distances are measured."""
+        """Return the points between which distances, and any lags, are measured."""
+        times = points[:, 3 : 3 + (self.durations is not None)]
         if self.stretch is None:
-            return points
+            return points[:, : 3 + times.shape[1]]
         moved = np.einsum("ij,jk->ik", points[:, :3], self.stretch)
         moved /= np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
-        return np.hstack([moved, points[:, 3:]])
+        return np.hstack([moved, times])
 
-    def chords(self, pairs: Pairs) -> Floats:
-        """Return the distances that the structures see."""
+    def between(self, pairs: Pairs) -> Between:
+        """Measure some pairs."""
+        moved = pairs
         if self.stretch is not None:
             left, right = map(self.stretched, (pairs.left, pairs.right))
-            pairs = Pairs(left, right, pairs.rows, pairs.cols)
-        return pairs.chords
+            moved = Pairs(left, right, pairs.rows, pairs.cols)
+        lags = None if self.durations is None else pairs.lags
+        return Between(moved.chords, lags, pairs.kinds(len(self.sills[0])))
 
     def variance(self, points: Floats) -> Floats:
-        return np.full(len(points), self.variances[:-1].sum())
+        return _at_each(self.sills[:-1].sum(axis=0), points)
 
     def nugget(self, points: Floats) -> Floats:
-        return np.full(len(points), self.variances[-1])
+        return _at_each(self.sills[-1], points)
 
     def radii(self, points: Floats) -> Floats:
         return np.full(len(points), self.ranges[0] / 2 if self.stretch is None else np.pi)
 
     def at(self, pairs: Pairs) -> Floats:
-        return self.at_chords(self.chords(pairs), pairs.lags)
+        return self.across(self.between(pairs))
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        return self.at_chords(*separations(self.stretched(left), self.stretched(right)))
+        chords, lags = separations(self.stretched(left), self.stretched(right))
+        a, b, kinds = variables_of(left), variables_of(right), None
+        if a is not None and b is not None:
+            kinds = np.add.outer(len(self.sills[0]) * a, b).ravel()
+        flat = Between(chords.ravel(), None if lags is None else lags.ravel(), kinds)
+        return self.across(flat).reshape(chords.shape)
 
-    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
-        """Return the covariance at distances after the stretch, and any lags in time."""
-        total = np.zeros(chords.shape)
-        for k, table in enumerate(self.tables):
-            if self.durations is None:
-                table.add_to(total.ravel(), chords.ravel(), self.variances[k])
+    def across(self, between: Between) -> Floats:
+        """Return the covariances of pairs that have been measured."""
+        (chords, lags, kinds), total = between, np.zeros(between.chords.size)
+        for k, (table, sills) in enumerate(zip(self.tables, self._by_kind, strict=True)):
+            if lags is None and kinds is None:
+                table.add_to(total, chords, sills[0])
             else:
-                own = table(chords, var=self.variances[k])
-                total += in_time(own, lags, self.durations[k])
+                own = table(chords) * sills[0 if kinds is None else kinds]
+                total += in_time(own, lags, 1.0 if lags is None else self._lasting[k])
         return total
+
+    @property
+    def _lasting(self) -> Floats:
+        return np.asarray(self.durations)
+
+
+def _at_each(sills: Floats, points: Floats) -> Floats:
+    """Return the diagonal entry of each point's variable."""
+    own = variables_of(points)
+    return np.full(len(points), sills[0, 0]) if own is None else sills.diagonal()[own]
 
 
 class Sketch(Nested):
@@ -109,28 +145,18 @@ class Sketch(Nested):
         return cubics(self.kernel, tuple(self.ranges.tolist()))
 
     @cached_property
-    def cubic(self) -> Floats:
-        """That of the covariance."""
-        flat = self.cubics[0].reshape(-1, self.ranges.size) @ self.variances[:-1]
-        return flat.reshape(-1, 4)
+    def _sums(self) -> Floats:
+        flat = self.cubics[0].reshape(-1, self.ranges.size)
+        sums = np.array([flat @ sills for sills in self._by_kind.T])
+        return sums.reshape(len(sums), -1, 4)
 
-    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
-        if lags is not None:
-            return self._in_time(chords, lags, False)
-        out = np.empty(chords.shape)
-        interpolate(self.cubic, chords.ravel(), out.ravel())
-        return out
-
-    def log_slopes(self, chords: Floats, lags: Floats | None) -> Floats:
-        """Return the derivatives in the logarithms of flat chords."""
-        if lags is not None:
-            return self._in_time(chords, lags, True)
-        return log_slopes(self.cubic, chords)
-
-    def _in_time(self, chords: Floats, lags: Floats, is_slope: bool) -> Floats:
-        terms = *self.cubics, self.variances, 1 / cast(Floats, self.durations)
-        found = sum_in_time(*terms, chords.ravel(), lags.ravel(), is_slope)
-        return found.reshape(chords.shape)
+    def across(self, between: Between, is_slope: bool = False) -> Floats:
+        """Return the covariances, or their derivatives in the logarithm of the chord."""
+        chords, lags, kinds = between
+        if lags is None:
+            return interpolate(self._sums, chords, kinds, is_slope)
+        terms = *self.cubics, self._by_kind, 1 / self._lasting
+        return interpolate_in_time(*terms, lags, chords, kinds, is_slope)
 
 
 def tangent_axes(centre: Floats) -> Floats:

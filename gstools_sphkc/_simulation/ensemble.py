@@ -50,7 +50,7 @@ def unconditional_fields(
     fields = np.empty((len(points), size))
     if has_time(points):
         # So the origin of time changes no draw.
-        points = points - [0, 0, 0, points[:, 3].min()]
+        points = points - points[:, 3].min() * (np.arange(points.shape[1]) == 3)
     for member, stream in enumerate(seed.spawn(size)):
         fields[:, member] = correlated_field(model, points, stream)
         advance(1)

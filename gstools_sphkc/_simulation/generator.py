@@ -8,6 +8,7 @@ import numpy as np
 from gstools.field.generator import Generator, RandMeth
 
 from .._checks import require, whole_number
+from .._geometry.sphere import variables_of
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
 from .._models.nested import Nested
@@ -29,18 +30,12 @@ def correlated_field(
     model: gs.CovModel | Nested, points: Floats, seed: np.random.SeedSequence
 ) -> Floats:
     """Draw a field without its nugget. The terms of a sum are independent."""
+    if isinstance(model, Nested):
+        return _nested_field(model, points, seed)
     field = np.zeros(len(points))
-    parts: list[Any] = (
-        list(model.ranges) if isinstance(model, Nested) else components(model)
-    )
-    for index, part in enumerate(parts if len(points) else []):
-        stream = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
-        if isinstance(model, Nested):
-            where, kernel = model.stretched(points), OneKernel(model.kernel, float(part))
-            duration = 1.0 if model.durations is None else model.durations[index]
-            noise = smoothed_noise(where, kernel, stream, duration)
-            field += np.sqrt(model.variances[index]) * noise
-        elif isinstance(part, StepKernelSphere):
+    for index, part in enumerate(components(model) if len(points) else []):
+        stream = _stream(seed, index)
+        if isinstance(part, StepKernelSphere):
             kernel, duration = OneKernel(*part._shape), covariance_of(part).duration
             field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream, duration)
         elif isinstance(part, VaryingKernelSphere):
@@ -58,6 +53,32 @@ def correlated_field(
             )
             field += np.sqrt(part.var) * waves(where, add_nugget=False)
     return field
+
+
+def _nested_field(model: Nested, points: Floats, seed: np.random.SeedSequence) -> Floats:
+    """Each structure mixes one field for each variable, by the root of its sills."""
+    field, where, own = (
+        np.zeros(len(points)),
+        model.stretched(points),
+        variables_of(points),
+    )
+    own = np.zeros(len(points), int) if own is None else own
+    for index, length in enumerate(model.ranges.tolist()):
+        root, kernel = (
+            np.linalg.cholesky(model.sills[index]),
+            OneKernel(model.kernel, length),
+        )
+        duration = 1.0 if model.durations is None else model.durations[index]
+        for variable in range(int(own.max(initial=0)) + 1):
+            rows = np.flatnonzero(own >= variable)
+            stream = _stream(seed, index + variable * model.ranges.size)
+            noise = smoothed_noise(where[rows], kernel, stream, duration)
+            field[rows] += root[own[rows], variable] * noise
+    return field
+
+
+def _stream(seed: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
 
 
 def _check_for_ticks(times: Floats, duration: float) -> None:

@@ -19,7 +19,7 @@ from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The newest version. A file is marked with the oldest that can hold it.
-VERSION = 7
+VERSION = 8
 
 
 _SIGNS_OF_DAMAGE = (

@@ -24,6 +24,9 @@ _INSIDE = 0.7
 _SPREAD = 300
 #: A subset has at least so many uncensored values of a field, or its mean is anywhere.
 _ANCHORS = 3
+#: Beside other variables, the primary has this share of a subset. With more, a subset
+#: reaches further than the field stays alike, and scores get worse.
+_PRIMARY = 0.25
 _IN_SPACE = Metric()
 
 
@@ -94,19 +97,39 @@ class Subsets(NamedTuple):
     @classmethod
     def of(cls, data: Sample, size: int) -> "Subsets":
         """Cover some data with subsets of a ``size``."""
-        points = data.coordinates
-        cover, chooser = cover_for(points, size, data.metric), Chooser(points, size)
-        members = [*chooser.members_of(cover), np.sort(chooser.order[:_SPREAD])]
+        points, own = data.coordinates, np.flatnonzero(data.is_primary)
+        cover = cover_for(points, size, data.metric)
+        others = [data.rows_of(k) for k in range(1, data.variables)]
+        # More variables need more data, but not in proportion, since caps shrink too.
+        size = int(size * np.sqrt(max(len(others), 1)))
+        count = int(_PRIMARY * size) if others else size
+        chooser = Chooser(points[own], count)
+        spread = np.sort(chooser.order[: _SPREAD // data.variables])
         centres = np.vstack([cover.centres, [0, 0, 1, 0][: points.shape[1]]])
-        *members, spread = _anchored(members, centres, data)
-        return cls(cover, members, spread)
+        primary = _anchored([*chooser.members_of(cover), spread], centres, data.take(own))
+        members = primary
+        for rows in others:
+            chooser = Chooser(points[rows], (size - count) // len(others))
+            chosen = [*chooser.members_of(cover), chooser.order[: _SPREAD // 6]]
+            # Without the datum nearest to each primary one, nothing would relate the two.
+            partners = chooser.nearest(points[own])
+            members = [
+                np.union1d(so_far, rows[np.append(some, partners[first])])
+                for so_far, some, first in zip(members, chosen, primary, strict=True)
+            ]
+        return cls(cover, members[:-1], members[-1])
+
+    def of_primary(self, count: int) -> "Subsets":
+        """Return the same with only the first ``count`` data, the primary variable's."""
+        *members, spread = (rows[rows < count] for rows in [*self.members, self.spread])
+        return Subsets(self.cover, members, spread)
 
 
 def _anchored(members: list[Indices], centres: Floats, data: Sample) -> list[Indices]:
     """Add the nearest uncensored values of a field to the subsets that have too few."""
     if data.sides is None and data.values.ndim == 1:
         return members
-    least = _ANCHORS + data.design.shape[1] - 1
+    least = _ANCHORS + data.design.any(axis=0).sum() - 1
     for is_free in np.ascontiguousarray(data.is_free.T):
         poor = [cap for cap, rows in enumerate(members) if is_free[rows].sum() < least]
         if poor and (free := np.flatnonzero(is_free)).size:
@@ -200,6 +223,10 @@ class Chooser:
             ]
 
         return list(itertools.chain.from_iterable(in_slices(work, len(cover), 64)))
+
+    def nearest(self, points: Floats) -> Indices:
+        """Return the datum that is nearest to each of some points."""
+        return self.order[self._trees[0].query(snapped(points))[1]]
 
     def members_without(
         self, centre: Floats, radius: float, groups: Indices, group: int

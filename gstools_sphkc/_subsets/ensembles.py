@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.secondary import as_primary
 from .._progress import progress_bar
 from .._simulation.ensemble import unconditional_fields
 from .._types import Floats
@@ -33,6 +34,7 @@ def conditional_fields(
     with_nugget: bool = True,
 ) -> Floats:
     """Return draws of a merger's only field at the targets, one a column."""
+    targets, design = as_primary(merger.data, targets, design)
     shares, exact = merger.shares(targets), merger.exact and with_nugget
     mixture, means = Mixture(len(targets), 1), {}
 

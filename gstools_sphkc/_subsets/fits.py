@@ -34,6 +34,8 @@ class Fits(NamedTuple):
     #: With few data, the caps are repeated for each of many draws of the parameters, so
     #: that merging averages over those too. These are then the parameters as fitted.
     fitted: NestedModels | SingleModels | None = None
+    #: Which of the user's secondary variables are used, in the order of their numbers.
+    secondaries: tuple[int, ...] = ()
 
     @property
     def large_scale(self) -> StepKernelSphere | None:

@@ -20,12 +20,13 @@ from .._progress import progress_bar
 from .._system.batches import batches
 from .._system.propagation import settled
 from .._types import Floats
+from .coregional import Coregional
 from .cover import Subsets
 from .fits import Fits
 from .ladder import Ladder
 from .large_scale import fit_large_scale
 from .local import FROM_AFAR
-from .models import NestedModels, SingleModels
+from .models import Coregionalisation, NestedModels, SingleModels
 from .neighbourhood import best_metric
 from .penalised import Part, penalised_fit
 from .pooled import Pooled, pooled_ladder, pooled_single
@@ -58,6 +59,7 @@ def fit_subsets(
     model: gs.CovModel,
     fixed: set[str],
     data: Dataset,
+    sample: Sample,
     subsets: Subsets,
     large_scale: bool,
     workers: Workers,
@@ -65,24 +67,27 @@ def fit_subsets(
 ) -> Fits:
     """Fit a model's free parameters, or nested structures in its place, to subsets.
 
-    Given their ``size``, subsets in space and time are chosen again to suit the fit.
+    The ``sample`` is that of the data, and of any secondary variables. Given their
+    ``size``, subsets in space and time are chosen again to suit the fit.
     """
-    sample, is_nested = data.sample, large_scale and _is_plain(model, fixed)
+    primary, is_nested = data.sample, large_scale and is_plain(model, fixed)
     if len(subsets.cover) == 1 and not is_nested:
         return _one_subset(model, fixed, sample, subsets)
-    is_given, is_few = _is_given(model, fixed, sample), sample.is_free.sum() < _FEW
-    slopes, pooled = Slopes.of(sample.design, data.unbiased), None
+    is_given, is_few = _is_given(model, fixed, primary), primary.is_free.sum() < _FEW
+    slopes = Slopes.of(sample.design, data.unbiased + sample.variables - 1)
+    pooled = None
     with workers.threads(), one_blas_thread():
         if not is_given:
-            pooled = _pooled_fit(model, fixed, sample, subsets, large_scale, is_few)
+            pooled = _pooled_fit(model, fixed, primary, sample, subsets, large_scale)
         if size and sample.metric.length and len(subsets.cover) > 1:
             first = pooled.covariance() if pooled else covariance_of(model)
-            if (metric := best_metric(sample, first, size)) != sample.metric:
+            metric = best_metric(primary._replace(metric=sample.metric), first, size)
+            if metric != sample.metric:
                 subsets = Subsets.of(sample._replace(metric=metric), size)
     found, errors = _local_fits(pooled or model, sample, subsets, slopes, workers)
     points = np.array([each.x for each in found])
-    is_scalable = scalable_variances(model, fixed | _unused(sample))
-    where = subsets.cover.metric.coordinates(sample.points)
+    is_scalable = scalable_variances(model, fixed | _unused(primary))
+    where = subsets.cover.metric.coordinates(primary.points)
     fits = Fits(
         model,
         fixed,
@@ -91,7 +96,7 @@ def fit_subsets(
         _models(model, pooled, points),
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.sites for each in found if each.sites] or None,
-        Roughness.fitted(where, errors) if is_scalable else None,
+        Roughness.fitted(where, errors[:, : len(where)]) if is_scalable else None,
         has_knots=not is_given,
     )
     if pooled and is_nested and is_few:
@@ -99,7 +104,7 @@ def fit_subsets(
     return fits
 
 
-def _is_plain(model: gs.CovModel, fixed: set[str]) -> bool:
+def is_plain(model: gs.CovModel, fixed: set[str]) -> bool:
     """Tell whether a model leaves its variance and its range wholly to the data."""
     if type(model) is not StepKernelSphere or fixed & {"var", "len_scale"}:
         return False
@@ -133,23 +138,30 @@ def _one_subset(
 def _pooled_fit(
     model: gs.CovModel,
     fixed: set[str],
+    primary: Sample,
     data: Sample,
     subsets: Subsets,
     large_scale: bool,
-    is_few: bool,
 ) -> Pooled:
     """Pool subsets of all sizes with data that are spread evenly over the whole area."""
     cover, members, spread = subsets
     ranks = np.linspace(0, len(cover) - 1, _POOLED).round().astype(int)
     caps = np.argsort(cover.radii.round(9), kind="stable")[np.unique(ranks)]
-    parts = [Part(cover.centres[cap], data.take(members[cap])) for cap in caps]
-    if len(cover) > 1:
-        parts.append(Part(cover.centres[0], data.take(spread)))
-    whole = Problem(model, fixed, parts[-1].data)
-    if large_scale and _is_plain(model, fixed):
-        return pooled_ladder(parts, whole, is_few)
-    term = fit_large_scale(parts[-1].data, cover, model) if large_scale else None
-    return pooled_single(parts, whole, term)
+    chosen = [(cover.centres[cap], members[cap]) for cap in caps]
+    chosen += [(cover.centres[0], spread)] * (len(cover) > 1)
+    parts = [Part(centre, data.take(rows)) for centre, rows in chosen]
+    own = [rows[rows < len(primary.points)] for _, rows in chosen]
+    alone = [
+        Part(p.centre, primary.take(rows)) for p, rows in zip(parts, own, strict=True)
+    ]
+    whole = Problem(model, fixed, alone[-1].data)
+    if not (large_scale and is_plain(model, fixed)):
+        term = fit_large_scale(parts[-1].data, cover, model) if large_scale else None
+        return pooled_single(parts, whole, term)
+    # Beside a dense secondary, the same few primary data are in every subset.
+    used = np.concatenate(own)
+    repeats = used.size / np.unique(used).size if data.variables > 1 else 1.0
+    return pooled_ladder(parts, alone, whole, primary.is_free.sum() < _FEW, repeats)
 
 
 def _local_fits(
@@ -192,6 +204,9 @@ def _local_fit(
         x = optimum.x if optimum else prior.mean
         covariance = with_background(family.model_at(x, part.centre), family.background)
         data = part.data
+        if optimum and isinstance(family, Coregional):
+            information, count = optimum.evaluation.information, data.is_primary.sum()
+            x = family.inflated(x, information, prior.precision, count)
     else:
         x, covariance = np.empty(0), covariance_of(pooled)
         data = settled(part.data, covariance, FROM_AFAR).sample
@@ -216,6 +231,11 @@ def _models(
         durations = (
             np.array(list(map(family.durations, points))) if model.temporal else None
         )
-        return NestedModels(family.sum_model(x, model), variances, strains, durations)
+        sills = None
+        if isinstance(family, Coregional):
+            local = np.array(list(map(family.sills, points)))
+            sills = Coregionalisation(family.sills(x), local)
+        pooled_model = family.sum_model(x, model)
+        return NestedModels(pooled_model, variances, strains, durations, sills)
     models = [family.parameters.model_at(own) for own in points]
     return SingleModels.of(model, models)._replace(large_scale=family.background)

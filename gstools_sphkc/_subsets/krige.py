@@ -1,6 +1,7 @@
 """Kriging by covariances that are fitted in overlapping subsets."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -9,8 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
+from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.regions import Regions
+from .._data.sample import Sample
+from .._data.secondary import read_secondaries, stacked, usable_secondaries
 from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
@@ -38,7 +42,7 @@ from . import storage
 from .cover import Subsets
 from .ensembles import conditional_fields
 from .fits import Fits
-from .fitting import fit_subsets
+from .fitting import fit_subsets, is_plain
 from .large_scale import fit_large_scale, least_long_range
 from .means import area_moments
 from .merging import Merger
@@ -70,6 +74,10 @@ class SubsetKrige(SphereKrige):
         As for `SparseKrige`.
     fit_normalizer, progress
         As for `SparseKrige`.
+    secondary : list of (pos, values) or (pos, values, ext_drift), optional
+        Other variables, for cokriging with nested structures. Each has places of its own,
+        or the axes of a grid, and its own mean and drift coefficients. Missing values are
+        dropped. Results, and all options but `robust`, are for the primary alone.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one.
     large_scale : bool
@@ -114,6 +122,7 @@ class SubsetKrige(SphereKrige):
         robust: bool = False,
         times: ArrayLike | None = None,
         fit_normalizer: bool = False,
+        secondary: Sequence[tuple[Any, ...]] | None = None,
         subset_size: int = 300,
         large_scale: bool = True,
         n_jobs: int | None = None,
@@ -132,6 +141,11 @@ class SubsetKrige(SphereKrige):
         self._select, self._given_fits = para_select, _fits and _fits.fits
         normalizer = self._take_options(
             normalizer, measurement_var, bounds, robust, times
+        )
+        self._secondaries = (
+            _fits.secondaries
+            if _fits
+            else read_secondaries(secondary, model.temporal, self._robust)
         )
         if _fits:
             # Saved subsets number the data without just those codes that were known then.
@@ -183,10 +197,18 @@ class SubsetKrige(SphereKrige):
         fixed = fix_parameters(template, self._select)
         warn_if_undetermined(template, fixed, data.rows.points)
         fixed |= undetermined(template, data.rows.points)
+        if self._secondaries and not (self._large_scale and is_plain(template, fixed)):
+            raise ValueError(
+                "secondary needs nested structures: a StepKernelSphere whose var and "
+                "len_scale can be fitted, and large_scale=True; or krige the secondary "
+                "first, and pass it as ext_drift"
+            )
+        used = usable_secondaries(data, self._secondaries)
+        sample = self._stacked(data, used, with_sites=True)
         with self._workers.threads():
-            subsets = Subsets.of(data.sample, self._subset_size)
+            subsets = Subsets.of(sample, self._subset_size)
         setting = self._large_scale, self._workers, self._subset_size
-        fits = fit_subsets(template, fixed, data, subsets, *setting)
+        fits = fit_subsets(template, fixed, data, sample, subsets, *setting)
         DriftBasis(data.design).warn_if_dependent()
         if isinstance(fits.models, SingleModels) and not fits.large_scale:
             parameters = fits.models.parameters
@@ -194,7 +216,10 @@ class SubsetKrige(SphereKrige):
             cap = int(np.argmax(lengths)) % len(fits.cover) if lengths else 0
             longest = fits.models.terms(cap, fits.cover.centres[cap])[0]
             warn_if_uncorrelated(covariance_of(longest), data.rows.points)
-        return fits
+        return fits._replace(secondaries=used)
+
+    def _stacked(self, data: Dataset, used: Sequence[int], with_sites: bool) -> Sample:
+        return stacked(data, [self._secondaries[k] for k in used], with_sites)
 
     @property
     def _workers(self) -> Workers:
@@ -202,12 +227,15 @@ class SubsetKrige(SphereKrige):
 
     @property
     def _merger(self) -> Merger:
-        # Sites stand in for the latent values, so they do not follow a new transform.
-        if self._fits.sites and not np.array_equal(
-            self._data.latent, self._latent, equal_nan=True
+        # Sites stand in for the latent values, and secondaries are scaled to them, so
+        # neither follows a new transform.
+        data, fits = self._data, self._fits
+        if (fits.sites or fits.secondaries) and not np.array_equal(
+            data.latent, self._latent, equal_nan=True
         ):
             self._condition()
-        return Merger(self._fits, self._data.sample_as_given, self.exact, self._workers)
+        sample = self._stacked(data, self._fits.secondaries, with_sites=False)
+        return Merger(self._fits, sample, self.exact, self._workers)
 
     def _settings(self) -> dict[str, Any]:
         return {
@@ -222,10 +250,12 @@ class SubsetKrige(SphereKrige):
         if isinstance(fits.models, SingleModels) and not fits.large_scale:
             return fits.models
         if self._single is None:
-            spread = Subsets.of(self._data.sample, self._subset_size).spread
-            subsets = Subsets(*fits.distinct, spread)
-            setting = fits.template, fits.fixed, self._data, subsets, False, self._workers
-            self._single = cast(SingleModels, fit_subsets(*setting).models)
+            data = self._data
+            spread = Subsets.of(data.sample, self._subset_size).spread
+            subsets = Subsets(*fits.distinct, spread).of_primary(len(data.sample.points))
+            setting = data, data.sample, subsets, False, self._workers
+            found = fit_subsets(fits.template, fits.fixed, *setting)
+            self._single = cast(SingleModels, found.models)
         return self._single
 
     @property
@@ -266,6 +296,30 @@ class SubsetKrige(SphereKrige):
         return self._fits.best_models.variances.copy()
 
     @property
+    def secondary_correlation(self) -> Floats:
+        """Each secondary's pooled correlation with the primary, scale by scale.
+
+        The shape is (secondaries, terms + 1): one for each term of `pooled_model`, and
+        then the nugget's, which only shared places can show. Where a term has almost no
+        variance, its correlation says little. A secondary that is left out has zeros.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-30, 30, (2, 250))
+        >>> values = gs.SRF(gs.Exponential(latlon=True, len_scale=0.2), seed=1)(pos)
+        >>> model, other = sk.StepKernelSphere(), (pos, 5 - 2 * values)
+        >>> krige = sk.SubsetKrige(model, pos[:, :50], values[:50], secondary=[other])
+        >>> largest = np.argmax(krige.pooled_model.vars)
+        >>> print(krige.secondary_correlation[0, largest].round(1))
+        -1.0
+        """
+        models, used = self._fits.best_models, list(self._fits.secondaries)
+        found = np.zeros((len(self._secondaries), models.variances.shape[1]))
+        if isinstance(models, NestedModels):
+            found[used] = models.correlations
+        return found
+
+    @property
     def large_scale_model(self) -> StepKernelSphere | None:
         """A copy of the long-range term that the subsets share, or None.
 
@@ -302,7 +356,8 @@ class SubsetKrige(SphereKrige):
         """
         cover = self._fits.distinct[0]
         lags = cover.metric.lag(cover.centres[:, -1])
-        times = [self._rows.points[:, 3].min() + lags] if self.temporal else []
+        start = cover.metric.start if cover.metric.length else self._rows.points[0, -1]
+        times = [start + lags] if self.temporal else []
         return np.array([*lat_lon(cover.centres), *times])
 
     @property
@@ -329,11 +384,10 @@ class SubsetKrige(SphereKrige):
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         # Subsets that are chosen anew start from the first sites.
-        merger = (
-            self._merger
-            if groups is None
-            else replace(self._merger, data=self._data.sample)
-        )
+        merger = self._merger
+        if groups is not None:
+            sample = self._stacked(self._data, merger.fits.secondaries, with_sites=True)
+            merger = replace(merger, data=sample)
         return merger.leave_out(groups, self._subset_size)
 
     def _simulate(
@@ -425,7 +479,8 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        storage.save(path, Saved(self._data, self._merger.fits, self._settings()))
+        state = self._data, self._merger.fits, self._settings(), self._secondaries
+        storage.save(path, Saved(*state))
 
     @classmethod
     def load(
@@ -456,7 +511,7 @@ class SubsetKrige(SphereKrige):
         ValueError
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
-        data, fits, settings = saved = storage.load(path, code)
+        data, fits, settings, _ = saved = storage.load(path, code)
         kept: dict[str, Any] = dict.fromkeys(
             fits.fixed & set(parameter_values(fits.template)), False
         )

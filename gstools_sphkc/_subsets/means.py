@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from .._blas import one_blas_thread
 from .._data.regions import Regions
+from .._data.secondary import as_primary
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
 from .._models.adapter import covariance_of
@@ -70,6 +71,8 @@ class Claim(NamedTuple):
 
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
+    points, design = as_primary(merger.data, regions.points, regions.design)
+    regions = regions._replace(points=points, design=design)
     shares, claims = merger.shares(regions.points), {}
     by_node = regions.weights.tocsc()
     sizes = np.sqrt(merger.factors(regions.points))

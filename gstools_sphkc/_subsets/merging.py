@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.sample import Sample
+from .._data.secondary import as_primary
 from .._progress import Advance, progress_bar
 from .._system.validation import rows_by_label
 from .._types import Flags, Floats, Indices
@@ -67,6 +68,10 @@ class Merger:
     def count(self) -> int:
         """The number of fields."""
         return self.data.columns.shape[1]
+
+    @property
+    def _primary(self) -> Floats:
+        return self.data.points[: self.data.is_primary.sum()]
 
     def one(self, field: int) -> tuple[Indices, "Merger"]:
         """Return the rows at which a field has values, and that field alone."""
@@ -149,6 +154,7 @@ class Merger:
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean, and the variance with the nugget."""
+        targets, design = as_primary(self.data, targets, design)
         mixture = Mixture(len(targets), self.count)
 
         def task(s: Share) -> tuple[Any, ...]:
@@ -167,6 +173,7 @@ class Merger:
 
     def drift(self, targets: Floats, design: Floats) -> Floats:
         """Return the estimated drift."""
+        targets, design = as_primary(self.data, targets, design)
         mixture, shares = Mixture(len(targets), self.count), self.shares(targets)
         self.each(
             local.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
@@ -175,10 +182,10 @@ class Merger:
 
     def gross(self) -> Floats:
         """Return each datum's probability of a gross error, as its own caps judge it."""
-        result = np.zeros(self.data.columns.shape)
+        result = np.zeros((len(self._primary), self.count))
         if not self.fits.sites:
             return result
-        for cap, ids, weights in self.shares(self.data.points):
+        for cap, ids, weights in self.shares(self._primary):
             rows = np.searchsorted(self.fits.members[cap], ids)
             gross = self.fits.sites[cap].gross[rows]
             result[ids] += weights[:, None] * gross.reshape(ids.size, -1)
@@ -187,8 +194,8 @@ class Merger:
     def leave_out(
         self, groups: Indices | None, size: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Return each datum's mean, variance without the nugget, and nugget."""
-        points, (mean, variance) = self.data.points, self._leave_out(groups, size)
+        """Return each primary datum's mean, variance without the nugget, and nugget."""
+        points, (mean, variance) = self._primary, self._leave_out(groups, size)
         groups = np.arange(len(points)) if groups is None else groups
         factors = self.factors(points, groups)[:, None]
         return mean, variance * factors, self.nugget(points, groups)
@@ -201,9 +208,12 @@ class Merger:
                 found = one._leave_out(groups[rows], size)
                 means[rows, field], variances[rows, field] = (a[:, 0] for a in found)
             return means, variances
-        fits, data, count = self.fits, self.data, len(self.data.points)
-        mixture, shares = Mixture(count, self.count), self.shares(data.points)
-        emptied: list[Share] = []
+        fits, data, points = self.fits, self.data, self._primary
+        count, emptied = len(points), list[Share]()
+        mixture, shares = Mixture(count, self.count), self.shares(points)
+        if groups is not None:
+            # Secondary data always stay.
+            groups = np.append(groups, np.full(len(data.points) - count, -1))
         if groups is not None and len(fits.distinct[0]) > 1:
             shares, emptied = self._without_large_groups(shares, groups)
 
@@ -219,13 +229,14 @@ class Merger:
             self.each(local.validate, shares, within, mixture.add, advance)
             if emptied and groups is not None:
                 cover = fits.cover
-                chooser = Chooser(cover.metric.coordinates(data.points), size)
+                chooser = Chooser(cover.metric.coordinates(points), size)
 
                 def anew(share: Share) -> tuple[Any, ...]:
                     cap, ids, _ = share
                     rows = chooser.members_without(
                         cover.centres[cap], cover.radii[cap], groups, groups[ids[0]]
                     )
+                    rows = np.append(rows, fits.members[cap][fits.members[cap] >= count])
                     return fits.subset(cap, data, rows), data.take(ids), self.exact
 
                 self.each(local.validate_from, emptied, anew, mixture.add, advance)
@@ -237,7 +248,8 @@ class Merger:
         """Split off a share for each group that is a large part of a cap's subset."""
         kept, large = [], []
         for cap, ids, weights in shares:
-            names, counts = np.unique(groups[self.fits.members[cap]], return_counts=True)
+            own = groups[self.fits.members[cap]]
+            names, counts = np.unique(own[own >= 0], return_counts=True)
             is_large = np.isin(groups[ids], names[counts > _LARGE_GROUP * counts.sum()])
             if not is_large.all():
                 kept.append(Share(cap, ids[~is_large], weights[~is_large]))

@@ -17,6 +17,19 @@ from .._types import Floats
 _NOISY = 1e-6
 
 
+def with_shared_nugget(ranges: Floats) -> Floats:
+    """Add the range of the part of the nugget in which variables are correlated."""
+    return np.append(ranges, min(1e-6, ranges[-1] / 10))
+
+
+class Coregionalisation(NamedTuple):
+    """The sills between the variables, as `Nested` holds them."""
+
+    pooled: Floats
+    #: With a first axis over the subsets.
+    local: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class NestedModels:
     """Structures that all subsets share, with parameters for each subset."""
@@ -28,6 +41,8 @@ class NestedModels:
     strains: Floats | None
     #: The time ranges, of shape (k, structures), or None for a field with no time.
     durations: Floats | None = None
+    #: With secondary variables. A shared nugget adds a structure here and in `durations`.
+    sills: Coregionalisation | None = None
     #: The structures have the long ranges themselves.
     large_scale: ClassVar[None] = None
 
@@ -38,7 +53,18 @@ class NestedModels:
 
     @property
     def nuggets(self) -> Floats:
-        return self.variances[:, -1]
+        """The primary's, without any part that it shares with other variables."""
+        return self.sills.local[:, -1, 0, 0] if self.sills else self.variances[:, -1]
+
+    @property
+    def correlations(self) -> Floats:
+        """The pooled ones of each other variable with the primary, a row each."""
+        if self.sills is None:
+            return np.empty((0, self.variances.shape[1]))
+        sills = np.add.reduceat(self.sills.pooled, np.arange(self.variances.shape[1]))
+        deviations = np.sqrt(sills.diagonal(axis1=1, axis2=2))
+        sizes = deviations[:, :1] * deviations[:, 1:]
+        return (sills[:, 0, 1:] / np.where(sizes > 0, sizes, 1.0)).T
 
     def terms(self, cap: int, centre: Floats) -> tuple[Nested, None]:
         """Return a subset's covariance, which needs no long-range term beside it."""
@@ -46,9 +72,14 @@ class NestedModels:
             None if self.strains is None else stretch_matrix(centre, self.strains[cap])
         )
         durations = None if self.durations is None else self.durations[cap]
-        model = Nested(*self._shapes, self.variances[cap], stretch, durations)
+        sills = (
+            self.sills.local[cap] if self.sills else self.variances[cap, :, None, None]
+        )
+        kernel, ranges = self._shapes
+        ranges = with_shared_nugget(ranges) if len(sills) > ranges.size + 1 else ranges
+        model = Nested(kernel, ranges, sills, stretch, durations)
         # A sketch is several times quicker, and its error is lost in that of merging.
-        is_noisy = self.nuggets[cap] > _NOISY * self.variances[cap].sum()
+        is_noisy = np.all(sills[-1].diagonal() > _NOISY * sills.sum(axis=0).diagonal())
         return model.sketch() if is_noisy and self.nuggets.size > 1 else model, None
 
     def split(self, length: float) -> tuple[list[gs.CovModel], list[gs.CovModel]]:
@@ -56,10 +87,8 @@ class NestedModels:
         ranges = self._shapes[1]
         # Stations' offsets are no scale of the field.
         has_offset = self.durations is not None and ranges[-1] < ranges[-2:][0] / 5
-        terms, count = (
-            self.pooled.models[: ranges.size - has_offset],
-            np.sum(ranges >= length),
-        )
+        terms = self.pooled.models[: ranges.size - has_offset]
+        count = np.sum(ranges >= length)
         return terms[:count], terms[count:]
 
 

@@ -23,13 +23,14 @@ _GAIN = 0.005
 def best_metric(data: Sample, covariance: Covariance, size: int) -> Metric:
     """Return the metric whose subsets of a ``size`` give the least kriging variance."""
     points = data.points[shuffled(data.coordinates)]
+    ranks = 1 + np.arange(min(size // 2, len(points)))
 
     def log_deviation(metric: Metric) -> float:
         """Krige a datum without itself, and without all its station."""
         where, variances = metric.coordinates(points), []
         tree = KDTree(where, balanced_tree=False, compact_nodes=False)
         for target, rows in zip(
-            points, tree.query(where[:_JUDGED], size // 2)[1], strict=False
+            points, tree.query(where[:_JUDGED], ranks)[1], strict=False
         ):
             apart = np.abs(points[rows] - target) > SAME_PLACE
             for is_other in apart.any(axis=1), apart[:, :3].any(axis=1):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .._data.sample import Sample
 from .._fitting.likelihoods.interface import Evaluation, Likelihood, Terms
@@ -13,7 +14,7 @@ from .._fitting.optimiser.alternation import roughly_in_turns
 from .._fitting.optimiser.problem import fittable
 from .._fitting.optimiser.search import EXACT_LIMIT
 from .._fitting.optimiser.trust_region import Effort, Optimum, maximise
-from .._geometry.partition import shuffled
+from .._geometry.partition import shuffled, snapped
 from .._models.adapter import covariance_of, with_background
 from .._models.covariance import Covariance
 from .._threads import on_threads, serial, thread_count
@@ -67,7 +68,10 @@ class Likelihoods:
         background = family.background and covariance_of(family.background).sketch()
         for centre, data in parts:
             with contextlib.suppress(ValueError):
-                sample, basis = fittable(_thinned(data, share), family.largest_nugget)
+                data = _thinned(data, share)
+                # Only the primary's nugget can be fixed.
+                nugget = np.where(data.is_primary, family.largest_nugget, np.inf)
+                sample, basis = fittable(data, nugget)
                 if len(sample.points) > basis.rank:
                     likelihood = likelihood_for("exact", sample, True, background)
                     self._each.append((likelihood, centre))
@@ -86,10 +90,21 @@ class Likelihoods:
 
 
 def _thinned(data: Sample, share: float) -> Sample:
-    """Keep a share of the data at random, where that saves time."""
+    """Keep a share of the data at random, where that saves time.
+
+    Beside other variables the primary data are few, and stay with their nearest others.
+    """
     count = int(np.clip(share * len(data.points), _QUICK, EXACT_LIMIT))
-    is_due = count < len(data.points)
-    return data.take(np.sort(shuffled(data.coordinates)[:count])) if is_due else data
+    if count >= len(data.points):
+        return data
+    points, is_wanted = data.coordinates, data.is_primary
+    for k in range(1, data.variables):
+        if (rows := data.rows_of(k)).size:
+            near = KDTree(snapped(points[rows])).query(points[data.is_primary])[1]
+            is_wanted[rows[near]] = True
+    order = shuffled(points)
+    order = order[np.argsort(~is_wanted[order], kind="stable")]
+    return data.take(np.sort(order[:count]))
 
 
 def penalised_fit(

@@ -23,6 +23,7 @@ from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._threads import on_threads, serial, thread_count
 from .._types import Floats
+from .coregional import Coregional
 from .ladder import LONGEST, RATIO, Ladder, TimeRanges
 from .penalised import EVIDENCE, Family, Likelihoods, Part, Prior, penalised_fit
 from .single import SingleModel
@@ -38,6 +39,8 @@ _COMPARED = 4
 _ONE_SCALE = 0.8
 #: A gain of less is far below sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
+#: Draws of the parameters make about so many subsets at most, but come in so many pairs.
+_DRAWN, _LEAST_PAIRS = 2000, 4
 #: The range in radians of a station's offset: 60 m, which outlasts single precision.
 _STATION = 1e-5
 #: The prior deviations of a strain that are tried. Real fields go no further than this.
@@ -58,10 +61,14 @@ class Pooled(NamedTuple):
         return with_background(model, self.family.background)
 
     def draws(self, points: Floats) -> Floats:
-        """Repeat the subsets' parameters with errors of exactly the pooled covariance."""
+        """Repeat the subsets' parameters with errors of the pooled covariance.
+
+        It is theirs exactly, unless there are too many subsets for so many draws.
+        """
         count = len(self.information)
-        normal = np.random.default_rng(0).normal(size=(2 * count, count))
-        normal = np.linalg.qr(normal)[0] * np.sqrt(len(normal))
+        pairs = np.clip(_DRAWN // (2 * len(points)), _LEAST_PAIRS, 2 * count)
+        normal = np.random.default_rng(0).normal(size=(max(pairs, count), count))
+        normal = np.linalg.qr(normal)[0][:pairs] * np.sqrt(len(normal))
         errors = linalg.solve_triangular(linalg.cholesky(self.information), normal.T).T
         strains = self.prior.mean.size - count
         # The logarithm of a variance with ν degrees of freedom is skewed: its mean lies
@@ -80,10 +87,14 @@ class _Choice(NamedTuple):
     offset: float
 
 
-def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
+def pooled_ladder(
+    parts: list[Part], alone: list[Part], whole: Problem, is_few: bool, repeats: float
+) -> Pooled:
     """Choose the kernel and the ranges on a few parts, and fit the variances to all.
 
-    The last part, which is also the sample of ``whole``, is spread over all the data.
+    ``alone`` are the same without any secondary variables. The last of them, which is
+    also the sample of ``whole``, is spread over all the data. A likelihood that counts
+    the data ``repeats`` times over is given so much less weight.
     """
     model, fixed = whole.parameters.model, whole.parameters.fixed
     least, most = (
@@ -92,7 +103,9 @@ def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
     top, bottom = _span(parts)
     offsets = [min(_STATION, bottom / 10)] if _has_stations(parts) else []
     step = -(-len(parts) // _COMPARED)
-    few, tried = [*parts[step // 2 : -1 : step], parts[-1]], dict[_Choice, Optimum]()
+    few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (parts, alone))
+    variables, tried = parts[-1].data.variables, dict[_Choice, Optimum]()
+    shares_nugget = variables > 1 and most == np.inf and _share_places(parts)
 
     def ladder(choice: _Choice) -> Ladder:
         count = max(round(np.log(top / bottom) / np.log(RATIO) - choice.offset), 0) + 1
@@ -101,12 +114,15 @@ def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
         kernel = model.kernel or family_kernel(*choice.shape, model.steps)
         in_time = _time_ranges(whole, ranges, bool(offsets)), bool(offsets)
         unit = whole.parameters.unit
-        return Ladder(kernel, choice.shape, ranges, unit, (least, most), *in_time)
+        setting = kernel, choice.shape, ranges, unit, (least, most), *in_time, False
+        if variables > 1:
+            return Coregional(*setting, variables, shares_nugget)
+        return Ladder(*setting)
 
     def best_with(choices: Iterable[_Choice]) -> _Choice:
         def fit(choice: _Choice) -> Optimum | None:
             with serial():
-                return _fitted(ladder(choice), few)[0]
+                return _fitted(ladder(choice), few, max(repeats / step, 1))[0]
 
         new = list(dict.fromkeys(choices))
         found = on_threads(fit, new, thread_count())
@@ -119,19 +135,19 @@ def pooled_ladder(parts: list[Part], whole: Problem, is_few: bool) -> Pooled:
     choice = best_with(_Choice(_allowed(model, fixed, s), 0.0) for s in _SHAPES)
     if not is_few and _has_one_scale(ladder(choice), tried[choice]):
         with contextlib.suppress(ValueError):
-            one = _searched(model, fixed, few, None)
+            one = _searched(model, fixed, few_alone, None)
             offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
             shape = () if one.kernel else (one.mu, one.nu)
             choice = best_with([_Choice(shape, offset)])
     family = ladder(choice)
-    optimum, parts = _fitted(family, parts, tried[choice].x)
+    optimum, parts = _fitted(family, parts, repeats, tried[choice].x)
     x, evaluation, _ = optimum or tried[choice]
     # With one subset, the pooled variances are already its own.
-    spread = family.spread * (1.0 if len(parts) > 1 else 1e-9)
+    spread = family.local_spread(x) * (1.0 if len(parts) > 1 else 1e-9)
     if strain := _strain_deviation(family, x, spread, parts[:-1] or parts):
         family, x = family.anisotropic(), np.append(x, [0.0, 0.0])
         spread = linalg.block_diag(spread, strain**2 * np.eye(2))
-    return Pooled(family, Prior.of(x, spread), evaluation.information)
+    return Pooled(family, Prior.of(x, spread), evaluation.information / repeats)
 
 
 def pooled_single(
@@ -177,12 +193,19 @@ def _span(parts: list[Part]) -> tuple[float, float]:
     return min(_BEYOND * extent, LONGEST), _BEYOND * min(_spacings(parts))
 
 
+def _distinct(parts: list[Part], columns: int) -> int:
+    """Count the distinct places; with 4 columns, times too, and with 5, variables."""
+    return sum(place_labels(part.data.points[:, :columns])[0].size for part in parts)
+
+
 def _has_stations(parts: list[Part]) -> bool:
     """Tell whether a tenth of the data are at a place that has data at other times."""
-    points = [part.data.points for part in parts]
-    counts = [[place_labels(a)[0].size for a in (p, in_space(p))] for p in points]
-    distinct, places = np.sum(counts, axis=0)
-    return bool(places < 0.9 * distinct)
+    return _distinct(parts, 3) < 0.9 * _distinct(parts, 4)
+
+
+def _share_places(parts: list[Part]) -> bool:
+    """Tell whether different variables were ever measured together."""
+    return _distinct(parts, 4) < _distinct(parts, 5)
 
 
 def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges | None:
@@ -195,7 +218,7 @@ def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges
     guesses = np.maximum(whole.sample.metric.lag(ranges), 2 * gap)
     if has_offset:
         guesses[-1] = 10 * span
-    return TimeRanges(least, most, np.clip(guesses, least, most))
+    return TimeRanges(least, most, np.clip(guesses, least, most), 1e-6 * gap)
 
 
 def _allowed(
@@ -212,9 +235,10 @@ def _allowed(
 
 
 def _fitted(
-    ladder: Ladder, parts: list[Part], start: Floats | None = None
+    ladder: Ladder, parts: list[Part], repeats: float, start: Floats | None = None
 ) -> tuple[Optimum | None, list[Part]]:
-    prior = Prior.of(*ladder.first_guess())
+    mean, covariance = ladder.first_guess()
+    prior = Prior.of(mean, covariance / repeats)
     start = prior.mean if start is None else start
     return penalised_fit(ladder, parts, prior, _EFFORT, start)
 

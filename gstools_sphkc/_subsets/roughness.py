@@ -16,6 +16,7 @@ from .._locks import cached_property
 from .._system.batches import Batch
 from .._threads import in_slices
 from .._types import Floats, Indices
+from .coregional import LEAST_NUGGET
 from .penalised import EVIDENCE
 
 #: So many data have weights, which add up to a third of that.
@@ -23,7 +24,7 @@ _NEAREST = 24
 #: A z² beyond five deviations says more of its datum than of its place.
 _LARGEST = 25.0
 #: An error variance below this share of the sill is the least nugget's, as at a datum
-#: that is repeated exactly, and says nothing of the field.
+#: that is repeated exactly, and says nothing of the field. A secondary's is larger.
 _UNSEEN = 1e-6
 #: In any Gaussian field, a datum's error is like those of so many that surround it.
 _ADJACENT = 6
@@ -40,7 +41,8 @@ def squared_errors(parts: list[Batch], size: int) -> Floats:
         # The part of an error that is the datum's own, or hidden by a bound, is unseen,
         # and counts as being of the right size.
         known = system.noise - system.errors * (batch.data.errors is None)
-        known = known + _UNSEEN * system.covariance.variance(batch.data.points)
+        least = _UNSEEN if batch.data.variables == 1 else 3 * LEAST_NUGGET
+        known = known + least * system.covariance.variance(batch.data.points)
         seen = np.clip(1 - known[first, None] * precision, 0, 1)
         squares = np.minimum(
             1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST

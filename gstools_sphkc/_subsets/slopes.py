@@ -39,20 +39,19 @@ class Borrowed(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """The drifts other than the constant, in one basis for all subsets."""
+    """The drifts other than the constants, in one basis for all subsets."""
 
     #: Takes a design to orthonormal drifts.
     basis: Floats
-    unbiased: bool
+    #: So many first columns of a design are each 1 for one variable, and else 0.
+    constants: int
 
     @classmethod
-    def of(cls, design: Floats, unbiased: bool) -> "Slopes":
-        """Find the basis, for a design whose first column is 1 if ``unbiased``."""
-        slopes = design[:, int(unbiased) :]
-        basis = DriftBasis(slopes - slopes[:1] * unbiased).transform
-        return cls(
-            np.vstack([np.zeros((int(unbiased), basis.shape[1])), basis]), unbiased
-        )
+    def of(cls, design: Floats, constants: int) -> "Slopes":
+        """Find the basis."""
+        slopes = _from_first(design[:, constants:], design[:, :constants])
+        basis = DriftBasis(slopes).transform
+        return cls(np.vstack([np.zeros((constants, basis.shape[1])), basis]), constants)
 
     def information(self, parts: list[Batch]) -> Floats:
         """Return [XᵀPX, XᵀPy] for the slopes X and each field y, with one P for all."""
@@ -73,16 +72,20 @@ class Slopes(NamedTuple):
 
     def _gram(self, batch: Batch) -> Floats:
         design, system = batch.data.design, batch.system
-        # Differences make a drift that is constant here exactly zero.
-        slopes = (design - design[:1] * self.unbiased) @ self.basis
-        values = batch.values - batch.values[0] * self.unbiased
-        columns = system.repeats.average(
-            np.column_stack([np.ones(len(slopes)), slopes, values])
-        )
-        gram = system.factor.solve(columns[:, : 1 + slopes.shape[1]]).T @ columns
-        if self.unbiased:
-            gram -= np.outer(gram[:, 0], gram[0]) / gram[0, 0]
-        return gram[1:, 1:]
+        ones = design[:, : self.constants]
+        ones = ones[:, ones.any(axis=0)]
+        slopes, count = _from_first(design, ones) @ self.basis, ones.shape[1]
+        columns = np.column_stack([ones, slopes, _from_first(batch.values, ones)])
+        columns = system.repeats.average(columns)
+        gram = system.factor.solve(columns[:, : count + slopes.shape[1]]).T @ columns
+        for k in range(count):
+            gram -= np.outer(gram[:, k], gram[k]) / gram[k, k]
+        return gram[count:, count:]
+
+
+def _from_first(columns: Floats, ones: Floats) -> Floats:
+    """Subtract each variable's first row, so that what is constant is exactly zero."""
+    return columns - ones @ columns[ones.argmax(axis=0)]
 
 
 def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrowed | None:

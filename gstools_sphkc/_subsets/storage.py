@@ -10,6 +10,7 @@ from .._data.drift import DriftBasis
 from .._data.observations import NuggetWeights, Observations
 from .._data.places import Places
 from .._data.sample import Sites
+from .._data.secondary import Secondaries
 from .._data.times import Times
 from .._geometry.metric import Metric
 from .._models.terms import parameter_values
@@ -18,7 +19,7 @@ from .._warnings import warn
 from . import archive, description
 from .cover import Cover
 from .fits import Fits
-from .models import NestedModels, SingleModels
+from .models import Coregionalisation, NestedModels, SingleModels
 from .roughness import Roughness
 from .slopes import Borrowed
 
@@ -35,11 +36,12 @@ class Saved(NamedTuple):
     fits: Fits
     #: The constructor's arguments that do not describe the data.
     settings: dict[str, Any]
+    secondaries: Secondaries
 
 
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
-    data, fits, settings = saved
+    data, fits, settings, secondaries = saved
     rows, is_nested = data.listed, isinstance(fits.models, NestedModels)
     rows, times = rows.record or rows, rows.places.times
     options = {
@@ -48,7 +50,7 @@ def save(path: PathLike, saved: Saved) -> None:
         "auto": data.is_auto,
     }
     header = {
-        "version": 7 if times else 6 if fits.has_knots else _version(data),
+        "version": _version(saved),
         "options": options,
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
@@ -64,7 +66,10 @@ def save(path: PathLike, saved: Saved) -> None:
             "record": rows.places.layout if rows.record else None,
             "metric": fits.cover.metric,
         }
+    if times or secondaries:
         header["has_knots"] = fits.has_knots
+    if secondaries:
+        header["secondaries"] = {"count": len(secondaries), "used": fits.secondaries}
     arrays = {
         "cond_pos": rows.pos,
         "cond_val": rows.values,
@@ -82,6 +87,10 @@ def save(path: PathLike, saved: Saved) -> None:
         "squared_errors": fits.roughness and fits.roughness.errors,
         "witness": _witness(data),
     }
+    for k, other in enumerate(secondaries):
+        if other:
+            own = other.sound
+            arrays[f"secondary_{k}"] = np.vstack([own.pos, own.values, own.ext_drift])
     if fits.borrowed:
         arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
@@ -95,6 +104,8 @@ def _model_arrays(models: NestedModels | SingleModels | None) -> dict[str, Any]:
             "variances": models.variances,
             "strains": models.strains,
             "time_scales": models.durations,
+            "pooled_sills": models.sills and models.sills.pooled,
+            "sills": models.sills and models.sills.local,
         }
     shares = np.ones(models.nuggets.size) if models.shares is None else models.shares
     return {"parameters": list(models.parameters.values()), "shares": shares}
@@ -106,8 +117,10 @@ def _of_version_5(rows: Observations) -> dict[str, Any]:
     return limits | {k: a for k, a in arrays.items() if a is not None}
 
 
-def _version(data: Dataset) -> int:
-    rows = data.listed
+def _version(saved: Saved) -> int:
+    data, rows = saved.data, saved.data.listed
+    if saved.secondaries or rows.places.times or saved.fits.has_knots:
+        return 8 if saved.secondaries else 7 if rows.places.times else 6
     has_own_errors = any(a is not None and a.ndim > 1 for a in (rows.errors, rows.extra))
     # Version 4 kept no sites for a field that has every value on a bound.
     has_all_censored = not data.sample_as_given.is_free.any(axis=0).all()
@@ -130,7 +143,13 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         if header["version"] == 4:
             arrays = _from_version_4(arrays, bounds)
         rows = _observations(arrays, bounds, header.get("time"))
-        fits = _fits(header, arrays, rows.sound.points)
+        listed = header.get("secondaries", {"count": 0, "used": []})
+        secondaries = [
+            _secondary(arrays.get(f"secondary_{k}"), rows) for k in range(listed["count"])
+        ]
+        others = sum(arrays[f"secondary_{k}"].shape[1] for k in listed["used"])
+        fits = _fits(header, arrays, rows.sound.points, others)
+        fits = fits._replace(secondaries=tuple(listed["used"]))
         names = list(header["parameters"])
         unbiased = header["settings"]["unbiased"]
         settings = {
@@ -162,7 +181,18 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     models = fits.models
     if isinstance(models, SingleModels):
         models = models._replace(template=built["model"])
-    return Saved(data, fits._replace(template=built["model"], models=models), settings)
+    fits = fits._replace(template=built["model"], models=models)
+    return Saved(data, fits, settings, secondaries)
+
+
+def _secondary(table: Floats | None, primary: Observations) -> Observations | None:
+    if table is None:
+        return None
+    count, like = len(primary.pos), primary.places.times
+    times = like and Times(table[2], like.calendar, table[2])
+    places = Places.of(table[:2]).at_times(times)
+    arguments = {"cond_val": table[count], "ext_drift": table[count + 1 :]}
+    return Observations.if_any(arguments | {"cond_pos": places})
 
 
 def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observations:
@@ -209,8 +239,10 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
             )
 
 
-def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fits:
-    """Return the fits to data at some points, as yet with no template."""
+def _fits(
+    header: dict[str, Any], arrays: dict[str, Any], points: Floats, others: int
+) -> Fits:
+    """Return the fits to data at some points and so many others, with no template."""
     metric = Metric(*header["time"]["metric"]) if "time" in header else Metric()
     cover, listed = Cover(arrays["centres"], arrays["radii"], metric), arrays["members"]
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
@@ -228,7 +260,7 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fit
         errors = arrays["squared_errors"].reshape(2, len(points))
         count = float(header["prior_count"])
         roughness = Roughness(metric.coordinates(points), errors, count)
-    names = "shares", "variances", "strains", "time_scales"
+    names = "shares", "variances", "strains", "time_scales", "sills"
     own = [arrays[name] for name in names if name in arrays]
     for_each_cap: list[Any] = [
         cover,
@@ -239,7 +271,7 @@ def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fit
         *(borrowed or []),
     ]
     sizes = set(map(len, for_each_cap))
-    if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < len(points):
+    if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < len(points) + others:
         raise ValueError("its arrays do not fit together")
     has_knots = bool(header.get("has_knots", header["version"] == 6))
     state = cover, members, models, borrowed, sites, roughness, has_knots
@@ -255,7 +287,10 @@ def _models(
         if variances.shape[1] != len(pooled.models) + 1:
             raise ValueError("its variances are not those of its structures")
         durations = arrays[f"{prefix}time_scales"] if pooled.temporal else None
-        return NestedModels(pooled, variances, arrays.get(f"{prefix}strains"), durations)
+        strains, sills = arrays.get(f"{prefix}strains"), None
+        if header.get("secondaries", {}).get("used"):
+            sills = Coregionalisation(arrays["pooled_sills"], arrays[f"{prefix}sills"])
+        return NestedModels(pooled, variances, strains, durations, sills)
     parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
     term = header["large_scale"] and description.build_model(header["large_scale"])
     return SingleModels(None, parameters, term, arrays["shares"])

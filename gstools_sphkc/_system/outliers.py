@@ -5,7 +5,7 @@ from scipy.special import bdtrc
 
 from .._data.sample import Sample
 from .._geometry.partition import nearest_others, place_labels
-from .._geometry.sphere import has_time
+from .._geometry.sphere import has_time, variables_of
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 
@@ -31,6 +31,9 @@ class Neighbours:
     def _near(self) -> Indices:
         first, labels = place_labels(self._data.points)
         points = self._data.coordinates[first]
+        if (variables := variables_of(self._data.points)) is not None:
+            # Far apart, other variables are no neighbours.
+            points[:, 0] += 1e4 * variables[first]
         if not has_time(points):
             return first[nearest_others(points, _DISTRICT)][labels]
         # A station that is wrong for days on end must not speak for itself.

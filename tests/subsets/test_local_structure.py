@@ -108,7 +108,7 @@ def test_a_strain_keeps_the_covariance_valid(seed):
     points /= np.linalg.norm(points, axis=1)[:, None]
     stretch = stretch_matrix(points[0], rng.uniform(-1, 1, 2))
     ranges, variances = 6.2 / 3.0 ** np.arange(3), np.append(rng.random(3), 0)
-    model = Nested(family_kernel(2.0, 4.0, 64), ranges, variances, stretch)
+    model = Nested(family_kernel(2.0, 4.0, 64), ranges, variances[:, None, None], stretch)
     matrix = model.dense_matrix(points, points)
     assert np.linalg.eigvalsh(matrix)[0] > 0
     np.testing.assert_allclose(

@@ -7,6 +7,7 @@ import gstools as gs
 import joblib
 import numpy as np
 import pytest
+from cokriging_cases import cokriged, joint, places
 from scipy import linalg
 from time_cases import as_dates, product, scattered
 from truth import covariances, draw, posterior, uniform, vectors
@@ -282,6 +283,26 @@ def test_version_7_still_means_what_the_manual_says():
     krige = sk.SubsetKrige.load(path)
     np.testing.assert_allclose(krige((*targets[:2], dates)), [mean, variance], atol=1e-3)
     assert krige.cond_val.shape == (12, 22)
+
+
+def test_version_8_still_means_what_the_manual_says():
+    # The file holds 110 synthetic values, and 300 of a secondary; 40 places have both.
+    path = VERSION_1.with_name("version8.npz")
+    arrays, header = opened(path)
+    ranges = [term["arguments"]["len_scale"] for term in header["pooled"]["terms"]]
+    terms = [sk.StepKernelSphere(len_scale=r, steps=16) for r in [*ranges, 1e-6]]
+    values, (*other, second) = arrays["cond_val"], arrays["secondary_0"]
+    sizes = [np.ptp(np.quantile(a, [0.05, 0.95])) for a in (values, second)]
+    second, targets, results = second * sizes[0] / sizes[1], places(20, 5), []
+    members = np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
+    for rows, (*sills, nuggets) in zip(members, arrays["sills"], strict=True):
+        a, b = rows[rows < 110], rows[rows >= 110] - 110
+        sets = [(0, arrays["cond_pos"][:, a]), (1, np.array(other)[:, b]), (0, targets)]
+        k = joint(list(zip(terms, sills, strict=True)), [*np.diag(nuggets), 0], sets)
+        mean, covariance = cokriged(k, [values[a], second[b]])
+        results.append([mean, covariance.diagonal()])
+    wanted = merged(arrays, *np.swapaxes(results, 0, 1), targets)
+    np.testing.assert_allclose(sk.SubsetKrige.load(path)(targets), wanted, atol=1e-3)
 
 
 def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():

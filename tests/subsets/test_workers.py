@@ -6,6 +6,7 @@ import gstools as gs
 import joblib
 import numpy as np
 import pytest
+from cokriging_cases import fitted as cokriged
 from distributed import Client, LocalCluster
 from subset_cases import POS, TARGETS, VALUES, fitted
 from threadpoolctl import threadpool_info
@@ -66,6 +67,7 @@ def test_a_dask_cluster_survives_losing_a_worker(krige):
     ):
         assert_same(fitted()(TARGETS), krige(TARGETS))
         assert_same(with_all_options(None), with_all_options(1))
+        assert_same(cokriged()(TARGETS / 6), cokriged(n_jobs=1)(TARGETS / 6))
         victim, done, lost = next(iter(client.nthreads())), threading.Event(), []
 
         def shut_down_when_busy():
