@@ -82,6 +82,24 @@ def load_in_time(folder, name, shift=0):
     return [(rows[1:], rows[0]) for rows in parts]
 
 
+def load_pair(folder, name, shift=0):
+    """Return rows as `load` does: of the primary, the secondary, and the test."""
+    file, primary, secondary, *drifts = {
+        "argo": ("argo2016", "temp200", "temp100"),
+        "night": ("daily_extremes", "tmin", "tmax", "elevation"),
+    }[name]
+    table = pd.read_csv(Path(folder) / f"{file}.csv.gz")
+    part = (np.arange(len(table)) - shift) % 10
+    return [
+        table[rows][["lat", "lon", value, *drifts]].dropna().to_numpy(float).T.copy()
+        for rows, value in [
+            (part == 1, primary),
+            (part > 0, secondary),
+            (part == 0, primary),
+        ]
+    ]
+
+
 def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False, days=()):
     """Return the mean, variance, seconds to fit and to predict, and any kept model.
 
