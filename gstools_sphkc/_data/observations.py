@@ -206,7 +206,9 @@ class Observations:
 
 def _positions(arguments: Mapping[str, Any], old: Observations | None = None) -> Places:
     """Read the data's places and times. An ``old`` record supplies what is not given."""
-    stations, before = old.places.stations() if old else (None, None)
+    stations, before = (
+        old.places.stations() if old else (None, arguments.get("usual_times"))
+    )
     pos, times = arguments.get("cond_pos", stations), arguments.get("times")
     temporal = arguments.get("temporal", False)
     if times is not None and not temporal:

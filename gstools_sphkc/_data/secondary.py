@@ -24,19 +24,19 @@ from .transform import Transform
 Secondaries = list[Observations | None]
 
 
-def read_secondaries(given: Any, temporal: bool, robust: bool) -> Secondaries:
-    """Check a user's ``secondary``."""
+def read_secondaries(given: Any, temporal: bool, robust: bool, times: Any) -> Secondaries:
+    """Check a user's ``secondary``. A record with no times of its own has ``times``."""
     rule = "secondary must be a list of (pos, values) or (pos, values, ext_drift)"
     given = [] if given is None else given
     if not isinstance(given, list | tuple):
         raise ValueError(f"{rule}, got {type(given).__name__}")
-    found = []
+    found, options = [], {"temporal": temporal, "robust": robust, "usual_times": times}
     for k, entry in enumerate(given):
         hint = "; one variable goes in a list too" * isinstance(given, tuple)
         if not (isinstance(entry, list | tuple) and len(entry) in (2, 3)):
             raise ValueError(f"{rule}, but its entry {k} is not{hint}")
         try:
-            found.append(_read(temporal, robust, *entry))
+            found.append(_read(options, *entry))
         except ValueError as error:
             text = str(error).replace("cond_pos", "pos").replace("cond_val", "values")
             raise ValueError(f"in secondary[{k}], {text}{hint}") from error
@@ -44,8 +44,9 @@ def read_secondaries(given: Any, temporal: bool, robust: bool) -> Secondaries:
 
 
 def _read(
-    temporal: bool, robust: bool, pos: Any, values: Any, ext_drift: Any = None
+    options: dict[str, Any], pos: Any, values: Any, ext_drift: Any = None
 ) -> Observations | None:
+    temporal = options["temporal"]
     # One variable has no many fields, so more axes than the positions' are a grid's.
     axes = list(pos) if isinstance(pos, list | tuple) else []
     is_grid = np.ndim(values) == len(axes) == 2 + temporal
@@ -60,7 +61,7 @@ def _read(
             grid.times and grid.times.spread(grid.shape)
         )
     arguments = {"cond_pos": pos, "cond_val": values, "ext_drift": ext_drift}
-    rows = Observations.if_any(arguments | {"temporal": temporal, "robust": robust})
+    rows = Observations.if_any(arguments | options)
     if rows and rows.values.ndim > 1:
         raise ValueError(
             f"values must be one field, got shape {rows.values.shape}; give each "

@@ -64,7 +64,7 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
         return results[0], results[1]
     centres = unit_vectors(*grid.places.pos[:, cells])
     sizes = grid.cells.sizes(*np.divmod(cells, grid.places.shape[1]))
-    scale = krige._finest_scale(centres)
+    scale = krige._finest_scale(np.hstack([centres, grid.times[[0] * cells.size]]))
     # The error varies from datum to datum, and nodes must resolve that too.
     places = data.rows.points
     tree = KDTree(np.unique(places[:, :3], axis=0) if has_time(places) else places)

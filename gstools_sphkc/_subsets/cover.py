@@ -98,10 +98,10 @@ class Subsets(NamedTuple):
     def of(cls, data: Sample, size: int) -> "Subsets":
         """Cover some data with subsets of a ``size``."""
         points, own = data.coordinates, np.flatnonzero(data.is_primary)
+        # More variables need more data, but the cost grows with the cube of those.
+        size = int(size * np.sqrt(max(data.variables - 1, 1)))
         cover = cover_for(points, size, data.metric)
         others = [data.rows_of(k) for k in range(1, data.variables)]
-        # More variables need more data, but not in proportion, since caps shrink too.
-        size = int(size * np.sqrt(max(len(others), 1)))
         count = int(_PRIMARY * size) if others else size
         chooser = Chooser(points[own], count)
         spread = np.sort(chooser.order[: _SPREAD // data.variables])

@@ -145,11 +145,11 @@ class SubsetKrige(SphereKrige):
         self._secondaries = (
             _fits.secondaries
             if _fits
-            else read_secondaries(secondary, model.temporal, self._robust)
+            else read_secondaries(secondary, model.temporal, self._robust, times)
         )
         if _fits:
             # Saved subsets number the data without just those codes that were known then.
-            codes = _fits.data.listed.codes
+            codes = (_fits.data.listed.record or _fits.data.listed).codes
             self._first["codes"] = np.zeros(0, bool) if codes is None else codes
         super().__init__(
             model,

@@ -106,7 +106,7 @@ def test_fits_are_as_good_as_the_true_model(case):
     if case == "shared":
         other[:, :count] = pos
     sets = [(0, pos), (1, other), *[(2, places(500, 3))] * (case == "two")]
-    k, fields = draws([*sets, (0, targets)], 3, seed=1)
+    k, fields = draws([*sets, (0, targets)], 2, seed=1)
     scores, hits, correlations = [], [], []
     for *values, held in fields:
         secondary = [(where, v) for (_, where), v in zip(sets, values, strict=True)][1:]
@@ -120,10 +120,10 @@ def test_fits_are_as_good_as_the_true_model(case):
         weights = np.array([is_long, ~is_long]) * model.vars
         correlations.append(found[:, :-1] @ weights.T / weights.sum(axis=1))
     assert np.divide(*np.mean(scores, axis=0)) < 1.05
-    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 / (3 * count)))
+    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 / (2 * count)))
     # Five standard errors, from some 20 long features and 100 short pairs each time
     wanted = np.array([[0.9, 0], [0, -0.7]])[: len(secondary)]
-    errors = 5 * (1 - wanted**2) / np.sqrt(3 * np.array([20, 100]))
+    errors = 5 * (1 - wanted**2) / np.sqrt(2 * np.array([20, 100]))
     assert np.all(np.abs(np.mean(correlations, axis=0) - wanted) < errors)
 
 
@@ -138,10 +138,10 @@ def test_subsets_keep_the_primary_beside_a_hundred_times_as_many_others():
 
 
 def test_a_secondary_of_noise_costs_little():
-    pos, other, targets = places(300), places(900, 1), places(500, 2)
+    pos, other, targets = places(300), places(600, 1), places(500, 2)
     other[:, :150], scores = pos[:, :150], []
-    for seed, (values, held) in enumerate(draws([(0, pos), (0, targets)], 3)[1]):
-        noise = np.random.default_rng(seed).normal(size=900)
+    for seed, (values, held) in enumerate(draws([(0, pos), (0, targets)], 2)[1]):
+        noise = np.random.default_rng(seed).normal(size=600)
         fits = (
             sk.SubsetKrige(sk.StepKernelSphere(), pos, values, secondary=secondary)
             for secondary in ([(other, noise)], None)

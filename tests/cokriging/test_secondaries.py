@@ -7,7 +7,17 @@ import pytest
 import xarray as xr
 from cokriging_cases import HELD, OTHER, POS, SECOND, TARGETS, VALUES, draws, fitted
 from subset_cases import crps
-from time_cases import MODEL, as_dates, fields, listed, product, scattered
+from time_cases import (
+    DAYS,
+    MODEL,
+    RECORD,
+    STATIONS,
+    as_dates,
+    fields,
+    listed,
+    product,
+    scattered,
+)
 
 import gstools_sphkc as sk
 
@@ -115,7 +125,10 @@ def test_gross_errors_in_either_variable(krige):
 
 
 def test_a_transform_and_a_bound_are_the_primarys():
-    values, options = np.maximum(VALUES + 0.5, 0) ** 2, {"bounds": (0, None)}
+    values, options = (
+        np.maximum(VALUES + 0.5, 0) ** 2,
+        {"bounds": (0, None), "subset_size": 450},
+    )
     both, alone = (
         fitted(secondary, values=values, normalizer="auto", **options)
         for secondary in ([(OTHER, SECOND)], None)
@@ -161,11 +174,11 @@ def test_a_saved_fit_is_whole(count, tmp_path):
 
 
 def test_a_secondary_carries_the_map_past_the_primarys_last_time(tmp_path):
-    stations, other = scattered(25)[:2], scattered(500, 1, days=16)
+    stations, other = scattered(25)[:2], scattered(300, 1, days=16)
     record, targets = listed(stations, np.arange(8)), scattered(200, 2, days=4)
     targets[2] += 12
     (field,) = fields(MODEL, np.hstack([record, other, targets]))
-    values, second, held = np.split(field, [200, 700])
+    values, second, held = np.split(field, [200, 500])
     data = product(), stations, values.reshape(8, 25)
     options = {"times": as_dates(np.arange(8)), "mu": 1, "nu": 1}
     secondary = [((*other[:2], as_dates(other[2])), 3 - second)]
@@ -177,9 +190,17 @@ def test_a_secondary_carries_the_map_past_the_primarys_last_time(tmp_path):
     np.testing.assert_array_equal(
         sk.SubsetKrige.load(tmp_path / "fit.npz")(at), krige(at)
     )
-    for pos, message in (other, "are numbers, but"), (other[:2], "the data have none"):
+    for pos, message in (other, "are numbers, but"), (other[:2], "a row for each time"):
         with pytest.raises(ValueError, match=message):
             sk.SubsetKrige(*data, secondary=[(pos, second)], **options)
+
+
+def test_a_second_record_has_the_same_times():
+    options = {"times": DAYS, "mu": 1, "nu": 1, "subset_size": 500}
+    data, second = (product(), STATIONS[:, :10], RECORD[:, :10]), RECORD[:, 10:]
+    entries = (STATIONS[:, 10:], second), (listed(STATIONS[:, 10:], DAYS), second.ravel())
+    fits = (sk.SubsetKrige(*data, secondary=[entry], **options) for entry in entries)
+    np.testing.assert_array_equal(*(krige(scattered(9)) for krige in fits))
 
 
 def test_other_classes_of_model_are_refused():

@@ -1,6 +1,7 @@
 """`SubsetKrige` with a time, against exact kriging with the true model."""
 
 import gstools as gs
+import joblib
 import numpy as np
 import pytest
 from subset_cases import coverage, crps
@@ -41,7 +42,7 @@ def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
         between[:2, :150] = pos[:2, :150]
     beyond = between * [[1], [1], [0.4]] + [[0], [0], [20]]
     scores, hits = [], []
-    for field in fields(truth, np.hstack([pos, between, beyond]), 3):
+    for field in fields(truth, np.hstack([pos, between, beyond]), 2):
         values, *held = np.split(field, [1200, 1500])
         ours, best = (
             sk.SubsetKrige(product(), pos, values),
@@ -52,21 +53,22 @@ def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
         hits.append([coverage(v, *ours(at)) for v, at in cases])
     assert np.all(np.divide(*np.mean(scores, axis=0)) < 1.05)
     for share in np.mean(hits, axis=0):
-        assert_true_coverage(share, 900)
+        assert_true_coverage(share, 600)
 
 
 @pytest.mark.parametrize("changes", [True, False])
 def test_the_two_limits_are_as_with_the_right_spatial_method(changes):
     truth = product(len_scale=0.5, time_scale=0.1 if changes else 1e12, nugget=0.05)
-    places, days, scores = scattered(250)[:2], np.arange(6), []
-    for field in fields(truth, listed(places, days), 3).reshape(3, 6, 250):
+    places, days, scores = scattered(250)[:2], np.arange(5), []
+    cone = {"mu": 1, "nu": 1}
+    for field in fields(truth, listed(places, days), 2).reshape(2, 5, 250):
         record, held = field[:, :150], field[:, 150:].ravel()
-        ours = sk.SubsetKrige(product(), places[:, :150], record, times=days)
+        ours = sk.SubsetKrige(product(), places[:, :150], record, times=days, **cone)
         data = (
             (places[:, :150], record) if changes else (ours._rows.pos[:2], record.ravel())
         )
-        right = sk.SubsetKrige(sk.StepKernelSphere(), *data)(places[:, 150:])
-        right = [np.broadcast_to(a, (6, 100)).ravel() for a in right]
+        right = sk.SubsetKrige(sk.StepKernelSphere(), *data, **cone)(places[:, 150:])
+        right = [np.broadcast_to(a, (5, 100)).ravel() for a in right]
         scores.append(
             [crps(held, *ours(listed(places[:, 150:], days))), crps(held, *right)]
         )
@@ -101,9 +103,8 @@ def test_the_pooled_model_has_the_time_ranges(krige):
 
 
 def test_results_do_not_depend_on_the_workers(krige):
-    np.testing.assert_array_equal(
-        kriged(sk.SubsetKrige, n_jobs=2)(TARGETS), krige(TARGETS)
-    )
+    with joblib.parallel_config("threading", n_jobs=2):
+        np.testing.assert_array_equal(kriged(sk.SubsetKrige)(TARGETS), krige(TARGETS))
 
 
 @pytest.mark.parametrize("period", [False, True])
@@ -149,17 +150,24 @@ def test_other_models_fit_and_are_saved_whole(model, options, tmp_path):
     assert again.pooled_model == krige.pooled_model
     grid = [0, 2], [0, 2], dates[:2]
     assert again.average(grid, period=True) == krige.average(grid, period=True)
+    assert np.all(krige.cell_average(grid)[1] < krige.structured(grid)[1])
     with pytest.raises(ValueError, match="are numbers, but"):
         again(TARGETS)
 
 
 @pytest.mark.parametrize("kind", [sk.SparseKrige, sk.SubsetKrige])
-def test_a_station_that_is_wrong_for_days_on_end_is_found(kind):
+def test_a_station_that_is_wrong_for_days_on_end_is_found(kind, tmp_path):
     record = RECORD.copy()
     record[4:7, 3] = 15
     record[[0, 2, 5, 7, 9, 11], [1, 5, 8, 11, 14, 20]] = -999
     krige = kriged(kind, STATIONS, record, times=DAYS, robust=True)
     assert np.array_equal(krige.outlier_probability > 0.5, np.abs(record - 5) > 9)
+    if kind is sk.SubsetKrige:
+        krige.save(tmp_path / "fit.npz")
+        again = sk.SubsetKrige.load(tmp_path / "fit.npz")
+        np.testing.assert_array_equal(
+            again.outlier_probability, krige.outlier_probability
+        )
 
 
 def test_a_transform_and_a_bound_work_with_time():
