@@ -454,7 +454,7 @@ class StepKernelSphere(gs.CovModel):
             guess = variogram_start(self, lags, gamma, kwargs) | guess
         if len(args) < 6:
             # The parameters differ by orders of magnitude, and gtol is not scale-free.
-            options = {"x_scale": "jac", "ftol": 1e-6, "gtol": 1e-15}
+            options = {"x_scale": "jac", "ftol": 1e-5, "gtol": 1e-15}
             kwargs["curve_fit_kwargs"] = options | (kwargs.get("curve_fit_kwargs") or {})
         with restored_on_failure(self):
             return super().fit_variogram(lags, gamma, anis, sill, guess, *args, **kwargs)
