@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,10 @@ from .backend import pyvista
 
 
 def coastlines() -> Any:
-    """Return VTK's built-in outline of the continents and of the largest islands."""
-    pv = pyvista()
-    from vtkmodules.vtkFiltersHybrid import vtkEarthSource
-
-    source = vtkEarthSource()
-    source.SetOnRatio(1)
-    source.Update()
-    return on_sphere(pv.wrap(source.GetOutput()))
+    """Return the built-in coastlines. docs/globe.md says where they come from."""
+    with np.load(Path(__file__).with_name("coastlines.npz")) as file:
+        degrees, sizes = file["hundredths"] / 100, file["sizes"]
+    return polylines(np.split(degrees, np.cumsum(sizes)[:-1], axis=1))
 
 
 def graticule(step: float, south: float, north: float, west: float, east: float) -> Any:

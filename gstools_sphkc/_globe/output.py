@@ -51,11 +51,40 @@ def write(plotter: Any, path: Path, frames: Frames) -> None:
     with _off_screen(plotter):
         if path.suffix.lower() == ".html":
             path.write_text(web_page(plotter), "utf-8")
-        elif path.suffix.lower() == ".gif":
-            path.write_bytes(_animation(plotter, frames))
-        else:
-            plotter.render()
-            plotter.screenshot(str(path))
+            return
+        with _supersampled(plotter):
+            if path.suffix.lower() == ".gif":
+                path.write_bytes(_animation(plotter, frames))
+            else:
+                plotter.render()
+                plotter.screenshot(str(path))
+
+
+@contextlib.contextmanager
+def _supersampled(plotter: Any) -> Iterator[None]:
+    """Smooth lines and edges, which off screen no other anti-aliasing does."""
+    from vtkmodules.vtkRenderingOpenGL2 import vtkRenderStepsPass, vtkSSAAPass
+
+    # A user's own passes are left alone.
+    panels = [panel for panel in plotter.renderers if panel.GetPass() is None]
+    styles = [actor.GetProperty() for panel in panels for actor in panel.GetActors()]
+    widths = [style.GetLineWidth() for style in styles]
+    try:
+        for panel in panels:
+            smoothing = vtkSSAAPass()
+            smoothing.SetDelegatePass(vtkRenderStepsPass())
+            panel.SetPass(smoothing)
+        for style, width in zip(styles, widths, strict=True):
+            # The pass draws five times as many pixels, and counts widths in those.
+            style.SetLineWidth(width * 5**0.5)
+        yield
+    finally:
+        for panel in panels:
+            if smoothing := panel.GetPass():
+                smoothing.ReleaseGraphicsResources(plotter.render_window)
+            panel.SetPass(None)
+        for style, width in zip(styles, widths, strict=True):
+            style.SetLineWidth(width)
 
 
 def _animation(plotter: Any, frames: Frames) -> bytes:

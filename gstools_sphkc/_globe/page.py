@@ -5,6 +5,7 @@ PyVista's own export opens a server and downloads a runtime, which a file does n
 
 import io
 import json
+import re
 import zipfile
 from typing import Any
 
@@ -12,6 +13,11 @@ from .._extras import optional
 
 # The viewer's lettering has a fixed size, so the bar's title needs more room.
 _ZOOM_OUT = 1.12
+#: The browser then loads nothing but what the page holds, whatever its scripts ask for.
+_NO_HOSTS = (
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'unsafe-inline' 'unsafe-eval' data: blob:\" />"
+)
 
 
 def page_writer() -> tuple[Any, Any]:
@@ -51,4 +57,6 @@ def web_page(plotter: Any) -> str:
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
         file.writestr("index.json", json.dumps({"hashes": hashes, "scene": scene}))
     template.write_html(archive.getvalue(), page)
-    return page.getvalue()
+    # The viewer would fetch its maker's icon, and so tell that host of every visit.
+    text = re.sub(r"https://[^`\"']*/favicon[^`\"']*", "data:,", page.getvalue())
+    return text.replace("<head>", f"<head>{_NO_HOSTS}", 1)

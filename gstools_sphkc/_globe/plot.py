@@ -58,7 +58,7 @@ def plot_globe(
         choose, values that reach about as far below zero as above get a diverging map.
         Any diverging map is centred on zero, if that is among the values.
     coastlines : bool, list of (lat, lon), or PyVista mesh
-        True draws a coarse, built-in outline. Otherwise your own lines, in degrees or
+        True draws Natural Earth's, at 1:50m. Otherwise your own lines, in degrees or
         as a mesh on a sphere of any radius.
     graticule : bool or float
         Its spacing in degrees; True suits it to the view.

@@ -52,7 +52,7 @@ def test_known_places():
         assert mesh["field"][mesh.find_closest_point(point)] == value
     for cape in (-34.8, 20.0), (8.1, 77.5), (-10.7, 142.5):  # Agulhas, Comorin, York
         gap = np.linalg.norm(lines.coastlines().points - vectors(cape), axis=1).min()
-        assert np.degrees(gap) < 1
+        assert np.degrees(gap) < 0.2
 
 
 @pytest.mark.parametrize(
