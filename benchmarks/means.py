@@ -13,10 +13,9 @@ import pandas as pd
 from datasets import load
 from joblib.externals.loky import get_reusable_executor
 from measure import alone, scores, seconds, uniform
+from ocean import on_grid
 
 import gstools_sphkc as sk
-
-sys.path.append(str(Path(__file__).parents[1] / "examples"))
 
 
 def boxes(grid, height, width):
@@ -42,8 +41,6 @@ def report(name, train, grid, truth):
 
 
 def bench_coverage(folder):
-    from ocean import on_grid
-
     grid = np.arange(-89.5, 90), np.arange(0.5, 360)
     nodes, truth = np.meshgrid(*grid, indexing="ij"), on_grid(*grid)
     sea = np.array([*nodes, truth])[:, np.isfinite(truth)]

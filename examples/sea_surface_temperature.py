@@ -1,23 +1,41 @@
-"""Map the sea from 10,000 values with wide gaps and wrong ones, and check the answers."""
+"""Map the sea from 10,000 values with wide gaps and wrong ones, and check the answers.
+
+The data are output of the NEMO ocean model for January 2015, from the iris-sample-data
+package, which is under the Open Government Licence.
+"""
 
 import sys
 from functools import partial
 
 import gstools as gs
+import h5py
+import iris_sample_data
 import matplotlib.pyplot as plt
 import numpy as np
-from ocean import is_near, on_grid, samples
+from scipy.spatial import KDTree
 from scipy.stats import norm
 
 import gstools_sphkc as sk
+
+with h5py.File(
+    f"{iris_sample_data.path}/NEMO/nemo_1m_20150101-20150201_grid-T.nc"
+) as file:
+    cells = np.array([file["nav_lat"], file["nav_lon"], file["tos"][0]], float).reshape(
+        3, -1
+    )
+sea = np.random.default_rng(0).permutation(cells[:, cells[2] < 1e19], axis=1)
 
 # GSTools' time for each target grows with the square of the data, so it gets fewer.
 count, few, step = (400, 150, 4) if "--small" in sys.argv else (10_000, 1000, 1)
 GAPS = [(25, -45), (-20, -15), (-25, 80), (30, -160), (-25, -115), (-50, -160)]
 KM = {"latlon": True, "geo_scale": gs.KM_SCALE}
 
-train, test = samples(2 * count, few)
-train = train[:, ~is_near(train[:2], GAPS, 12)][:, :count]
+train, test = sea[:, : 2 * count], sea[:, 2 * count :][:, :few]
+to_xyz = sk.StepKernelSphere().isometrize
+in_gap = np.max(to_xyz(np.transpose(GAPS)).T @ to_xyz(train[:2]), 0) > np.cos(
+    np.radians(12)
+)
+train = train[:, ~in_gap][:, :count]
 pos, clean = train[:2], train[2]
 is_wrong = np.arange(count) % 200 == 7
 values = np.where(is_wrong, 32 + 1.8 * clean, clean)
@@ -61,13 +79,14 @@ print(
 checked = by_subsets(pos[:, ~is_dropped], values[~is_dropped], robust=False)
 
 grid = lat, lon = np.arange(-90 + step / 2, 90, step), np.arange(-180, 180, step)
-truth = on_grid(lat, lon)
-is_sea = np.isfinite(truth)
+nodes = to_xyz(np.meshgrid(lat, lon, indexing="ij"))
+truth = cells[2, KDTree(to_xyz(cells[:2]).T).query(nodes.T)[1]].reshape(lat.size, -1)
+is_sea = truth < 1e19
 mean, variance = checked.average(grid, is_sea)
 areas = is_sea * np.cos(np.radians(lat))[:, None]
 print(
     f"Mean over the seas: {mean:.3f} ± {1.96 * np.sqrt(variance):.3f} °C (95%); "
-    f"the truth is {np.average(np.nan_to_num(truth), weights=areas):.3f} °C"
+    f"the truth is {np.average(truth, weights=areas):.3f} °C"
 )
 
 krige.structured(grid)

@@ -1,4 +1,4 @@
-"""The examples, and the code in the README and the docs, must run."""
+"""The main example and the manual's code must run. CI runs the other examples too."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,6 @@ from scripts import run
 
 ROOT = Path(__file__).parent.parent
 MAIN = ROOT / "examples/sea_surface_temperature.py"
-EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {MAIN, ROOT / "examples/ocean.py"})
 PAGES = [
     p
     for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -16,22 +15,21 @@ PAGES = [
 ]
 
 
-def run_all(folder, scripts, *args):
+def run_all(folder, scripts):
     """Run scripts in one process, which saves each the seconds that starting takes."""
     code = f"""
-import runpy, sys
-sys.path.insert(0, {str(ROOT / "examples")!r})
+import runpy
 for script in {list(map(str, scripts))!r}:
     runpy.run_path(script, run_name="__main__")
 """
-    return run(folder, "-W", "error::UserWarning:__main__", "-c", code, *args)
+    return run(folder, "-W", "error::UserWarning:__main__", "-c", code)
 
 
-@pytest.mark.usefixtures("renderer")
-def test_examples(tmp_path):
-    assert "Best:" in run_all(tmp_path, EXAMPLES, "--small")
-    for name in {script.stem for script in EXAMPLES} - {"model_selection"}:
-        assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+def test_the_gallery_has_every_example():
+    listed = re.findall(
+        r"examples/(\w+)\.py", (ROOT / "docs/gallery.md").read_text("utf-8")
+    )
+    assert sorted(listed) == sorted(script.stem for script in ROOT.glob("examples/*.py"))
 
 
 def test_main_example_delivers_without_a_renderer(tmp_path):
