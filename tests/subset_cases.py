@@ -39,3 +39,9 @@ def expected_crps(best, found):
     return np.mean(
         foldnorm.mean(np.abs(miss) / deviation) * deviation - np.sqrt(found[1] / np.pi)
     )
+
+
+def expected_coverage(best, found):
+    half = norm.ppf(0.975) * np.sqrt(found[1])
+    ends = norm.cdf([found[0] - half, found[0] + half], best[0], np.sqrt(best[1]))
+    return np.mean(ends[1] - ends[0])

@@ -1,6 +1,7 @@
 """The fit to all the data together, which becomes the prior of each subset."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -45,6 +46,9 @@ _DRAWN, _LEAST_PAIRS = 2000, 4
 _STATION = 1e-5
 #: The prior deviations of a strain that are tried. Real fields go no further than this.
 _STRAINS = 0.0, 0.1, 0.2
+#: The factors on the local prior that are tried. Several variables have so many
+#: parameters that on a stationary field the full spread would cost 1% in CRPS.
+_SPREADS = 1.0, 0.03
 
 
 class Pooled(NamedTuple):
@@ -144,7 +148,9 @@ def pooled_ladder(
     x, evaluation, _ = optimum or tried[choice]
     # With one subset, the pooled variances are already its own.
     spread = family.local_spread(x) * (1.0 if len(parts) > 1 else 1e-9)
-    if strain := _strain_deviation(family, x, spread, parts[:-1] or parts):
+    factor, strain = _likeliest_prior(family, x, spread, parts[:-1] or parts)
+    spread *= factor
+    if strain:
         family, x = family.anisotropic(), np.append(x, [0.0, 0.0])
         spread = linalg.block_diag(spread, strain**2 * np.eye(2))
     return Pooled(family, Prior.of(x, spread), evaluation.information / repeats)
@@ -250,20 +256,22 @@ def _has_one_scale(ladder: Ladder, optimum: Optimum) -> bool:
     return bool(np.convolve(explained, [1, 1, 1]).max() > _ONE_SCALE * explained.sum())
 
 
-def _strain_deviation(
+def _likeliest_prior(
     ladder: Ladder, x: Floats, spread: Floats, parts: list[Part]
-) -> float:
-    """Return the prior deviation of strains that makes the parts most likely, or 0."""
+) -> tuple[float, float]:
+    """Return the factor on ``spread``, and the deviation of strains, that suit best."""
     terms = Likelihoods(ladder.anisotropic(), parts)(np.append(x, [0.0, 0.0]))
     evaluations = [each.evaluate(False) for each in terms]
 
-    def log_probability(strain: float) -> float:
+    def log_probability(choice: tuple[float, float]) -> float:
         """Integrate over each part's parameters by Laplace, and charge as AIC does."""
-        prior, total = linalg.block_diag(spread, strain**2 * np.eye(2)), 0.0
+        (factor, strain), total = choice, 0.0
+        prior = linalg.block_diag(factor * spread, strain**2 * np.eye(2))
         for each in evaluations:
             growth = np.eye(len(prior)) + each.information @ prior
             total += each.gradient @ prior @ np.linalg.solve(growth, each.gradient)
             total -= np.linalg.slogdet(growth)[1]
         return total / 2 - (strain > 0)
 
-    return max(_STRAINS, key=log_probability)
+    factors = _SPREADS if isinstance(ladder, Coregional) else _SPREADS[:1]
+    return max(itertools.product(factors, _STRAINS), key=log_probability)

@@ -4,7 +4,7 @@ import gstools as gs
 import joblib
 import numpy as np
 import pytest
-from subset_cases import coverage, crps
+from subset_cases import crps, expected_coverage, expected_crps
 from time_cases import (
     DAYS,
     MODEL,
@@ -42,18 +42,18 @@ def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
         between[:2, :150] = pos[:2, :150]
     beyond = between * [[1], [1], [0.4]] + [[0], [0], [20]]
     scores, hits = [], []
-    for field in fields(truth, np.hstack([pos, between, beyond]), 2):
-        values, *held = np.split(field, [1200, 1500])
+    for values in fields(truth, pos, 2):
         ours, best = (
             sk.SubsetKrige(product(), pos, values),
             sk.SparseKrige(truth, pos, values),
         )
-        cases = list(zip(held, (between, beyond), strict=True))
-        scores.append([[crps(v, *k(at)) for v, at in cases] for k in (ours, best)])
-        hits.append([coverage(v, *ours(at)) for v, at in cases])
+        cases = [(best(at), ours(at), best(at)) for at in (between, beyond)]
+        scores.append([[expected_crps(b, f[k]) for b, *f in cases] for k in (0, 1)])
+        hits.append([expected_coverage(b, found) for b, found, _ in cases])
     assert np.all(np.divide(*np.mean(scores, axis=0)) < 1.05)
-    for share in np.mean(hits, axis=0):
-        assert_true_coverage(share, 600)
+    # Each fit has the variance of the slow structure from some 20 of its features. An
+    # error of √(2/20) in that moves the coverage by 0.035.
+    np.testing.assert_allclose(np.mean(hits, axis=0), 0.95, atol=2 * 0.035 / np.sqrt(2))
 
 
 @pytest.mark.parametrize("changes", [True, False])
