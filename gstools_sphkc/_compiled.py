@@ -11,6 +11,8 @@ from typing import Any
 import numba
 
 _IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
+#: The seconds that a loop takes to compile, roughly.
+_COMPILING = 2.0
 
 
 @functools.cache
@@ -59,3 +61,29 @@ compiled = _compiler(fastmath={"contract"})
 inlined = _compiler(fastmath={"contract"}, inline="always")
 #: May reorder sums, which lets reductions use vector instructions.
 vectorised = _compiler(fastmath={"contract", "reassoc", "nsz"})
+#: Rounds after every operation, as NumPy does.
+exactly, exactly_inlined = _compiler(), _compiler(inline="always")
+
+
+class Deferred:
+    """A loop that is not compiled until the work is worth the wait.
+
+    Until then a ``plain`` function stands in. It must do the same operations in the same
+    order, and the loop must be compiled `exactly`, so that no bit of a result changes.
+    """
+
+    def __init__(self, loop: Any, plain: Callable[..., Any], patience: float) -> None:
+        self.loop, self.plain = loop, plain
+        #: The seconds that are left to the plain function.
+        self._patience = 0.0 if _is_cached(loop) else patience
+
+    def for_work(self, seconds: float) -> Any:
+        """Return one of the two, for work that takes the plain one about so long."""
+        is_due = self._patience <= 0 or seconds > _COMPILING
+        self._patience -= seconds
+        return self.loop if is_due else self.plain
+
+
+def _is_cached(loop: Any) -> bool:
+    folder = getattr(getattr(loop, "stats", None), "cache_path", None)
+    return folder is not None and any(Path(folder).glob(f"*.{loop.__qualname__}-*.nbi"))

@@ -9,13 +9,14 @@ sums the product of the two roots over all pairs of caps.
 """
 
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import linalg
 
-from .._compiled import compiled
+from .._compiled import Deferred, exactly
 from .._types import Flags, Floats, Indices
 
 #: Chebyshev nodes a piece. Singularities are kept outside the Bernstein ellipse of
@@ -56,15 +57,7 @@ def cap_pairs(radii: Floats, weights: Floats, support: float) -> CapPairs:
         # Near a range of π the levels crowd, and past it they fold back on one another.
         distinct, index = _merged(levels, 2 * _EPS * support)
         levels = distinct[index]
-    return CapPairs(levels, outer, inner, _products(weights, i, j))
-
-
-@compiled
-def _products(weights: Floats, i: Indices, j: Indices) -> Floats:
-    out = np.empty(i.size)
-    for k in range(i.size):
-        out[k] = weights[i[k]] * weights[j[k]] * (1 if i[k] == j[k] else 2)
-    return out
+    return CapPairs(levels, outer, inner, weights[i] * weights[j] * (2 - (i == j)))
 
 
 def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
@@ -74,7 +67,7 @@ def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
     the offset apart gives S - x and x - D in full precision next to an anchor.
     """
     if len(anchors) <= 64 or len(anchors) * len(pairs.levels) < 2e5:
-        return _direct_sums(*pairs, anchors, offsets)
+        return _direct_sums(pairs, anchors, offsets)
 
     # Uneven rings have as many pieces as pairs. To avoid a quartic cost, interpolate
     # the pairs that are smooth over a block of pieces, and recurse on the rest.
@@ -84,10 +77,10 @@ def root_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
         middle, half = (x.max() + x.min()) / 2, max(np.ptp(x) / 2, _EPS * x.max())
         is_close = np.abs(pairs.levels - middle) < 4 * half
         close = is_close[pairs.outer] | is_close[pairs.inner]
-        far = _direct_sums(*pairs.subset(~close), np.array([middle]), half * nodes[None])
+        far = _direct_sums(pairs.subset(~close), np.array([middle]), half * nodes[None])
         z = ((anchors[rows, None] - middle) + offsets[rows]) / half
         near = root_sums(pairs.subset(close), anchors[rows], offsets[rows])
-        sums.append(near + _chebyshev_series(to_series @ far[0], z))
+        sums.append(near + chebyshev.chebval(z, to_series @ far[0]))
     return np.concatenate(sums)
 
 
@@ -113,8 +106,8 @@ def _merged(values: Floats, tolerance: Floats | float) -> tuple[Floats, Indices]
     return values[order][is_new], index
 
 
-@compiled
-def _direct_sums(
+@exactly
+def _sums_by_loops(
     levels: Floats,
     outer: Indices,
     inner: Indices,
@@ -157,12 +150,33 @@ def _direct_sums(
     return sums.reshape(offsets.shape)
 
 
-@compiled
-def _chebyshev_series(coefficients: Floats, z: Floats) -> Floats:
-    out = np.empty(z.size)
-    for i, point in enumerate(z.ravel()):
-        b1 = b2 = 0.0
-        for k in range(TERMS - 1, 0, -1):
-            b1, b2 = coefficients[k] + 2 * point * b1 - b2, b1
-        out[i] = coefficients[0] + point * b1 - b2
-    return out.reshape(z.shape)
+def _sums_by_numpy(
+    levels: Floats,
+    outer: Indices,
+    inner: Indices,
+    weights: Floats,
+    anchors: Floats,
+    offsets: Floats,
+) -> Floats:
+    base, step = np.repeat(anchors, offsets.shape[1]), offsets.ravel()
+    (used, inner), sums = np.unique(inner, return_inverse=True), np.zeros(base.size)
+    d = levels[used, None]
+    roots = np.sqrt(np.maximum(((base - d) + step) * (base + step + d), 0.0))
+    lowest = (anchors[:, None] + offsets).min(axis=1)
+    starts = np.flatnonzero(np.diff(outer, prepend=-1, append=-1))
+    for first, stop in pairwise(starts.tolist()):
+        s = levels[outer[first]]
+        near = slice(offsets.shape[1] * np.searchsorted(lowest, s, side="right"))
+        terms = roots[inner[first:stop], near]
+        terms *= weights[first:stop, None]
+        square = ((s - base[near]) - step[near]) * (s + base[near] + step[near])
+        sums[near] += terms.sum(axis=0) * np.sqrt(np.maximum(square, 0.0))
+    return sums.reshape(offsets.shape)
+
+
+_SUMS = Deferred(_sums_by_loops, _sums_by_numpy, patience=1.5)
+
+
+def _direct_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
+    seconds = 2e-5 * pairs.levels.size + 1e-9 * pairs.weights.size * offsets.size
+    return _SUMS.for_work(seconds)(*pairs, anchors, offsets)

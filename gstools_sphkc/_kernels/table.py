@@ -13,14 +13,17 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._compiled import compiled, inlined
+from .._compiled import Deferred, exactly, exactly_inlined
 from .._locks import fork_safe
 from .._threads import in_slices
 from .._types import Floats, Indices
+from .horner import horner_steps
 from .slope import FEW_TERMS, TERMS, cap_pairs, interpolation, root_sums
 from .step import StepKernel, cap_stack
 
 _BLOCK = 256
+#: The time of one evaluation by NumPy.
+_SECONDS = 1e-7
 _CACHE_TABLES = 64
 _CACHE_BYTES = 2**27
 
@@ -44,8 +47,9 @@ class Table:
         flat = np.ascontiguousarray(chords, dtype=np.float64).ravel()
         out = np.empty(flat.size)
         table = self.pieces, self.buckets, self.cutoff, self.floor
+        evaluate = _EVALUATE.for_work(_SECONDS * flat.size)
         in_slices(
-            lambda part: _evaluate(
+            lambda part: evaluate(
                 *table, flat[part], 2.0 * radius, float(var), out[part]
             ),
             flat.size,
@@ -91,16 +95,27 @@ def build_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table
     support = max(support, 1e-60)  # Smaller areas would underflow.
     pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
     breaks = np.unique(np.append(pairs.levels, 1.0) if support > np.pi else pairs.levels)
-    layout, nodes = _graded_pieces(breaks), interpolation(terms)[0]
-    sums = root_sums(pairs, *_nodes_in(layout, nodes))
-    pieces = _integrated(layout, nodes, sums, *_operators(terms))
+    layout = _GRADED.for_work(1e-5 * breaks.size)(breaks)
+    anchor, side, start, end = layout.T[..., None]
+    middle, half = (end + start) / 2, (end - start) / 2
+    v = middle + half * interpolation(terms)[0]
+    offsets = side * v**2
+    x, sums = anchor + offsets, root_sums(pairs, anchor.ravel(), offsets)
+    slopes = -8 * side * half * v * sums / (x * ((1 - anchor) - offsets) * (1 + x))
+    to_series, to_powers = _operators(terms)
+    series = slopes @ to_series
+    # Each piece begins where the one before it has ended.
+    odd = series[:, 1::2].sum(axis=1)
+    series[:, 0] = 1 + (2 * np.cumsum(odd) - odd) - series[:, 2::2].sum(axis=1)
+    ends = np.maximum.accumulate(anchor + side * end**2)
+    pieces = np.hstack([ends, anchor, 1 / half, middle / half, series @ to_powers])
     pieces[-1, 0] = breaks[-1]
     # The margin absorbs the rounding of a chord that was computed from the range. Next
     # to the antipode, a few roundings of the chord are too much of an arc to give up.
     margin = 1e-15 if support < 3.14 else 0.0
     cutoff = np.inf if support > np.pi else breaks[-1] * (1 - margin)
     floor = 0.0 if kernel.values.min() >= 0 else -1.0
-    return Table(pieces, _buckets(pieces), float(cutoff), floor)
+    return Table(pieces, _buckets(pieces[:, 0]), float(cutoff), floor)
 
 
 @cache
@@ -115,59 +130,13 @@ def _operators(terms: int) -> tuple[Floats, Floats]:
     return integrate.T.copy(), np.array([np.pad(p, (0, terms - p.size)) for p in powers])
 
 
-@compiled
-def _nodes_in(layout: Floats, nodes: Floats) -> tuple[Floats, Floats]:
-    """Return each piece's anchor, and its nodes' offsets from that in x."""
-    offsets = np.empty((len(layout), nodes.size))
-    for p in range(len(layout)):
-        side, start, end = layout[p, 1], layout[p, 2], layout[p, 3]
-        for k in range(nodes.size):
-            offsets[p, k] = side * ((end + start) / 2 + (end - start) / 2 * nodes[k]) ** 2
-    return layout[:, 0].copy(), offsets
+def _buckets(ends: Floats) -> Indices:
+    count = min(16 * ends.size, 2**18)
+    starts = np.arange(count + 1) * (ends[-1] / count)
+    return np.searchsorted(ends[:-1], starts).astype(np.int32)
 
 
-@compiled
-def _integrated(
-    layout: Floats, nodes: Floats, sums: Floats, to_series: Floats, to_powers: Floats
-) -> Floats:
-    """Return the rows of `Table.pieces`, given the sums of roots at the nodes."""
-    terms = nodes.size
-    pieces, series = np.zeros((len(layout), 4 + terms)), np.empty(terms)
-    fall = reach = 0.0
-    for p in range(len(layout)):
-        anchor, side, start, end = layout[p, 0], layout[p, 1], layout[p, 2], layout[p, 3]
-        middle, half = (end + start) / 2, (end - start) / 2
-        series[:] = 0.0
-        for k in range(terms):
-            v = middle + half * nodes[k]
-            x, dx_dz = anchor + side * v**2, 2 * side * half * v
-            poles = x * ((1 - anchor) - side * v**2) * (1 + x)
-            slope = -4 * sums[p, k] / poles * dx_dz
-            for j in range(terms):
-                series[j] += slope * to_series[k, j]
-        odd = series[1::2].sum()
-        series[0] = (1 + fall) + odd - series[2::2].sum()
-        fall += 2 * odd
-        pieces[p, 0] = reach = max(reach, anchor + side * end**2)
-        pieces[p, 1], pieces[p, 2], pieces[p, 3] = anchor, 1 / half, middle / half
-        for k in range(terms - 1, -1, -1):
-            for j in range(k + 1):
-                pieces[p, 4 + j] += series[k] * to_powers[k, j]
-    return pieces
-
-
-@compiled
-def _buckets(pieces: Floats) -> Indices:
-    count, p = min(16 * len(pieces), 2**18), 0
-    buckets, width = np.empty(count + 1, np.int32), pieces[-1, 0] / count
-    for i in range(count + 1):
-        while p + 1 < len(pieces) and pieces[p, 0] < i * width:
-            p += 1
-        buckets[i] = p
-    return buckets
-
-
-@compiled
+@exactly
 def _graded_pieces(breaks: Floats) -> Floats:
     """Return the anchor, side and the ends in v of each piece, in order of x.
 
@@ -193,7 +162,7 @@ def _graded_pieces(breaks: Floats) -> Floats:
     return np.array(rows)
 
 
-@compiled
+@exactly
 def _evaluate(
     pieces: Floats,
     buckets: Indices,
@@ -233,7 +202,30 @@ def _evaluate(
             result[i] = var * value if block[i] == block[i] else np.nan
 
 
-@compiled
+def _evaluate_by_numpy(
+    pieces: Floats,
+    buckets: Indices,
+    cutoff: float,
+    floor: float,
+    chords: Floats,
+    diameter: float,
+    var: float,
+    out: Floats,
+) -> None:
+    polynomial = getattr(_polynomial, "py_func", _polynomial)
+    for start in range(0, chords.size, 32 * _BLOCK):
+        block = chords[start : start + 32 * _BLOCK]
+        x = np.fmin(np.abs(block) / diameter, pieces[-1, 0])
+        p = np.searchsorted(pieces[:-1, 0], x)
+        value = polynomial(
+            pieces, p, np.sqrt(np.abs(x - pieces[p, 1])), pieces.shape[1] - 4
+        )
+        value = np.where(x < cutoff, np.clip(value, floor, 1.0), 0.0)
+        value[x == 0], value[np.isnan(block)] = 1.0, np.nan
+        out[start : start + block.size] = var * value
+
+
+@exactly
 def _add(
     pieces: Floats,
     buckets: Indices,
@@ -256,15 +248,25 @@ def _add(
             out[places[i]] += values[i]
 
 
-@inlined
+@exactly_inlined
 def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
     """Evaluate a piece by four Horner schemes in z⁴, which run side by side."""
     z = v * pieces[p, 2] - pieces[p, 3]
     z2 = z * z
     z4 = z2 * z2
-    a, b = pieces[p, terms], pieces[p, terms + 1]
-    c, d = pieces[p, terms + 2], pieces[p, terms + 3]
+    totals = (
+        pieces[p, terms],
+        pieces[p, terms + 1],
+        pieces[p, terms + 2],
+        pieces[p, terms + 3],
+    )
     for k in range(terms - 4, 0, -4):
-        a, b = a * z4 + pieces[p, k], b * z4 + pieces[p, k + 1]
-        c, d = c * z4 + pieces[p, k + 2], d * z4 + pieces[p, k + 3]
+        totals = horner_steps(totals, z4, pieces, p, k)
+    a, b, c, d = totals
     return (a + b * z) + (c + d * z) * z2
+
+
+_GRADED = Deferred(
+    _graded_pieces, getattr(_graded_pieces, "py_func", _graded_pieces), 0.5
+)
+_EVALUATE = Deferred(_evaluate, _evaluate_by_numpy, patience=0.25)
