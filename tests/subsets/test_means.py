@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from truth import covariances, draw, jittered, uniform
+from subset_cases import expected_coverage
+from truth import covariances, draw, jittered, posterior, uniform
 
 import gstools_sphkc as sk
 
@@ -51,16 +52,21 @@ def test_cell_means_are_those_of_exact_kriging_with_one_subset():
 
 
 @pytest.mark.parametrize(
-    ("kind", "count", "cases"), [(sk.SparseKrige, 120, 120), (sk.SubsetKrige, 250, 60)]
+    ("kind", "count", "cases"), [(sk.SparseKrige, 120, 30), (sk.SubsetKrige, 250, 20)]
 )
 def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count, cases):
     pos, truth = POS[:, :count], sk.StepKernelSphere(len_scale=1, nugget=0.01)
     root = np.linalg.cholesky(
         covariances(truth, np.hstack([pos, NODES])) + 1e-9 * np.eye(count + 648)
     )
+    k, shares = (
+        root @ root.T + 0.01 * np.diag(np.arange(count + 648) < count),
+        AREAS / AREAS.sum(),
+    )
+    cross, ones = k[:count, count:] @ shares[:, None], np.ones((count, 1))
     rng, covered = np.random.default_rng(0), []
     for _ in range(cases):
-        values, field = np.split(root @ rng.normal(size=count + 648), [count])
+        values = root[:count, :count] @ rng.normal(size=count)
         values = jittered(values + rng.normal(0, 0.1, count))
         model = sk.StepKernelSphere(steps=8)
         if kind is sk.SparseKrige:
@@ -68,9 +74,13 @@ def test_the_global_mean_is_covered_with_a_quarter_unobserved(kind, count, cases
             krige = kind(model, pos, values)
         else:
             krige = kind(model, pos, values, subset_size=150, mu=1, nu=1)
-        mean, variance = krige.average(GRID)
-        covered.append(abs(mean - np.average(field, 0, AREAS)) < 1.96 * np.sqrt(variance))
-    assert np.mean(covered) >= 0.88
+        prior = shares @ k[count:, count:] @ shares
+        best = posterior(k[:count, :count], cross, prior, values, ones, ones[:1])
+        # The chance under the true distribution is far less noisy than one draw from it.
+        covered.append(
+            expected_coverage(list(map(np.squeeze, best)), krige.average(GRID))
+        )
+    assert np.mean(covered) >= 0.9
 
 
 WIDE = sk.StepKernelSphere(len_scale=1, nugget=0.05, steps=16)
