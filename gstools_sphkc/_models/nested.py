@@ -147,7 +147,7 @@ class Sketch(Nested):
     @cached_property
     def _sums(self) -> Floats:
         flat = self.cubics[0].reshape(-1, self.ranges.size)
-        sums = np.array([flat @ sills for sills in self._by_kind.T])
+        sums = self._by_kind.T @ flat.T
         return sums.reshape(len(sums), -1, 4)
 
     def across(self, between: Between, is_slope: bool = False) -> Floats:

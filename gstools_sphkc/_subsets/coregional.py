@@ -153,8 +153,7 @@ class Coregional(Ladder):
         correlations = np.concatenate([self._correlations(x), [np.eye(self.variables)]])
         return deviations[:, :, None] * correlations * deviations[:, None]
 
-    def derivatives(self, x: Floats) -> Floats:
-        sills = self.sills(x)
+    def derivatives(self, x: Floats, sills: Floats) -> Floats:
         found = np.zeros((self.size, *sills.shape))
         k, a = np.nonzero(self._of_variances >= 0)
         found[self._of_variances[k, a], k, a] = sills[k, a] / 2

@@ -73,7 +73,7 @@ def fit_subsets(
     primary, is_nested = data.sample, large_scale and is_plain(model, fixed)
     if len(subsets.cover) == 1 and not is_nested:
         return _one_subset(model, fixed, sample, subsets)
-    is_given, is_few = _is_given(model, fixed, primary), primary.is_free.sum() < _FEW
+    is_given = _is_given(model, fixed, primary)
     slopes = Slopes.of(sample.design, data.unbiased + sample.variables - 1)
     pooled = None
     with workers.threads(), one_blas_thread():
@@ -99,7 +99,7 @@ def fit_subsets(
         Roughness.fitted(where, errors[:, : len(where)]) if is_scalable else None,
         has_knots=not is_given,
     )
-    if pooled and is_nested and is_few:
+    if pooled and pooled.is_uncertain:
         return fits.with_draws(_models(model, pooled, pooled.draws(points)))
     return fits
 
@@ -161,7 +161,10 @@ def _pooled_fit(
     # Beside a dense secondary, the same few primary data are in every subset.
     used = np.concatenate(own)
     repeats = used.size / np.unique(used).size if data.variables > 1 else 1.0
-    return pooled_ladder(parts, alone, whole, primary.is_free.sum() < _FEW, repeats)
+    # With a secondary, draws err on the wide side, and `Coregional.inflated` is enough
+    # down to half as many data.
+    is_few = primary.is_free.sum() < _FEW / min(data.variables, 2)
+    return pooled_ladder(parts, alone, whole, is_few, repeats)
 
 
 def _local_fits(
@@ -196,7 +199,7 @@ def _local_fit(
 ) -> tuple[LocalFit, Floats]:
     """Take a subset's steps from the pooled fit; or none, from a model that is given."""
     if isinstance(pooled, Pooled):
-        family, prior, _ = pooled
+        family, prior, _, is_uncertain = pooled
         share = 1.0 if part.data.sites else _SEEN
         optimum, (part,) = penalised_fit(
             family, [part], prior, _LOCALLY, prior.mean, share
@@ -204,7 +207,7 @@ def _local_fit(
         x = optimum.x if optimum else prior.mean
         covariance = with_background(family.model_at(x, part.centre), family.background)
         data = part.data
-        if optimum and isinstance(family, Coregional):
+        if optimum and isinstance(family, Coregional) and not is_uncertain:
             information, count = optimum.evaluation.information, data.is_primary.sum()
             x = family.inflated(x, information, prior.precision, count)
     else:

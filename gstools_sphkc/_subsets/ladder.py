@@ -156,10 +156,12 @@ class Ladder:
         """Return the same as `Nested` holds it."""
         return self.variances(x)[:, None, None]
 
-    def derivatives(self, x: Floats) -> Floats:
+    def derivatives(self, x: Floats, sills: Floats) -> Floats:
         """Return those of the `sills` in each parameter but the strains."""
         found = np.zeros((self.size, self.ranges.size + 1, 1, 1))
-        np.fill_diagonal(found[: self.count, : self.count, 0, 0], np.exp(x[: self.count]))
+        np.fill_diagonal(
+            found[: self.count, : self.count, 0, 0], sills[: self.count, 0, 0]
+        )
         return found
 
     def durations(self, x: Floats) -> Floats | None:
@@ -178,7 +180,7 @@ class Ladder:
         model = self.model_at(x, centre).sketch()
         if not derivatives:
             return NestedTrial(model, model.sills[None], range(0), None)
-        of_sills = np.concatenate([model.sills[None], self.derivatives(x)])
+        of_sills = np.concatenate([model.sills[None], self.derivatives(x, model.sills)])
         times = range(1 + self.count, 1 + self.count + self.timed)
         return NestedTrial(
             model, of_sills, times, centre if self.is_anisotropic else None

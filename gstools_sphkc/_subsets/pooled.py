@@ -58,6 +58,8 @@ class Pooled(NamedTuple):
     prior: Prior
     #: What all data together know of the parameters.
     information: Floats
+    #: Whether that is so little that results are mixed over `draws` of them.
+    is_uncertain: bool = False
 
     def covariance(self) -> Covariance:
         """Return that of the pooled fit, which has no strain."""
@@ -153,7 +155,7 @@ def pooled_ladder(
     if strain:
         family, x = family.anisotropic(), np.append(x, [0.0, 0.0])
         spread = linalg.block_diag(spread, strain**2 * np.eye(2))
-    return Pooled(family, Prior.of(x, spread), evaluation.information / repeats)
+    return Pooled(family, Prior.of(x, spread), evaluation.information / repeats, is_few)
 
 
 def pooled_single(
