@@ -50,7 +50,8 @@ def _read(
     # One variable has no many fields, so more axes than the positions' are a grid's.
     axes = list(pos) if isinstance(pos, list | tuple) else []
     is_grid = np.ndim(values) == len(axes) == 2 + temporal
-    if is_grid and all(np.ndim(axis) == 1 for axis in axes):
+    is_grid &= all(np.ndim(axis) == 1 for axis in axes)
+    if is_grid and np.size(values) != np.size(axes[0]):
         grid = Places.of(pos, "structured", temporal=temporal)
         values = grid.flat(grid.read(values, "values", role="data").values, "values")
         if ext_drift is not None:

@@ -83,9 +83,8 @@ class Coregional(Ladder):
     def _over_scales(self, own: float, smooth: float, common: float) -> Floats:
         """Return a covariance of correlations, which neighbouring rungs have alike."""
         rungs = np.arange(self.ranges.size - self.has_offset)
-        alike = own * np.eye(rungs.size) + smooth * np.exp(
-            -(np.subtract.outer(rungs, rungs) ** 2) / 8
-        )
+        lags = np.subtract.outer(rungs, rungs)
+        alike = own * np.eye(rungs.size) + smooth * np.exp(-(lags**2) / 8)
         apart = (own + smooth) * np.eye(self.has_offset + self.shares_nugget)
         return np.kron(
             np.eye(len(self._of_correlations)), linalg.block_diag(alike, apart) + common
@@ -98,12 +97,7 @@ class Coregional(Ladder):
         if self.shares_nugget:
             # Small, since only repeats could tell it from the rest of the nugget.
             blocks += [(np.log([0.02 * self.unit]), np.array([[6.0]]))] * self.variables
-        blocks.append(
-            (
-                np.zeros(self._of_correlations.size),
-                self._over_scales(*_AT_FIRST),
-            )
-        )
+        blocks += [(np.zeros(self._of_correlations.size), self._over_scales(*_AT_FIRST))]
         means, covariances = zip(*blocks, strict=True)
         return np.concatenate(means), linalg.block_diag(*covariances)
 
@@ -114,7 +108,7 @@ class Coregional(Ladder):
         spread[: len(own), : len(own)] = own
         first = self._of_correlations[0, 0]
         spread[first:, first:] = self._over_scales(*_LOCALLY)
-        # A shared nugget moves as the rest of it does.
+        # A shared nugget moves as the rest of it does, but for a factor of 1.4.
         rungs = np.minimum(np.arange(len(self._of_variances)), self.ranges.size)
         of_rungs = self._secondary.spread[np.ix_(rungs, rungs)] + 0.1 * np.eye(rungs.size)
         squares = np.mean(self._correlations(x) ** 2, axis=0)

@@ -49,10 +49,8 @@ class NestedTrial:
 
         between = chords, lags, rates, own, factors.shape[1]
         sums, products = _by_structure(*model.cubics, *between, precision, weights)
-        traces, moved = (
-            factors.reshape(self.size, -1) @ sums.ravel(),
-            products @ factors[:, 0].T,
-        )
+        traces = factors.reshape(self.size, -1) @ sums.ravel()
+        moved = products @ factors[:, 0].T
         for variable in range(1, factors.shape[1]):
             moved[own == variable] = products[own == variable] @ factors[:, variable].T
         if self._centre is not None:
@@ -96,11 +94,8 @@ def _by_structure(
     """
     width = cubics.shape[2] + rates.size
     sums, own = np.zeros((count, count * width)), np.zeros(count * width)
-    moved, bits, n = (
-        np.zeros((weights.size, own.size)),
-        chords.view(np.int64),
-        np.uint32(0),
-    )
+    moved = np.zeros((weights.size, own.size))
+    bits, n = chords.view(np.int64), np.uint32(0)
     for i, first in enumerate(weights):
         a = np.uint32(0) if variables is None else variables[i]
         own[:], traces, ours = 0.0, sums[a], np.uint64(a * width)

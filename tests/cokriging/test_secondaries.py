@@ -58,7 +58,7 @@ def test_results_do_not_depend_on_the_workers(krige):
 
 def test_missing_values_are_dropped(krige):
     pos, values = np.hstack([TARGETS, OTHER]), np.append(np.full(30, np.nan), SECOND)
-    for given in values, np.ma.masked_invalid(values):
+    for given in values[:, None], np.ma.masked_invalid(values):
         np.testing.assert_array_equal(fitted([(pos, given)])(TARGETS), krige(TARGETS))
 
 
