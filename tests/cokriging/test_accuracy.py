@@ -16,7 +16,7 @@ from cokriging_cases import (
     places,
 )
 from scipy.spatial import KDTree
-from subset_cases import coverage, crps, expected_crps
+from subset_cases import crps, expected_coverage, expected_crps
 from truth import assert_ensemble
 
 import gstools_sphkc as sk
@@ -101,29 +101,29 @@ def test_the_generator_mixes_the_variables():
 
 @pytest.mark.parametrize("case", ["shared", "disjoint", "two"])
 def test_fits_are_as_good_as_the_true_model(case):
-    count, more = 200, 600
+    count, more, cases = 200, 600, 3
     pos, other, targets = places(count), places(more, 1), places(400, 2)
     if case == "shared":
         other[:, :count] = pos
     sets = [(0, pos), (1, other), *[(2, places(500, 3))] * (case == "two")]
-    k, fields = draws([*sets, (0, targets)], 2, seed=1)
+    k, fields = draws([*sets, (0, targets)], cases, seed=1)
     scores, hits, correlations = [], [], []
-    for *values, held in fields:
+    for *values, _ in fields:
         secondary = [(where, v) for (_, where), v in zip(sets, values, strict=True)][1:]
         krige = sk.SubsetKrige(sk.StepKernelSphere(), pos, values[0], secondary=secondary)
         found, (mean, covariance) = krige(targets), cokriged(k, values)
         best = mean, covariance.diagonal()
         scores.append([expected_crps(best, found), expected_crps(best, best)])
-        hits.append(coverage(held, *found))
+        hits.append(expected_coverage(best, found))
         model = krige.pooled_model
         is_long, found = np.array(model.len_scales) > 0.35, krige.secondary_correlation
         weights = np.array([is_long, ~is_long]) * model.vars
         correlations.append(found[:, :-1] @ weights.T / weights.sum(axis=1))
     assert np.divide(*np.mean(scores, axis=0)) < 1.05
-    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 / (2 * count)))
+    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 / (cases * count)))
     # Five standard errors, from some 20 long features and 100 short pairs each time
     wanted = np.array([[0.9, 0], [0, -0.7]])[: len(secondary)]
-    errors = 5 * (1 - wanted**2) / np.sqrt(2 * np.array([20, 100]))
+    errors = 5 * (1 - wanted**2) / np.sqrt(cases * np.array([20, 100]))
     assert np.all(np.abs(np.mean(correlations, axis=0) - wanted) < errors)
 
 
