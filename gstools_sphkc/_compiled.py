@@ -11,8 +11,8 @@ from typing import Any
 import numba
 
 _IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
-#: The seconds that a loop takes to compile, roughly.
-_COMPILING = 2.0
+#: The seconds that a loop takes to compile at most, and those of a noticeable wait.
+_COMPILING, _NOTICED = 2.0, 0.09
 
 
 @functools.cache
@@ -69,19 +69,37 @@ class Deferred:
     """A loop that is not compiled until the work is worth the wait.
 
     Until then a ``plain`` function stands in. It must do the same operations in the same
-    order, and the loop must be compiled `exactly`, so that no bit of a result changes.
+    order, so that no bit of a result changes: `np.bincount` adds in the order of a loop,
+    and `np.sum` of a row does not. The loop must be compiled `exactly`.
+
+    The plain one takes some ``seconds`` for each element of its largest argument, and may
+    use up about as much ``patience`` as the compiler would.
     """
 
-    def __init__(self, loop: Any, plain: Callable[..., Any], patience: float) -> None:
-        self.loop, self.plain = loop, plain
-        #: The seconds that are left to the plain function.
+    def __init__(
+        self, loop: Any, plain: Callable[..., Any], seconds: float, patience: float = 0.5
+    ) -> None:
+        self.loop, self.plain, self._seconds = loop, plain, seconds
         self._patience = 0.0 if _is_cached(loop) else patience
 
-    def for_work(self, seconds: float) -> Any:
-        """Return one of the two, for work that takes the plain one about so long."""
-        is_due = self._patience <= 0 or seconds > _COMPILING
-        self._patience -= seconds
-        return self.loop if is_due else self.plain
+    def __call__(self, *arguments: Any) -> Any:
+        size = max(getattr(a, "size", 1) for a in arguments) if self._patience else 0
+        return self.for_work(size)(*arguments)
+
+    def for_work(self, size: float) -> Any:
+        """Return one of the two, for so many elements."""
+        seconds = self._seconds * size
+        if not self._patience or seconds > _COMPILING:
+            self._patience = 0.0
+            return self.loop
+        # One call that a user would notice may be the only one, but two are not.
+        self._patience = max(self._patience - seconds, 0.0) * (seconds < _NOTICED)
+        return self.plain
+
+
+def uncompiled(function: Any) -> Any:
+    """Return a compiled function as it was written, which may take arrays as well."""
+    return getattr(function, "py_func", function)
 
 
 def _is_cached(loop: Any) -> bool:

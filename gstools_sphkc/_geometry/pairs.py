@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._compiled import compiled
+from .._compiled import Deferred, exactly
 from .._locks import cached_property
 from .._types import Floats, Indices
 from .sphere import chord, has_time, in_space, variables_of
@@ -29,19 +30,22 @@ class Pairs:
     @cached_property
     def chords(self) -> Floats:
         """Straight-line distances on the unit sphere."""
-        return _chords(self.left, self.right, self.rows, self.cols)
+        return _CHORDS(self.left, self.right, self.rows, self.cols)
 
     @cached_property
     def lags(self) -> Floats | None:
         """Distances in time, if the points have times."""
         if not has_time(self.left):
             return None
-        return _lags(self.left, self.right, self.rows, self.cols)
+        lags = self.left[:, 3].take(self.rows)
+        lags -= self.right[:, 3].take(self.cols)
+        return np.abs(lags, out=lags)
 
-    def kinds(self, count: int) -> Indices | None:
-        """Number the pairs by their two variables, if there are ``count`` of those."""
+    @cached_property
+    def variables(self) -> tuple[Indices, Indices] | None:
+        """The numbers of each pair's two variables, if there are several."""
         a, b = variables_of(self.left), variables_of(self.right)
-        return None if a is None else _kinds(count * a, b, self.rows, self.cols)
+        return None if a is None or b is None else (a.take(self.rows), b.take(self.cols))
 
     def coordinates(self) -> Floats:
         """Return ``left``, with any time scaled so that pairs reach as far along it."""
@@ -72,7 +76,15 @@ class Pairs:
 
 def all_pairs(points: Floats) -> Pairs:
     """Return every pair of points, row by row of their matrix."""
-    return Pairs(points, points, *_upper_indices(len(points)))
+    return Pairs(points, points, *upper_indices(len(points)))
+
+
+def upper_indices(size: int, dtype: DTypeLike = np.int32) -> tuple[Indices, Indices]:
+    """Do what ``np.triu_indices(size, 1)`` does, several times faster."""
+    own = np.arange(size, dtype=dtype)
+    cols = np.arange(size * (size - 1) // 2, dtype=dtype)
+    cols -= np.repeat(np.cumsum(own[::-1], dtype=dtype) - size, own[::-1])
+    return np.repeat(own, own[::-1]), cols
 
 
 def separations(left: Floats, right: Floats) -> tuple[Floats, Floats | None]:
@@ -147,7 +159,7 @@ def _size_classes(points: Floats, radii: Floats) -> list[tuple[Indices, KDTree, 
     return [(ids, KDTree(points[ids]), float(radii[ids].max())) for ids in groups]
 
 
-@compiled
+@exactly
 def _chords(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
     out = np.empty(rows.size)
     for k in range(rows.size):
@@ -158,42 +170,9 @@ def _chords(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats
     return out
 
 
-@compiled
-def _lags(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
-    out = np.empty(rows.size)
-    for k in range(rows.size):
-        out[k] = abs(left[rows[k], 3] - right[cols[k], 3])
-    return out
+def _chords_by_numpy(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
+    x, y, z = (left.T[:3].take(rows, axis=1) - right.T[:3].take(cols, axis=1)) ** 2
+    return np.sqrt(x + y + z)
 
 
-@compiled
-def _kinds(left: Indices, right: Indices, rows: Indices, cols: Indices) -> Indices:
-    out = np.empty(rows.size, np.uint32)
-    for k in range(rows.size):
-        out[k] = left[np.uint32(rows[k])] + right[np.uint32(cols[k])]
-    return out
-
-
-@compiled
-def _upper_indices(size: int) -> tuple[Indices, Indices]:
-    rows, cols = np.empty((2, size * (size - 1) // 2), np.int32)
-    start = 0
-    for i in range(size):
-        for j in range(i + 1, size):
-            rows[start], cols[start] = i, j
-            start += 1
-    return rows, cols
-
-
-@compiled
-def upper_triangle(entries: Floats, diagonal: Floats) -> Floats:
-    """Arrange one entry for each of `all_pairs`."""
-    size = diagonal.size
-    matrix, start = np.zeros((size, size)), 0
-    for i in range(size):
-        matrix[i, i] = diagonal[i]
-        row, source = matrix[i, i + 1 :], entries[start:]
-        for j in range(row.size):
-            row[j] = source[j]
-        start += row.size
-    return matrix
+_CHORDS = Deferred(_chords, _chords_by_numpy, 2e-8)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled import compiled, inlined
+from .._compiled import Deferred, exactly, exactly_inlined, uncompiled
 from .._geometry.sphere import chord
 from .._types import Floats, Indices
 from .in_time import time_correlation
@@ -41,22 +41,24 @@ def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> tuple[Floats, Indic
     return found, np.maximum(counts, np.sum(np.array(ranges) >= np.pi, dtype=np.uint32))
 
 
-@inlined
+@exactly_inlined
 def interval_of(bits: int) -> tuple[Any, float]:
     """Return the interval of a chord, which is given as an integer, and its t there."""
-    bits = max(bits, _FIRST << _SHIFT)
-    number = min((bits >> _SHIFT) - _FIRST, _OCTAVES << _BITS)
+    # Numba would compile max and min by themselves, which a first run would wait for.
+    bits = bits if bits > _FIRST << _SHIFT else _FIRST << _SHIFT
+    number = (bits >> _SHIFT) - _FIRST
+    number = number if number < _OCTAVES << _BITS else _OCTAVES << _BITS
     return np.uint32(number), (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
 
 
-@inlined
+@exactly_inlined
 def correlation_in(cubics: Floats, interval: int, t: float, k: int) -> float:
     """Evaluate the kth of `cubics`."""
     value = cubics[interval, 2, k] + t * cubics[interval, 3, k]
     return cubics[interval, 0, k] + t * (cubics[interval, 1, k] + t * value)
 
 
-@inlined
+@exactly_inlined
 def _cubic(
     a: float, b: float, c: float, d: float, interval: int, t: float, is_slope: bool
 ) -> float:
@@ -66,8 +68,8 @@ def _cubic(
     return a + t * (b + t * (c + t * d))
 
 
-@compiled
-def interpolate(
+@exactly
+def _interpolate(
     sums: Floats, chords: Floats, kinds: Indices | None, is_slope: bool
 ) -> Floats:
     """Evaluate cubics, or their derivatives in the logarithm of the chord.
@@ -82,8 +84,8 @@ def interpolate(
     return out
 
 
-@compiled
-def interpolate_in_time(
+@exactly
+def _interpolate_in_time(
     cubics: Floats,
     counts: Indices,
     sills: Floats,
@@ -104,3 +106,45 @@ def interpolate_in_time(
             c, d = c + weight * cubics[i, 2, k], d + weight * cubics[i, 3, k]
         out[n] = _cubic(a, b, c, d, i, t, is_slope)
     return out
+
+
+def _intervals_of(chords: Floats) -> tuple[Indices, Floats]:
+    """Do what `interval_of` does, for many chords."""
+    bits = np.maximum(chords.view(np.int64), _FIRST << _SHIFT)
+    numbers = np.minimum((bits >> _SHIFT) - _FIRST, _OCTAVES << _BITS)
+    return numbers, (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
+
+
+def _interpolate_by_numpy(
+    sums: Floats, chords: Floats, kinds: Indices | None, is_slope: bool
+) -> Floats:
+    i, t = _intervals_of(chords)
+    rows = i if kinds is None else i + sums.shape[1] * kinds
+    return uncompiled(_cubic)(*sums.reshape(-1, 4).T.take(rows, axis=1), i, t, is_slope)
+
+
+def _interpolate_in_time_by_numpy(
+    cubics: Floats,
+    counts: Indices,
+    sills: Floats,
+    rates: Floats,
+    lags: Floats,
+    chords: Floats,
+    kinds: Indices | None,
+    is_slope: bool,
+) -> Floats:
+    (i, t), sums = _intervals_of(chords), np.zeros((4, chords.size))
+    reach = counts[i]
+    for k, rate in enumerate(rates):
+        near = np.flatnonzero(reach > k)
+        weights = uncompiled(time_correlation)(lags[near] * rate)
+        weights *= sills[k, 0 if kinds is None else kinds[near]]
+        for total, own in zip(sums, cubics[..., k].T.take(i[near], axis=1), strict=True):
+            total[near] += weights * own
+    return uncompiled(_cubic)(*sums, i, t, is_slope)
+
+
+interpolate = Deferred(_interpolate, _interpolate_by_numpy, 2e-8, patience=1.0)
+interpolate_in_time = Deferred(
+    _interpolate_in_time, _interpolate_in_time_by_numpy, 1.5e-7, patience=1.5
+)

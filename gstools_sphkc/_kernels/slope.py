@@ -9,12 +9,11 @@ sums the product of the two roots over all pairs of caps.
 """
 
 from functools import cache, lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._compiled import Deferred, exactly
 from .._types import Flags, Floats, Indices
@@ -122,12 +121,15 @@ def _sums_by_loops(
     roots = np.empty((levels.size, block))
     partial = np.zeros(block)
     is_inner = np.zeros(levels.size, np.bool_)
-    is_inner[inner] = True
-    all_bases, all_steps = np.repeat(anchors, offsets.shape[1]), offsets.ravel()
+    for level in inner:
+        is_inner[level] = True
+    bases, steps = np.empty(block), offsets.ravel()
     for start in range(0, sums.size, block):
-        part = slice(start, start + block)
-        base, step, total = all_bases[part], all_steps[part], sums[part]
-        low, high = (base + step).min(), (base + step).max()
+        step, total = steps[start : start + block], sums[start : start + block]
+        base, low, high = bases[: step.size], np.inf, -np.inf
+        for k in range(base.size):
+            base[k] = anchors[(start + k) // offsets.shape[1]]
+            low, high = min(low, base[k] + step[k]), max(high, base[k] + step[k])
         for level in range(levels.size):
             d = levels[level]
             if is_inner[level] and d <= high:
@@ -158,25 +160,37 @@ def _sums_by_numpy(
     anchors: Floats,
     offsets: Floats,
 ) -> Floats:
-    base, step = np.repeat(anchors, offsets.shape[1]), offsets.ravel()
-    (used, inner), sums = np.unique(inner, return_inverse=True), np.zeros(base.size)
-    d = levels[used, None]
-    roots = np.sqrt(np.maximum(((base - d) + step) * (base + step + d), 0.0))
-    lowest = (anchors[:, None] + offsets).min(axis=1)
+    if not weights.size:
+        return np.zeros(offsets.shape)
     starts = np.flatnonzero(np.diff(outer, prepend=-1, append=-1))
-    for first, stop in pairwise(starts.tolist()):
-        s = levels[outer[first]]
-        near = slice(offsets.shape[1] * np.searchsorted(lowest, s, side="right"))
-        terms = roots[inner[first:stop], near]
-        terms *= weights[first:stop, None]
-        square = ((s - base[near]) - step[near]) * (s + base[near] + step[near])
-        sums[near] += terms.sum(axis=0) * np.sqrt(np.maximum(square, 0.0))
-    return sums.reshape(offsets.shape)
+    used, inner = np.unique(inner, return_inverse=True)
+    matrix = sparse.csr_array((weights, inner, starts), (starts.size - 1, used.size))
+    outers, inners = levels[outer[starts[:-1]], None], levels[used, None]
+    sums, count = np.empty(offsets.shape), 512 // offsets.shape[1]
+    for start in range(0, anchors.size, count):
+        part = slice(start, start + count)
+        base, step = np.repeat(anchors[part], offsets.shape[1]), offsets[part].ravel()
+        x, roots = base + step, np.zeros((used.size, base.size))
+        below, above = (
+            np.flatnonzero(inners <= x.max()),
+            np.flatnonzero(outers >= x.min()),
+        )
+        d, s = inners[below], outers[above]
+        roots[below] = _roots((base - d) + step, x + d)
+        terms = matrix[above] @ roots
+        terms *= _roots((s - base) - step, s + base + step)
+        sums[part] = terms.sum(axis=0).reshape(-1, offsets.shape[1])
+    return sums
 
 
-_SUMS = Deferred(_sums_by_loops, _sums_by_numpy, patience=1.5)
+def _roots(differences: Floats, sums: Floats) -> Floats:
+    differences *= sums
+    return np.sqrt(np.maximum(differences, 0.0, out=differences), out=differences)
+
+
+_SUMS = Deferred(_sums_by_loops, _sums_by_numpy, 5e-10, patience=1.5)
 
 
 def _direct_sums(pairs: CapPairs, anchors: Floats, offsets: Floats) -> Floats:
-    seconds = 2e-5 * pairs.levels.size + 1e-9 * pairs.weights.size * offsets.size
-    return _SUMS.for_work(seconds)(*pairs, anchors, offsets)
+    size = 10_000 * pairs.levels.size + pairs.weights.size * offsets.size
+    return _SUMS.for_work(size)(*pairs, anchors, offsets)

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._compiled import Deferred, exactly, exactly_inlined
+from .._compiled import Deferred, exactly, exactly_inlined, uncompiled
 from .._locks import fork_safe
 from .._threads import in_slices
 from .._types import Floats, Indices
@@ -22,8 +22,6 @@ from .slope import FEW_TERMS, TERMS, cap_pairs, interpolation, root_sums
 from .step import StepKernel, cap_stack
 
 _BLOCK = 256
-#: The time of one evaluation by NumPy.
-_SECONDS = 1e-7
 _CACHE_TABLES = 64
 _CACHE_BYTES = 2**27
 
@@ -47,7 +45,7 @@ class Table:
         flat = np.ascontiguousarray(chords, dtype=np.float64).ravel()
         out = np.empty(flat.size)
         table = self.pieces, self.buckets, self.cutoff, self.floor
-        evaluate = _EVALUATE.for_work(_SECONDS * flat.size)
+        evaluate = _EVALUATE.for_work(flat.size)
         in_slices(
             lambda part: evaluate(
                 *table, flat[part], 2.0 * radius, float(var), out[part]
@@ -60,8 +58,9 @@ class Table:
     def add_to(self, total: Floats, chords: Floats, var: float) -> None:
         """Add ``var`` times the correlation at flat chords of the unit sphere."""
         table = self.pieces, self.buckets, self.cutoff, self.floor
+        add = _ADD.for_work(chords.size)
         in_slices(
-            lambda part: _add(*table, chords[part], float(var), total[part]),
+            lambda part: add(*table, chords[part], float(var), total[part]),
             chords.size,
             2**17,
         )
@@ -95,7 +94,7 @@ def build_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table
     support = max(support, 1e-60)  # Smaller areas would underflow.
     pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
     breaks = np.unique(np.append(pairs.levels, 1.0) if support > np.pi else pairs.levels)
-    layout = _GRADED.for_work(1e-5 * breaks.size)(breaks)
+    layout = _GRADED(breaks)
     anchor, side, start, end = layout.T[..., None]
     middle, half = (end + start) / 2, (end - start) / 2
     v = middle + half * interpolation(terms)[0]
@@ -212,14 +211,17 @@ def _evaluate_by_numpy(
     var: float,
     out: Floats,
 ) -> None:
-    polynomial = getattr(_polynomial, "py_func", _polynomial)
-    for start in range(0, chords.size, 32 * _BLOCK):
-        block = chords[start : start + 32 * _BLOCK]
-        x = np.fmin(np.abs(block) / diameter, pieces[-1, 0])
-        p = np.searchsorted(pieces[:-1, 0], x)
-        value = polynomial(
-            pieces, p, np.sqrt(np.abs(x - pieces[p, 1])), pieces.shape[1] - 4
-        )
+    polynomial = uncompiled(_polynomial)
+    columns, ends = pieces.T.copy(), pieces[:, 0].copy()
+    for start in range(0, chords.size, 16 * _BLOCK):
+        block = chords[start : start + 16 * _BLOCK]
+        x = np.fmin(np.abs(block) / diameter, ends[-1])
+        p = buckets.take((x * ((buckets.size - 1) / ends[-1])).astype(int)).astype(int)
+        later = np.flatnonzero(x > ends.take(p))
+        p[later] = ends.searchsorted(x[later])
+        own = columns.take(p, axis=1).T
+        v = np.sqrt(np.abs(x - own[:, 1]))
+        value = polynomial(own, slice(None), v, len(columns) - 4)
         value = np.where(x < cutoff, np.clip(value, floor, 1.0), 0.0)
         value[x == 0], value[np.isnan(block)] = 1.0, np.nan
         out[start : start + block.size] = var * value
@@ -248,6 +250,21 @@ def _add(
             out[places[i]] += values[i]
 
 
+def _add_by_numpy(
+    pieces: Floats,
+    buckets: Indices,
+    cutoff: float,
+    floor: float,
+    chords: Floats,
+    var: float,
+    total: Floats,
+) -> None:
+    near = np.flatnonzero(chords < 2 * cutoff)
+    values = np.empty(near.size)
+    _evaluate_by_numpy(pieces, buckets, cutoff, floor, chords[near], 2.0, var, values)
+    total[near] += values
+
+
 @exactly_inlined
 def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
     """Evaluate a piece by four Horner schemes in z⁴, which run side by side."""
@@ -266,7 +283,6 @@ def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
     return (a + b * z) + (c + d * z) * z2
 
 
-_GRADED = Deferred(
-    _graded_pieces, getattr(_graded_pieces, "py_func", _graded_pieces), 0.5
-)
-_EVALUATE = Deferred(_evaluate, _evaluate_by_numpy, patience=0.25)
+_GRADED = Deferred(_graded_pieces, uncompiled(_graded_pieces), 1e-5, patience=1.0)
+_EVALUATE = Deferred(_evaluate, _evaluate_by_numpy, 6e-8, patience=1.5)
+_ADD = Deferred(_add, _add_by_numpy, 2e-8, patience=1.5)

@@ -11,13 +11,13 @@ from .._geometry.pairs import (
     all_pairs,
     close_pairs,
     mean_neighbours,
-    upper_triangle,
 )
 from .._memory import installed_memory, require_memory
 from .._types import Floats
 from .dissection import Dissection
 from .factor import DenseFactor, Factor
 from .multifrontal import SparseFactor
+from .routines import upper_triangle
 
 _REMEDY = "shorten the range, thin the data, or use SubsetKrige"
 #: Bytes a pair while the pairs are found, measured and ordered.

@@ -153,14 +153,18 @@ def _crossing(
     position: Indices,
 ) -> tuple[Indices, Indices]:
     """Return the edges across a cut, as positions in ``line``."""
-    position[line[cut:]] = np.arange(cut, line.size)
+    for n in range(cut, line.size):
+        position[line[n]] = n
     before, after = [], []
-    for n in np.flatnonzero(band):
+    for n in range(band.size):
+        if not band[n]:
+            continue
         for j in neighbours[starts[line[n]] : starts[line[n] + 1]]:
             if position[j] >= 0:
                 before.append(n)
                 after.append(position[j])
-    position[line] = -1
+    for point in line:
+        position[point] = -1
     return np.array(before, np.int32), np.array(after, np.int32)
 
 

@@ -7,7 +7,6 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from .._blas import blas_threads_for
-from .._compiled import compiled
 from .._types import Floats, Indices
 from .routines import (
     factorise_in_place,
@@ -51,14 +50,7 @@ def cholesky(matrix: Floats) -> Floats:
     # A pivot that is all rounding error is as bad as a negative one.
     if not (is_definite and (lower.diagonal() ** 2 > 1e-14 * diagonal).all()):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
-    _clear_above(lower.T)
     return lower
-
-
-@compiled
-def _clear_above(columns: Floats) -> None:
-    for j in range(len(columns)):
-        columns[j, :j] = 0.0
 
 
 def product(left: Floats | sparse.csr_array, right: Floats) -> Floats:

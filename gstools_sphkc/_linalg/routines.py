@@ -1,7 +1,7 @@
 """The few LAPACK and BLAS routines that must let other threads run meanwhile.
 
 SciPy's wrappers of them hold the interpreter's lock. Its Cython interface exports the
-same routines, and ctypes lets go of the lock. All matrices are in Fortran order.
+same routines, and ctypes lets go of the lock. Matrices are in Fortran order.
 """
 
 import ctypes
@@ -19,10 +19,46 @@ _UNDIVIDED = 96
 
 
 def factorise_in_place(matrix: Floats) -> bool:
-    """Overwrite a lower triangle with its Cholesky factor L, if it has one."""
+    """Overwrite a matrix with the Cholesky factor L of its lower triangle, if any."""
     failed = np.zeros(1, np.int64)
     _call("lapack", "dpotrf", b"L", len(matrix), matrix, max(len(matrix), 1), failed)
+    if (size := len(matrix)) > 1:
+        _call("lapack", "dlaset", b"U", size - 1, size - 1, 0.0, 0.0, matrix[:, 1:], size)
     return not failed[0]
+
+
+def upper_triangle(entries: Floats, diagonal: Floats) -> Floats:
+    """Arrange one entry for each of `all_pairs`, in C order."""
+    size, entries = diagonal.size, np.ascontiguousarray(entries, float)
+    flat = np.zeros(size * size)
+    flat[:: size + 1] = diagonal
+    if size > 1:
+        _call("lapack", "dtpttr", b"L", size - 1, entries, flat[1:], size, 0)
+    return flat.reshape(size, size)
+
+
+def above_diagonal(upper: Floats) -> Floats:
+    """Undo `upper_triangle`."""
+    size = len(upper)
+    entries = np.empty(size * (size - 1) // 2)
+    if size > 1:
+        _call("lapack", "dtrttp", b"L", size - 1, upper.ravel()[1:], size, entries, 0)
+    return entries
+
+
+def times_pairs(entries: Floats, vector: Floats) -> Floats:
+    """Multiply by the symmetric matrix that has these entries, and no diagonal."""
+    below, above = np.append(0.0, vector[:-1]), np.append(vector[1:], 0.0)
+    for way, part in (b"N", below[1:]), (b"T", above[:-1]):
+        _call("blas", "dtpmv", b"L", way, b"N", part.size, entries, part, 1)
+    return below + above
+
+
+def less_outer(lower: Floats, columns: Floats) -> Floats:
+    """Take GGᵀ off a lower triangle, in place."""
+    (size, count), columns = columns.shape, np.asfortranarray(columns)
+    _call("blas", "dsyrk", b"L", b"N", size, count, -1.0, columns, size, 1.0, lower, size)
+    return lower
 
 
 def solved(lower: Floats, right: Floats) -> Floats:

@@ -92,7 +92,10 @@ class Nested(Covariance):
             left, right = map(self.stretched, (pairs.left, pairs.right))
             moved = Pairs(left, right, pairs.rows, pairs.cols)
         lags = None if self.durations is None else pairs.lags
-        return Between(moved.chords, lags, pairs.kinds(len(self.sills[0])))
+        both = pairs.variables
+        return Between(
+            moved.chords, lags, both and len(self.sills[0]) * both[0] + both[1]
+        )
 
     def variance(self, points: Floats) -> Floats:
         return _at_each(self.sills[:-1].sum(axis=0), points)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from .._compiled import compiled
 from .._data.sample import Sample
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine, snapped, spacings
@@ -244,7 +244,10 @@ class Chooser:
 
     def _best(self, near: Indices, centre: Floats, radius: float, inside: int) -> Indices:
         near = _distinct(near)
-        rank = _ranks(self._points, self._spacing, near, centre, radius)
+        distance = cdist(centre[None], self._points.take(near, axis=0))[0]
+        rank = (distance - radius / _OVERLAP) * (distance / radius) ** 2
+        rank /= self._spacing[near] + 1e-12
+        rank[distance <= radius + 1e-8] = -np.inf
         count = max(self._size, inside + self._size // 4)
         return np.sort(self.order[near[np.argsort(rank, kind="stable")[:count]]])
 
@@ -253,20 +256,3 @@ def _distinct(indices: Indices) -> Indices:
     """Do what ``np.unique`` does, several times faster for a short array."""
     indices = np.sort(indices)
     return indices[np.diff(indices, prepend=-1) > 0]
-
-
-@compiled
-def _ranks(
-    points: Floats, spacing: Floats, near: Indices, centre: Floats, radius: float
-) -> Floats:
-    ranks = np.full(near.size, -np.inf)
-    for k, i in enumerate(near):
-        x = points[i, 0] - centre[0]
-        y = points[i, 1] - centre[1]
-        z = points[i, 2] - centre[2]
-        lag = points[i, -1] - centre[-1] if centre.size > 3 else 0.0
-        distance = np.sqrt(x * x + y * y + z * z + lag * lag)
-        if distance > radius + 1e-8:
-            beyond = distance - radius / _OVERLAP
-            ranks[k] = beyond * (distance / radius) ** 2 / (spacing[i] + 1e-12)
-    return ranks

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import gstools as gs
@@ -11,7 +11,8 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from .._fitting.optimiser.objective import best_of
-from .._fitting.optimiser.problem import Problem
+from .._fitting.optimiser.problem import Estimate, Problem
+from .._fitting.optimiser.quick import quick_fit
 from .._fitting.optimiser.search import search
 from .._fitting.optimiser.trust_region import Effort, Optimum
 from .._fitting.parameters import Parameters, undetermined
@@ -141,7 +142,7 @@ def pooled_ladder(
     choice = best_with(_Choice(_allowed(model, fixed, s), 0.0) for s in _SHAPES)
     if not is_few and _has_one_scale(ladder(choice), tried[choice]):
         with contextlib.suppress(ValueError):
-            one = _searched(model, fixed, few_alone, None)
+            one = _searched(quick_fit, model, fixed, few_alone, None)
             offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
             shape = () if one.kernel else (one.mu, one.nu)
             choice = best_with([_Choice(shape, offset)])
@@ -168,7 +169,7 @@ def pooled_single(
     setting = p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True, p.lags
     free = Parameters(*setting)
     family = SingleModel(free, background)
-    start = _searched(p.model, p.fixed, parts, background)
+    start = _searched(search, p.model, p.fixed, parts, background)
     prior = Prior.of(free.position_of(parameter_values(start)), family.spread)
     optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
     if optimum is None:
@@ -177,15 +178,19 @@ def pooled_single(
 
 
 def _searched(
-    model: gs.CovModel, fixed: set[str], parts: list[Part], background: gs.CovModel | None
+    fit: Callable[[Problem], Estimate],
+    model: gs.CovModel,
+    fixed: set[str],
+    parts: list[Part],
+    background: gs.CovModel | None,
 ) -> gs.CovModel:
     """Fit one model to the middle part, or to the next that can be fitted."""
     term = background and covariance_of(background).sketch()
     for part in parts[(len(parts) - 1) // 2 : -1]:
         with contextlib.suppress(ValueError):
             if undetermined(model, part.data.points) <= fixed:
-                return search(Problem(model, fixed, part.data, background=term)).model
-    return search(Problem(model, fixed, parts[-1].data, background=term)).model
+                return fit(Problem(model, fixed, part.data, background=term)).model
+    return fit(Problem(model, fixed, parts[-1].data, background=term)).model
 
 
 def _spacings(parts: list[Part]) -> list[float]:

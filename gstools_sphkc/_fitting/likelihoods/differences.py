@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import gstools as gs
 import numpy as np
 
-from ..._compiled import vectorised
 from ..._data.sample import Sample
 from ..._geometry.pairs import Pairs
+from ..._linalg.routines import above_diagonal, times_pairs
 from ..._models.adapter import covariance_of
 from ..._models.covariance import Covariance
 from ..._models.terms import components, parameter_values, with_values
@@ -74,25 +74,5 @@ class ModelTrial:
         self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
     ) -> tuple[Floats, Floats]:
         """Do what `Trial.contract` says."""
-        return _contract(entries, precision, weights)
-
-
-@vectorised
-def _contract(
-    entries: Floats, precision: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    traces, moved = np.zeros(len(entries)), np.zeros((len(entries), weights.size))
-    start = 0
-    for i, weight in enumerate(weights):
-        beside, later = precision[i, i + 1 :], weights[i + 1 :]
-        for k in range(len(entries)):
-            row, out = entries[k, start : start + later.size], moved[k, i + 1 :]
-            trace = total = 0.0
-            for j in range(row.size):
-                trace += beside[j] * row[j]
-                total += later[j] * row[j]
-                out[j] += weight * row[j]
-            traces[k] += 2 * trace
-            moved[k, i] += total
-        start += later.size
-    return traces, moved.T.copy()
+        traces = 2 * np.einsum("kn,n->k", entries, above_diagonal(precision))
+        return traces, np.column_stack([times_pairs(row, weights) for row in entries])

@@ -5,11 +5,12 @@ from scipy import linalg
 
 from ..._compiled import compiled
 from ..._data.sample import Sample
-from ..._geometry.pairs import Pairs, all_pairs, upper_triangle
+from ..._geometry.pairs import Pairs, all_pairs
 from ..._linalg.choice import prefers_sparse, sparse_cost
 from ..._linalg.dissection import Dissection
 from ..._linalg.factor import DenseFactor, Factor
 from ..._linalg.multifrontal import SparseFactor
+from ..._linalg.routines import less_outer, upper_triangle
 from ..._locks import cached_property
 from ..._memory import require_memory
 from ..._models.covariance import Covariance
@@ -79,7 +80,7 @@ class ExactLikelihood:
 
         g_in_trace = np.ascontiguousarray(g if self._restricted else g[:, :0])
         if isinstance(factor, DenseFactor):
-            precision = _less_outer(factor.inverse(), g_in_trace)
+            precision = less_outer(factor.inverse().T, g_in_trace).T
             traces, moved = contracted(
                 trial, pairs, entries, diagonals, precision, weights
             )
@@ -146,14 +147,3 @@ def contracted(
     traces, moved = trial.contract(pairs, entries, precision, weights)
     traces += np.einsum("ki,i->k", diagonals, precision.diagonal())
     return traces, moved + (diagonals * weights).T
-
-
-@compiled
-def _less_outer(upper: Floats, columns: Floats) -> Floats:
-    """Take GGᵀ off an upper triangle, in place."""
-    for column in columns.T.copy():
-        for i, own in enumerate(column):
-            row, later = upper[i, i:], column[i:]
-            for j in range(row.size):
-                row[j] -= own * later[j]
-    return upper

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compiled import compiled
+from ..._compiled import Deferred, exactly, uncompiled
 from ..._types import Floats
 from ..likelihoods.interface import Evaluation
 
@@ -66,7 +66,7 @@ def maximise(
         ):
             return Optimum(x, here, True)
         curvature = _definite(here.information + correction, here.information)
-        step = _box_step(
+        step = _BOX_STEP(
             here.gradient,
             curvature,
             np.maximum(low - x, -radius),
@@ -123,7 +123,7 @@ def _definite(preferred: Floats, fallback: Floats) -> Floats:
     return preferred if np.all(np.linalg.eigvalsh(preferred) > 0) else fallback
 
 
-@compiled
+@exactly
 def _box_step(gradient: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:
     """Maximise gᵀs - ½sᵀHs over a box, one coordinate at a time."""
     step, slope = np.zeros(gradient.size), gradient.copy()
@@ -140,3 +140,6 @@ def _box_step(gradient: Floats, curvature: Floats, low: Floats, high: Floats) ->
         if largest < 1e-10:
             break
     return step
+
+
+_BOX_STEP = Deferred(_box_step, uncompiled(_box_step), 2e-5)
