@@ -1,10 +1,8 @@
 """The covariance, its table, variogram fits, random fields and start-up."""
 
 import itertools
-import os
 import subprocess
 import sys
-import tempfile
 
 import gstools as gs
 import numpy as np
@@ -97,28 +95,3 @@ ours, theirs = (
     )
 )
 report("import and first evaluation", ours, "importing GSTools", theirs)
-
-SCRIPT = """
-import gstools as gs, numpy as np
-{}
-pos = np.random.default_rng(0).uniform(-40, 40, (2, 300))
-values = gs.SRF(gs.Exponential(latlon=True, len_scale=0.2), seed=1)(pos)
-model.fit_variogram(*gs.vario_estimate(pos, values, latlon=True))
-gs.krige.Ordinary(model, pos, values).structured([np.arange(-40, 41, 2)] * 2)
-"""
-
-
-def first_run(model):
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-c", SCRIPT.format(model)]
-        subprocess.run(command, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
-
-
-ours, theirs = (
-    seconds(lambda model=model: first_run(model), 3)
-    for model in (
-        "import gstools_sphkc as sk; model = sk.StepKernelSphere()",
-        "model = gs.Matern(latlon=True)",
-    )
-)
-report("a script with an empty compile cache", ours, "gs.Matern", theirs)
