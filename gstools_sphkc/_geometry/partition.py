@@ -115,7 +115,11 @@ def earlier_neighbours(points: Floats, count: int) -> Indices:
     start = 1
     while start < len(points):
         stop = min(len(points), start + min(max(start // 3, 64), 100_000))
-        tree, rows, k = KDTree(points[:stop]), np.arange(start, stop), 3 * count // 2
+        tree, rows, k = (
+            KDTree(points[:stop]),
+            np.arange(start, stop),
+            max(3 * count // 2, 4),
+        )
         while rows.size:
             near = tree.query(points[rows], k=np.arange(min(k, stop)) + 1)[1]
             slot = np.cumsum(near < rows[:, None], axis=1)

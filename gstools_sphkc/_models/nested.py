@@ -1,7 +1,7 @@
 """Nested structures: one kernel at several ranges, each with a sill."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,9 +72,6 @@ class Nested(Covariance):
     @property
     def _by_kind(self) -> Floats:
         return self.sills[:-1].reshape(self.ranges.size, -1)
-
-    def isotropic(self) -> "Nested":
-        return replace(self, stretch=None)
 
     def stretched(self, points: Floats) -> Floats:
         """Return the points between which distances, and any lags, are measured."""

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from .._geometry.metric import Metric
 from .._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
+from .._linalg.factor import cholesky
+from .._linalg.routines import whitened_rows
 from .._system.batches import Batch
 from .._types import Floats, Indices
 
@@ -42,11 +44,13 @@ class Knots(NamedTuple):
 
     def near(self, centre: Floats, radius: float) -> "Knots":
         """Return those of one cap."""
-        squares = np.abs(2 - 2 * self.coordinates[:, :3] @ centre[:3])
-        squares += np.sum((self.coordinates[:, 3:] - centre[3:]) ** 2, axis=1)
-        reach = np.maximum(np.sqrt(squares), radius)
-        ranks = np.round(np.log(reach**2 / self.spacings), 6)
-        kept = np.sort(np.argsort(ranks, kind="stable")[:_OF_A_CAP])
+        squares = cdist(centre[None], self.coordinates, "sqeuclidean")[0]
+        costs = np.maximum(squares, radius**2) / self.spacings
+        last = min(_OF_A_CAP, costs.size) - 1
+        # Rounding leaves ties to the order of the knots.
+        best = np.flatnonzero(costs <= 1.001 * np.partition(costs, last)[last])
+        ranks = np.round(np.log(costs[best]), 6)
+        kept = np.sort(best[np.argsort(ranks, kind="stable")[:_OF_A_CAP]])
         return Knots._make(array[kept] for array in self)
 
 
@@ -71,7 +75,7 @@ class KnotErrors:
         for root, shared in zip(
             self.roots, self._with(direct, rows, design), strict=True
         ):
-            yield linalg.solve_triangular(root, shared.T, lower=True).T
+            yield whitened_rows(root, shared)
 
     def _with(self, direct: Floats, rows: Floats, design: Floats) -> Iterator[Floats]:
         batch = self._batch
@@ -87,6 +91,9 @@ class KnotErrors:
 
     def _root(self, matrix: Floats) -> Floats:
         # A knot at a datum with no noise has no error, but for rounding.
-        least = min(np.linalg.eigvalsh(matrix)[0], 0.0)
-        jitter = 1e-10 * max(self._sill, matrix.diagonal().max()) - 10 * least + 1e-300
-        return linalg.cholesky(matrix + jitter * np.eye(len(matrix)), lower=True)
+        jitter = 1e-10 * max(self._sill, matrix.diagonal().max()) + 1e-300
+        try:
+            return cholesky(matrix + jitter * np.eye(len(matrix)))
+        except np.linalg.LinAlgError:
+            jitter += 10 * abs(np.linalg.eigvalsh(matrix)[0])
+            return cholesky(matrix + jitter * np.eye(len(matrix)))

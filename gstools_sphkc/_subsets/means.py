@@ -5,6 +5,7 @@ is written as responses to independent amplitudes, which are added up over the c
 are the amplitudes of `Knots`, or else of a long-range term and of borrowed slopes.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import gstools as gs
@@ -16,18 +17,23 @@ from .._data.regions import Regions
 from .._data.secondary import as_primary
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
+from .._geometry.stratified import morton_ranks, two_samples
 from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
 from .._models.nested import Nested
 from .._progress import progress_bar
-from .._system.blocks import own_variances, rows_in_use, with_data
+from .._system.blocks import own_variances, rows_in_use, sampled_variances, with_data
+from .._threads import on_threads, thread_count
 from .._types import Floats, Indices
-from . import local
 from .knots import KnotErrors, Knots
 from .local import Subset
 from .merging import Merger, Mixture, Share
 
-#: So many points carry a long-range term. A region with more nodes in a cap is large.
+#: So many points carry a long-range term.
 _MANY = 300
+#: The nodes that stand for a region's part of a cap: the first over the root of the
+#: number of caps, and at least the second. Deviations then err by about 1%.
+_SAMPLED, _LEAST_SAMPLED = 1024, 64
 
 
 class LongRange(NamedTuple):
@@ -60,49 +66,75 @@ class Part(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """A cap's part in some regions. Each has a row in two halves of the weights.
-
-    Its own errors enter with the roots of its weights, and shared ones with the weights.
-    """
+    """The regions that reach into a cap, and their weights at its nodes."""
 
     regions: Indices
+    #: With the roots of the cap's blend and of the roughness.
     weights: sparse.csr_array
+    roots: Floats
+    #: The nodes' `morton_ranks`, and the size of a sample of them.
+    ranks: Indices
+    size: int
+    seed: int
+    is_only_cap: bool
 
 
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
     points, design = as_primary(merger.data, regions.points, regions.design)
-    regions = regions._replace(points=points, design=design)
-    shares, claims = merger.shares(regions.points), {}
-    by_node = regions.weights.tocsc()
-    sizes = np.sqrt(merger.factors(regions.points))
-    for cap, ids, blend in shares:
-        active, here = rows_in_use(by_node[:, ids])
-        halves = [here @ sparse.diags_array(w * sizes[ids]) for w in (blend**0.5, blend)]
-        claims[cap] = Claim(active, sparse.vstack(halves, format="csr"))
+    regions, blocks = (
+        regions._replace(points=points, design=design),
+        list(merger.blocks()),
+    )
+    jobs: list[Any] = [partial(_claims, merger, regions), lambda: None]
+    if any(block.has_knots for _, block in blocks):
+        jobs[1] = partial(Knots.among, points, design, merger.fits.cover.metric)
+    with merger.workers.threads():
+        (shares, claims), knots = on_threads(lambda job: job(), jobs, thread_count())
     means, variances = np.empty((2, regions.weights.shape[0], merger.count))
-    for fields, block in merger.blocks():
-        means[:, fields], variances[:, fields] = _of_block(block, regions, shares, claims)
+    for fields, block in blocks:
+        means[:, fields], variances[:, fields] = _of_block(
+            block, regions, shares, claims, knots if block.has_knots else None
+        )
     return means, variances
 
 
+def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Claim]]:
+    fits, points, claims = merger.fits, regions.points, {}
+    shares, sizes = merger.shares(points), np.sqrt(merger.factors(points))
+    by_node = regions.weights.tocsc()
+    ranks = morton_ranks(fits.cover.metric.coordinates(points))
+    most = max(int(_SAMPLED / len(shares) ** 0.5), _LEAST_SAMPLED)
+    for cap, ids, blend in shares:
+        (active, here), roots = rows_in_use(by_node[:, ids]), np.sqrt(blend)
+        here.data *= (roots * sizes[ids])[here.indices]
+        claims[cap] = Claim(
+            active, here, roots, ranks[ids], most, cap, len(fits.cover) == 1
+        )
+    return shares, claims
+
+
 def _of_block(
-    merger: Merger, regions: Regions, shares: list[Share], claims: dict[int, Claim]
+    merger: Merger,
+    regions: Regions,
+    shares: list[Share],
+    claims: dict[int, Claim],
+    knots: Knots | None,
 ) -> tuple[Floats, Floats]:
     fits, mixture = merger.fits, Mixture(len(regions.points), merger.count)
     turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
     points, metric = regions.points, fits.cover.metric
-    knots = Knots.among(points, regions.design, metric) if merger.has_knots else None
     with one_blas_thread():
         term = fits.large_scale and LongRange.of(fits.large_scale, points, metric)
     variances = np.zeros((2, regions.weights.shape[0], merger.count))
     means, numbers, keys, responses = {}, {}, [], []
 
     def task(share: Share) -> tuple[Any, ...]:
-        cap, own = share.cap, regions.part(share.ids, claims[share.cap].weights)
+        cap, claim = share.cap, claims[share.cap]
+        own = regions.part(share.ids, claim.weights)
         near = knots and knots.near(fits.cover.centres[cap], fits.cover.radii[cap])
         numbers[cap] = near and near.numbers
-        return merger.subset(share), own, near, term, turns[cap]
+        return merger.subset(share), own, claim, near, term, turns[cap]
 
     def receive(share: Share, part: Part) -> None:
         active, means[share.cap] = claims[share.cap].regions, part.means
@@ -128,8 +160,8 @@ def _of_block(
         # is in all of them at once, so its variance is the mean of theirs.
         variance = np.maximum(variance, whole)
     for cap, ids, _ in shares:
-        active, weights = claims[cap]
-        disagreement = weights[: active.size] @ (means[cap] - mixture.mean[ids])
+        active, weights, *_ = claims[cap]
+        disagreement = weights @ (means[cap] - mixture.mean[ids])
         variance[active] += disagreement**2
     return regions.weights @ mixture.mean, variance
 
@@ -137,26 +169,40 @@ def _of_block(
 def _in_cap(
     subset: Subset,
     regions: Regions,
+    claim: Claim,
     knots: Knots | None,
     term: LongRange | None,
     turns: Floats,
 ) -> Part:
-    """Answer for the two halves of a `Claim`."""
-    points, both, count = regions.points, regions.weights, regions.weights.shape[0] // 2
-    model, design = subset.model, both @ regions.design
-    if (
-        isinstance(model, Nested)
-        and not model.is_isotropic
-        and max(np.diff(both.indptr)) > _MANY
+    """Answer for a `Claim`. Own errors enter with its weights, and shared ones with more.
+
+    Under nested structures, which may have a strain, two samples u and v stand in for the
+    nodes of a large region. Their errors' covariance is var (u + v)/2 - var (u - v)/2.
+    """
+    points, weights, covariance = regions.points, claim.weights, subset.covariance
+    count, lengths = weights.shape[0], np.diff(weights.indptr)
+    if not isinstance(subset.model, Nested) or (
+        claim.is_only_cap and covariance.is_isotropic
     ):
-        # A strain keeps areas, so it hardly changes the error of a large one. But it
-        # would take all pairs of nodes, in place of a sum over wave numbers.
-        part = _in_cap(
-            subset._replace(model=model.isotropic()), regions, knots, term, turns
+        own, (u, v) = own_variances(covariance, regions), [weights.data] * 2
+        sampled = np.zeros(count, bool)
+    else:
+        u, v = samples = two_samples(weights, claim.ranks, claim.size, claim.seed)
+        own, sampled = (
+            sampled_variances(covariance, regions, samples),
+            lengths > claim.size,
         )
-        means = local.predict(subset, points, regions.design, False, False)[0]
-        return part._replace(means=means)
-    own = own_variances(subset.covariance, regions._replace(weights=both[:count]))
+    middle, nodes, some = (u + v) / 2, weights.indices, np.repeat(sampled, lengths)
+    both = sparse.csr_array(
+        (
+            np.r_[middle, middle * claim.roots[nodes], (middle - u)[some]],
+            np.r_[nodes, nodes, nodes[some]],
+            np.cumsum(np.r_[0, lengths, lengths, lengths[sampled]]),
+        ),
+        (2 * count + sampled.sum(), len(points)),
+    )
+    both.eliminate_zeros()
+    design = both @ regions.design
     size = (
         len(knots.points)
         if knots
@@ -169,10 +215,10 @@ def _in_cap(
         np.empty((count, size, width)),
     )
     if knots:
-        direct = both @ subset.covariance.dense_matrix(points, knots.points)
+        direct = _with_points(covariance, points, both, knots.points)
     elif term:
         long = covariance_of(subset.large_scale)
-        direct = both @ long.dense_matrix(points, term.points)
+        direct = _with_points(long, points, both, term.points)
         whitening = term.whitening * np.sqrt(term.model.var / long.variance(points[:1]))
     for batch in subset.batches():
         system = batch.system
@@ -188,14 +234,25 @@ def _in_cap(
             shared = (
                 -on_prior.T @ turns
                 if len(on_prior)
-                else np.zeros((2 * count, len(turns)))
+                else np.zeros((len(rows), len(turns)))
             )
             if knots:
                 shared = next(at_knots)
             elif term:
                 shared = np.hstack([(direct - weights.T @ at_data) @ whitening, shared])
             whole = own - fall[:count]
+            whole[sampled] += fall[2 * count :]
             left = whole - np.sum(shared[:count] ** 2, axis=1)
             part.variances[..., fields] = np.maximum([whole, left], 0.0)[..., None]
-            part.responses[..., fields] = shared[count:, :, None]
+            part.responses[..., fields] = shared[count : 2 * count, :, None]
     return part
+
+
+def _with_points(
+    covariance: Covariance, nodes: Floats, weights: sparse.csr_array, points: Floats
+) -> Floats:
+    """Return the covariances of sums over some of the nodes with other points."""
+    used = np.flatnonzero(np.bincount(weights.indices))
+    matrix = np.empty((len(nodes), len(points)))
+    matrix[used] = covariance.dense_matrix(nodes[used], points)
+    return np.asarray(weights @ matrix)

@@ -17,6 +17,8 @@ from .equations import KrigingSystem
 _HELD = 2**22
 #: Up to so many nodes in a region, taking all pairs costs less than any cleverness.
 _FEW = 64
+#: Up to so many such regions, a loop costs less than taking them at once.
+_LOOPED = 8
 #: The most parallels that are paired with the others at a time.
 _PARALLELS = 4
 
@@ -28,11 +30,15 @@ def with_data(
 
     The same pass gives the points' own covariances times any columns of ``pulls``.
     """
-    total, by_node = np.zeros((weights.shape[0], len(system.points))), weights.tocsc()
+    total, by_node = np.zeros((weights.shape[0], len(system.points))), None
     pulled = np.empty((len(points), pulls.shape[1]))
     for tile, rows in system.covariances(points):
-        active, here = rows_in_use(by_node[:, tile])
-        total[active] += here @ rows
+        if tile.size == len(points):
+            total += weights @ rows
+        else:
+            by_node = weights.tocsc() if by_node is None else by_node
+            active, here = rows_in_use(by_node[:, tile])
+            total[active] += here @ rows
         if pulls.size:
             pulled[tile] = product(rows, pulls)
     return total, pulled
@@ -77,6 +83,25 @@ def own_variances(covariance: Covariance, regions: Regions) -> Floats:
             result[region] = _by_tiles(
                 covariance, points[row.indices], row[:, row.indices]
             )[0]
+    return result
+
+
+def sampled_variances(
+    covariance: Covariance, regions: Regions, samples: Floats
+) -> Floats:
+    """Return uᵀCv for the `two_samples` of each region."""
+    points, weights = regions.points, regions.weights
+    result = np.empty(weights.shape[0])
+    is_small = np.diff(weights.indptr) <= _FEW
+    is_small &= is_small.sum() > _LOOPED
+    if is_small.any():
+        small = regions._replace(weights=weights[np.flatnonzero(is_small)])
+        result[is_small] = own_variances(covariance, small)
+    for row in np.flatnonzero(~is_small):
+        part = slice(*weights.indptr[row : row + 2])
+        nodes, (u, v) = weights.indices[part], samples[:, part]
+        matrix = covariance.dense_matrix(points[nodes[u > 0]], points[nodes[v > 0]])
+        result[row] = u[u > 0] @ matrix @ v[v > 0]
     return result
 
 

@@ -107,3 +107,19 @@ def test_leaving_out_the_only_group_that_holds_a_field():
         )
     assert np.array_equal(np.isnan(ours.mean), np.isnan(exact.mean))
     assert ours.crps == pytest.approx(exact.crps, rel=0.1)
+
+
+def test_samples_of_nodes_give_the_variance_that_all_pairs_do(monkeypatch):
+    pos = np.array(uniform(600)) / [[2], [3]]
+    values = draw(sk.StepKernelSphere(len_scale=0.5, nugget=0.02), pos * [[1], [0.4]])
+    krige = sk.SubsetKrige(sk.StepKernelSphere(steps=8), pos, values, subset_size=100)
+    grid = np.arange(-50, 51, 2), np.arange(pos[1].min(), pos[1].max(), 2)
+    lat, lon = np.meshgrid(*grid, indexing="ij")
+    masks = [lat < 90, lat > 30, np.abs(lat) < 2, np.hypot(lat, lon - lon.mean()) < 5]
+    mean, variance = krige.average(grid, masks)
+    monkeypatch.setattr("gstools_sphkc._subsets.means._LEAST_SAMPLED", lat.size)
+    exact = krige.average(grid, masks)
+    np.testing.assert_allclose(mean, exact[0], atol=1e-12)
+    np.testing.assert_allclose(variance**0.5, exact[1] ** 0.5, rtol=0.04)
+    assert variance[0] != exact[1][0]
+    assert variance[3] == pytest.approx(exact[1][3], rel=1e-9)
