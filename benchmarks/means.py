@@ -3,11 +3,13 @@
 Usage: python benchmarks/means.py DATA_FOLDER [coverage speed fields days]
 """
 
+import itertools
 import sys
 import time
 import warnings
 from pathlib import Path
 
+import gstools as gs
 import numpy as np
 import pandas as pd
 from datasets import load
@@ -65,30 +67,40 @@ def bench_coverage(folder):
     )
 
 
-def average_and_map(train, kind, step):
-    model = sk.StepKernelSphere()
+def average_and_map(train, kind, step, transform=None):
+    model, values = sk.StepKernelSphere(), train[2]
     if kind is sk.SparseKrige:
-        sk.fit_reml(model, train[:2], train[2])
-    krige = kind(model, train[:2], train[2])
+        sk.fit_reml(model, train[:2], values)
+    options = {}
+    if transform == "log-normal":
+        values = np.exp(values / values.std())
+        options = {"normalizer": gs.normalizer.LogNormal}
+    elif transform == "bounded":
+        values = np.maximum(values - np.quantile(values, 0.3), 0)
+        options = {"bounds": (0, None)}
+    krige = kind(model, train[:2], values, **options)
     grid = (np.arange(-90 + step / 2, 90, step), np.arange(0, 360, step))
     regions = boxes(grid, 45, 72)
     regions = np.concatenate([[regions.any(axis=0)], regions])
     krige.average((grid[0][:9], grid[1][:9]))  # compiles
-    times = [seconds(lambda: krige.average(grid, regions))]
-    if step == 1:
-        times.append(seconds(lambda: krige.structured(grid)))
+    jobs = [lambda: krige.average(grid, regions), lambda: krige.structured(grid)]
+    turns = 7 if kind is sk.SubsetKrige and step == 1 else 1
+    times = [[seconds(job) for job in jobs[: 1 + (step == 1)]] for _ in range(turns)]
     get_reusable_executor().shutdown()
-    return times
+    return np.median(times, axis=0)
 
 
 def bench_speed(folder):
-    for kind in sk.SparseKrige, sk.SubsetKrige:
-        for step in 1, 0.25:
-            times, peak = alone(average_and_map, load(folder, "wmo")[0], kind, step)
-            print(
-                f"{kind.__name__}, {step}°: 21 means and any map "
-                f"{np.round(times, 1)} s, {peak:.2f} GB"
-            )
+    cases = [*itertools.product([sk.SparseKrige, sk.SubsetKrige], [1, 0.25], [None])]
+    cases += [(sk.SubsetKrige, 1, "log-normal"), (sk.SubsetKrige, 1, "bounded")]
+    for kind, step, transform in cases:
+        times, peak = alone(
+            average_and_map, load(folder, "wmo")[0], kind, step, transform
+        )
+        print(
+            f"{kind.__name__}, {step}°, {transform or 'as given'}: 21 means and any map "
+            f"{np.round(times, 2)} s, {peak:.2f} GB"
+        )
 
 
 def bench_fields(folder):

@@ -96,7 +96,7 @@ class Grid:
 
     def at_nodes(self, weights: sparse.csr_array) -> Regions:
         """Return regions in which each node stands for its cell."""
-        (lat, lon), nodes = self.places.axes, np.unique(weights.indices)
+        (lat, lon), nodes = self.places.axes, np.flatnonzero(np.bincount(weights.indices))
         rows, cols = np.divmod(nodes, lon.size)
         lattice = None
         if even := even_meridians(lon):

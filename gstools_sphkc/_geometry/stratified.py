@@ -22,17 +22,18 @@ def morton_ranks(coordinates: Floats) -> Indices:
 
 
 def two_samples(
-    weights: sparse.csr_array, ranks: Indices, size: int, seed: int
+    weights: sparse.csr_array, ranks: Indices, sizes: Indices | int, seed: int
 ) -> Floats:
     """Return independent u and v whose mean is w ≥ 0, so that uᵀPv estimates wᵀPw.
 
-    The nodes of a row are cut, in the order of their ``ranks``, into ``size`` strata of
-    equal weight. One node of each is drawn to carry that. A shorter row stays as it is.
-    The two rows of the result take the place of ``weights.data``.
+    The nodes of a row are cut, in the order of their ``ranks``, into strata of equal
+    weight, as many as its size. One node of each is drawn to carry that. A shorter row
+    stays as it is. The two rows of the result take the place of ``weights.data``.
     """
     rng, drawn = np.random.default_rng(seed), np.array([weights.data] * 2)
-    for row in np.flatnonzero(np.diff(weights.indptr) > size):
-        start, stop = weights.indptr[row : row + 2]
+    lengths, sizes = np.broadcast_arrays(np.diff(weights.indptr), sizes)
+    for row in np.flatnonzero(lengths > sizes):
+        (start, stop), size = weights.indptr[row : row + 2], sizes[row]
         order = start + np.argsort(ranks[weights.indices[start:stop]])
         sums = np.cumsum(weights.data[order])
         share = sums[-1] / size

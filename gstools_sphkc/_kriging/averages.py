@@ -8,16 +8,14 @@ from scipy.spatial import KDTree
 from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
-from .._data.places import Places
 from .._data.regions import Grid, Regions
-from .._data.transform import Transform
 from .._geometry.partition import tiles
 from .._geometry.sphere import has_time, unit_vectors
-from .._system.distribution import Distribution
 from .._system.validation import rows_by_label
 from .._types import Floats
 from .._warnings import warn
 from .latent import Latent
+from .transformed_means import transformed_moments
 
 #: A cell wider than so many distances of halved correlation is too coarse for one node.
 _COARSE = 2.0
@@ -25,9 +23,7 @@ _COARSE = 2.0
 _RULES = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 #: A side gets so many panels for each such distance, and only two below this share of it.
 _PANELS_A_SCALE, _SMALL = 2.0, 0.05
-#: The members of the ensemble behind a variance under a non-linear transform.
-MEMBERS = 400
-#: Nodes, and values of an ensemble, that are held at a time.
+#: Nodes, and their covariances with the data, that are held at a time.
 _NODES, _HELD = 2**17, 2**23
 
 
@@ -49,7 +45,8 @@ def over_regions(
     """Return means and variances with a last axis over the regions."""
     shares = grid.areas(weights)
     regions = grid.at_nodes(shares)
-    sizes = grid.cells.sizes(*np.divmod(np.unique(shares.indices), grid.places.shape[1]))
+    used = np.flatnonzero(np.bincount(shares.indices))
+    sizes = grid.cells.sizes(*np.divmod(used, grid.places.shape[1]))
     _warn_if_coarse(float(np.median(sizes)), krige._finest_scale(regions.points))
     is_known = shares @ ~grid.known == 0
     mean, variance = _moments(krige, data, regions, True)
@@ -101,62 +98,7 @@ def _moments(
 ) -> tuple[Floats, Floats]:
     transform = data.transform
     if not (is_identity(transform.normalizer) and transform.bounds.is_open):
-        return _non_linear_moments(krige, data, regions, on_nodes)
+        return transformed_moments(krige, data, regions, on_nodes)
     mean, variance = map(data.by_field, krige._block_moments(regions))
     known = regions.weights @ np.add(*transform.offsets(regions.pos))
     return mean + known, np.maximum(variance, 0.0)
-
-
-def _non_linear_moments(
-    krige: Latent, data: Dataset, regions: Regions, on_nodes: bool
-) -> tuple[Floats, Floats]:
-    """The mean is that of the nodes' own distributions, but the variance needs draws.
-
-    The nugget is variation of the field, so it raises the mean of a skewed one. A mean
-    ``on_nodes`` of a user's grid has its noise, as simulations there do. In a cell it
-    averages out, whatever the number of quadrature points.
-    """
-    transform, weights = data.transform, regions.weights
-    where = regions.points, regions.design
-    (centre, spread), nugget = krige._smooth_moments(*where), krige._nugget(where[0])
-    nodes = Distribution(
-        transform,
-        Places(tuple(regions.pos)),
-        data.by_field(centre),
-        data.by_field(spread + nugget[:, None]),
-    )
-    means = nodes.mean()
-    lacks_variance = np.isnan(means if np.isnan(means).all() else nodes.var())
-    mean = (weights @ means.T).T
-    centres = np.atleast_2d(mean)[data.usable]
-    sums = np.zeros((2, *centres.shape))
-    batch = int(np.clip(_HELD // len(regions.points), 1, MEMBERS))
-    for field in np.flatnonzero(~np.isnan(centres).all(axis=1)).tolist():
-        for start in range(0, MEMBERS, batch):
-            seed = np.random.SeedSequence([start, field])
-            size = min(batch, MEMBERS - start)
-            draws = krige._simulate(*where, size, seed, field, on_nodes).T
-            left = nugget * (not on_nodes)
-            members = weights @ _over_nugget(transform, regions.pos, draws, left).T
-            members -= centres[field, :, None]
-            sums[:, field] += members.sum(axis=1), np.sum(members**2, axis=1)
-    blank = np.where((weights @ lacks_variance.T).T > 0, np.nan, 0 * mean)
-    variance = np.maximum(sums[1] - sums[0] ** 2 / MEMBERS, 0.0) / (MEMBERS - 1)
-    return mean, data.by_field(variance.T) + blank
-
-
-def _over_nugget(
-    transform: Transform, pos: Floats, latent: Floats, nugget: Floats
-) -> Floats:
-    """Return the mean in the data's units of latent values plus a nugget's noise.
-
-    The trapezoidal rule is shifted from node to node, so its errors at a kink cancel.
-    """
-    if not nugget.any():
-        return transform.to_data(pos, latent)
-    steps = np.arange(-5, 5)[:, None] + np.arange(nugget.size) * (5**0.5 - 1) / 2 % 1
-    shares = np.exp(-(steps**2) / 2)
-    total = np.zeros(latent.shape)
-    for z, share in zip(steps, shares / shares.sum(axis=0), strict=True):
-        total += share * transform.to_data(pos, latent + z * np.sqrt(nugget))
-    return total

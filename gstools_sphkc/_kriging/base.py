@@ -91,9 +91,8 @@ class SphereKrige(KrigedField):
         """Return the mean and variance of the field's mean over regions.
 
         They are in the data's units. With a normalizer or bounds, the mean is that of
-        ``distribution(...).mean()``, nugget included, and the variance is that
-        of 400 fields with a fixed seed, and has a standard error of about 7%. Under
-        ``robust``, it leaves out the bias from right values that were taken for errors.
+        ``distribution(...).mean()``, nugget included. Under ``robust``, the variance
+        leaves out the bias from right values that were taken for errors.
 
         Parameters
         ----------
@@ -139,7 +138,7 @@ class SphereKrige(KrigedField):
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over each cell.
 
-        This is block kriging. Units and sampling errors are as for `average`.
+        This is block kriging. Units are as for `average`.
 
         Parameters
         ----------
@@ -260,7 +259,7 @@ class SphereKrige(KrigedField):
                 if row
                 else stream
             )
-            fields[row] = self._simulate(targets, design, size, own, field, True).T
+            fields[row] = self._simulate(targets, design, size, own, field).T
         fields = blanked(fields, known)
         if post_process:
             fields = data.transform.to_data(places.pos, fields)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._data.regions import Regions
 from .._progress import Advance
+from .._system.hermite import Terms
 from .._types import Floats, Indices
 
 
@@ -41,21 +42,24 @@ class Latent(ABC):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
-        with_nugget: bool,
     ) -> Floats:
         """Return conditional draws of one field, one a column."""
 
     @abstractmethod
-    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        """Return the means and variances of area means."""
+    def _block_moments(
+        self, regions: Regions, field: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return the means and variances of area means, in all fields or one."""
 
     @abstractmethod
-    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and variance of the field without its nugget."""
+    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
+        """Return `higher_orders` in one field."""
 
     @abstractmethod
-    def _nugget(self, points: Floats) -> Floats:
-        """Return the nugget at some points."""
+    def _smooth_moments(
+        self, targets: Floats, design: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the mean, the variance without the nugget, and the nugget."""
 
     @abstractmethod
     def _finest_scale(self, points: Floats) -> float:

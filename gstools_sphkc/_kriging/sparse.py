@@ -19,6 +19,7 @@ from .._simulation.conditional import conditional_errors
 from .._system.batches import Batch, batches
 from .._system.blocks import own_variances, with_data
 from .._system.equations import KrigingSystem
+from .._system.hermite import Terms, higher_orders
 from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
 from .._types import (
@@ -231,13 +232,28 @@ class SparseKrige(SphereKrige):
                 )
         return mean, variance
 
-    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        return self._krige(targets, design, True, False, lambda amount: None)
+    def _smooth_moments(
+        self, targets: Floats, design: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        moments = self._krige(targets, design, True, False, lambda amount: None)
+        return *moments, self._nugget(targets)
 
-    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        means, variances = np.empty((2, *self._shape(regions.weights.shape[0])))
+    def _batch_of(self, field: int) -> Batch:
+        """Return one field, with a system of its own if it has gaps."""
+        sample = self._catch_up().fields(field)
+        (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
+        return batch
+
+    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
+        return higher_orders(self._batch_of(field).system, left, right)
+
+    def _block_moments(
+        self, regions: Regions, field: int | None = None
+    ) -> tuple[Floats, Floats]:
+        count, width = self._shape(regions.weights.shape[0])
+        means, variances = np.empty((2, count, width if field is None else 1))
         own = own_variances(covariance_of(self._frozen), regions)
-        for batch in self._batches():
+        for batch in self._batches() if field is None else [self._batch_of(field)]:
             no_pulls = batch.solution[1][:, :0]
             rows = with_data(batch.system, regions.points, regions.weights, no_pulls)[0]
             for fields, mean, *_, fall in batch.functionals(
@@ -281,14 +297,12 @@ class SparseKrige(SphereKrige):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
-        with_nugget: bool,
     ) -> Floats:
-        sample, exact = self._catch_up().fields(field), self.exact and with_nugget
-        (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
+        batch, exact = self._batch_of(field), self.exact
         mean = batch.predict(targets, design, False, exact, lambda amount: None)[0]
         setting = self._frozen, batch.system, batch.data.points
         return mean + conditional_errors(
-            *setting, targets, design, size, seed, exact, self.progress, with_nugget
+            *setting, targets, design, size, seed, exact, self.progress
         )
 
     def _choose_transform(self) -> None:

@@ -1,6 +1,7 @@
 """What kriging, likelihoods and simulation ask of a covariance matrix K."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -30,8 +31,17 @@ class Factor(ABC):
         """Return K⁻¹B for B of shape (n, k)."""
 
     @abstractmethod
+    def whitened(
+        self, rows: Floats | sparse.csr_array
+    ) -> Iterator[tuple[Indices, Floats]]:
+        """Yield L⁻¹c in parts: the numbers of some rows c, and some entries of each."""
+
     def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
         """Return cᵀK⁻¹c for each row c."""
+        total = np.zeros(rows.shape[0])
+        for active, part in self.whitened(rows):
+            total[active] += np.einsum("ij,ij->i", part, part)
+        return total
 
     @abstractmethod
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
@@ -78,11 +88,13 @@ class DenseFactor(Factor):
         with blas_threads_for(2 * self.size * right.size):
             return solved(self._lower, right)
 
-    def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
+    def whitened(
+        self, rows: Floats | sparse.csr_array
+    ) -> Iterator[tuple[Indices, Floats]]:
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
         with blas_threads_for(self.size * rows.size):
             whitened = whitened_rows(self._lower, rows)
-        return np.einsum("ij,ij->i", whitened, whitened)
+        yield np.arange(len(rows)), whitened
 
     def inverse(self) -> Floats:
         """Return the upper triangle of K⁻¹."""

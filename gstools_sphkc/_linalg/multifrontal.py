@@ -1,5 +1,7 @@
 """A sparse Cholesky factor, computed on the dense fronts of a nested dissection."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
@@ -90,14 +92,15 @@ class SparseFactor(Factor):
             x[own] = blas.dtrsm(1.0, head, x[own] - known, lower=1, trans_a=1)
         return x[self._tree.rank]
 
-    def quadratic(self, rows: Floats | sparse.csr_array) -> Floats:
-        # cᵀK⁻¹c = |L⁻¹c|², and L⁻¹c is zero except on the paths from c's entries to the
-        # root. So each front works only on the vectors whose paths pass through it.
+    def whitened(
+        self, rows: Floats | sparse.csr_array
+    ) -> Iterator[tuple[Indices, Floats]]:
+        # L⁻¹c is zero except on the paths from c's entries to the root. So each front
+        # works only on the vectors whose paths pass through it.
         given = sparse.coo_array(rows)
         entries, starts = self._by_front(given.col, given.col)
         vectors, unknowns = given.row[entries], self._tree.rank[given.col[entries]]
         values = given.data[entries]
-        total = np.zeros(given.shape[0])
         pending: dict[Front, tuple[Indices, Floats]] = {}
         for index, front in enumerate(self._tree.fronts):
             mine = slice(starts[index], starts[index + 1])
@@ -124,8 +127,7 @@ class SparseFactor(Factor):
                         -1.0, own, side, 1.0, rest, trans_b=1, overwrite_c=1
                     )
                     pending[front] = active, rest.T
-            total[active] += np.einsum("ij,ij->i", own, own)
-        return total
+            yield active, own
 
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
         # Takahashi's recurrence, from the root down: with M = L₂₁L₁₁⁻¹, the inverse on a

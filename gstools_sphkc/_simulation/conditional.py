@@ -22,7 +22,6 @@ def conditional_errors(
     seed: np.random.SeedSequence,
     exact: bool,
     progress: bool = False,
-    with_nugget: bool = True,
     smooth_ones: int = 0,
 ) -> Floats:
     """Simulate fields, measure them at ``points``, and see what kriging misses.
@@ -30,7 +29,6 @@ def conditional_errors(
     This is Matheron's rule. The result has a column for each field. The last
     ``smooth_ones`` of the targets have no nugget in any case.
     """
-    exact = exact and with_nugget
     smooth, errors, nuggets, others = seed.spawn(4)
     with progress_bar("simulating", size, progress) as advance:
         fields = unconditional_fields(
@@ -55,7 +53,7 @@ def conditional_errors(
         )[0]
 
     deviation = np.sqrt(system.covariance.nugget(targets))
-    if with_nugget and deviation.any():
+    if deviation.any():
         if exact:
             shares = system.shares_in(targets)
             fields += shares @ system.repeats.average(noise)

@@ -51,6 +51,11 @@ class Cover:
             found[:, 3] = np.clip(found[:, 3], 0, self.metric.length)
         return found
 
+    def distances(self, cap: int, points: Floats) -> Floats:
+        """Return those from a cap's centre, in its radii."""
+        chords = np.linalg.norm(self._coordinates(points) - self.centres[cap], axis=1)
+        return np.asarray(chords / self.radii[cap])
+
     def bump(self, cap: int, points: Floats) -> Floats:
         """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
         return self._bump(cap, self._coordinates(points))

@@ -31,11 +31,10 @@ def conditional_fields(
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
-    with_nugget: bool = True,
 ) -> Floats:
     """Return draws of a merger's only field at the targets, one a column."""
     targets, design = as_primary(merger.data, targets, design)
-    shares, exact = merger.shares(targets), merger.exact and with_nugget
+    shares, exact = merger.shares(targets), merger.exact
     mixture, means = Mixture(len(targets), 1), {}
 
     def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
@@ -64,7 +63,7 @@ def conditional_fields(
     def error_task(s: Share) -> tuple[Any, ...]:
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(s.cap,))
         where = targets[s.ids], design[s.ids]
-        return merger.subset(s), *where, size, stream, exact, shared_at(s), with_nugget
+        return merger.subset(s), *where, size, stream, exact, shared_at(s)
 
     def add(share: Share, errors: tuple[Floats, Floats | None]) -> None:
         (cap, ids, weights), (own, shared) = share, errors

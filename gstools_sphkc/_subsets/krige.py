@@ -26,6 +26,7 @@ from .._models.terms import copied, parameter_values
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
+from .._system.hermite import Terms
 from .._types import (
     Choice,
     Drifts,
@@ -43,6 +44,7 @@ from .cover import Subsets
 from .ensembles import conditional_fields
 from .fits import Fits
 from .fitting import fit_subsets, is_plain
+from .higher_orders import higher_orders_in_caps
 from .large_scale import fit_large_scale, least_long_range
 from .means import area_moments
 from .merging import Merger
@@ -397,18 +399,22 @@ class SubsetKrige(SphereKrige):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
-        with_nugget: bool,
     ) -> Floats:
-        merger = self._merger.one(field)[1]
-        return conditional_fields(merger, targets, design, size, seed, with_nugget)
+        return conditional_fields(self._merger.one(field)[1], targets, design, size, seed)
 
-    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        return area_moments(self._merger, regions)
+    def _block_moments(
+        self, regions: Regions, field: int | None = None
+    ) -> tuple[Floats, Floats]:
+        merger = self._merger
+        return area_moments(merger if field is None else merger.one(field)[1], regions)
 
-    def _smooth_moments(self, targets: Floats, design: Floats) -> tuple[Floats, Floats]:
-        merger = replace(self._merger, exact=False)
-        mean, variance = merger.predict(targets, design, True, lambda amount: None)
-        return mean, variance - merger.nugget(targets)[:, None]
+    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
+        return higher_orders_in_caps(self._merger.one(field)[1], left, right)
+
+    def _smooth_moments(
+        self, targets: Floats, design: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        return self._merger.smooth_moments(targets, design)
 
     def _nugget(self, points: Floats) -> Floats:
         return self._merger.nugget(points)

@@ -103,7 +103,6 @@ def errors(
     seed: np.random.SeedSequence,
     exact: bool,
     shared: tuple[Floats, Floats, Floats | float] | None,
-    with_nugget: bool,
 ) -> tuple[Floats, Floats | None]:
     """Return draws of the kriging error, one a column: its local and its shared part.
 
@@ -111,16 +110,7 @@ def errors(
     """
     system, points = subset.system(), subset.data.points
     own = conditional_errors(
-        subset.model,
-        system,
-        points,
-        targets,
-        design,
-        size,
-        seed,
-        exact,
-        False,
-        with_nugget,
+        subset.model, system, points, targets, design, size, seed, exact
     )
     if shared is None:
         return own, None
@@ -137,7 +127,6 @@ def errors_with_knots(
     seed: np.random.SeedSequence,
     exact: bool,
     shared: tuple[Knots, Floats],
-    with_nugget: bool,
 ) -> tuple[Floats, Floats]:
     """Return the same, where ``shared`` has the knots and draws of their amplitudes."""
     (batch,), (knots, amplitudes) = subset.batches(), shared
@@ -152,7 +141,6 @@ def errors_with_knots(
         seed,
         exact,
         False,
-        with_nugget,
         len(knots.points),
     )
     own, common = draws[: len(targets)], np.empty((len(targets), size))

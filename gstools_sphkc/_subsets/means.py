@@ -34,6 +34,8 @@ _MANY = 300
 #: The nodes that stand for a region's part of a cap: the first over the root of the
 #: number of caps, and at least the second. Deviations then err by about 1%.
 _SAMPLED, _LEAST_SAMPLED = 1024, 64
+#: So many neighbouring nodes of a large region have one roughness.
+_ALIKE = 4
 
 
 class LongRange(NamedTuple):
@@ -101,9 +103,9 @@ def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
 
 def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Claim]]:
     fits, points, claims = merger.fits, regions.points, {}
-    shares, sizes = merger.shares(points), np.sqrt(merger.factors(points))
-    by_node = regions.weights.tocsc()
+    shares, by_node = merger.shares(points), regions.weights.tocsc()
     ranks = morton_ranks(fits.cover.metric.coordinates(points))
+    sizes = np.sqrt(_factors(merger, regions, ranks))
     most = max(int(_SAMPLED / len(shares) ** 0.5), _LEAST_SAMPLED)
     for cap, ids, blend in shares:
         (active, here), roots = rows_in_use(by_node[:, ids]), np.sqrt(blend)
@@ -112,6 +114,16 @@ def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Cl
             active, here, roots, ranks[ids], most, cap, len(fits.cover) == 1
         )
     return shares, claims
+
+
+def _factors(merger: Merger, regions: Regions, ranks: Indices) -> Floats:
+    """Return the roughness. Most nodes that weigh little take that of a neighbour."""
+    weights, is_own = regions.weights, ranks % _ALIKE == 0
+    limits = np.repeat(weights.sum(axis=1) / _SAMPLED, np.diff(weights.indptr))
+    is_own[weights.indices[weights.data > limits]] = True
+    own = np.flatnonzero(is_own)[np.argsort(ranks[is_own])]
+    factors = merger.factors(regions.points[own])
+    return factors[np.searchsorted(ranks[own], ranks, side="right") - 1]
 
 
 def _of_block(

@@ -118,9 +118,11 @@ class Merger:
 
     def nugget(self, points: Floats, groups: Indices | None = None) -> Floats:
         """Return the caps' mean nugget at some points."""
+        return self._plain_nugget(points) * self.factors(points, groups)
+
+    def _plain_nugget(self, points: Floats) -> Floats:
         bumps = self.fits.cover.bumps(points)
-        mean = self.fits.models.nuggets @ bumps / bumps.sum(axis=0)
-        return mean * self.factors(points, groups)
+        return np.asarray(self.fits.models.nuggets @ bumps / bumps.sum(axis=0))
 
     def shares(self, points: Floats) -> list[Share]:
         """Divide points among the caps."""
@@ -154,6 +156,25 @@ class Merger:
         self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean, and the variance with the nugget."""
+        mixture = self._mixture(targets, design, with_variance, advance)
+        if with_variance:
+            mixture.variance *= self.factors(targets)[:, None]
+        return mixture.mean, mixture.variance
+
+    def smooth_moments(
+        self, targets: Floats, design: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the mean, the variance without the nugget, and the nugget."""
+        mixture = replace(self, exact=False)._mixture(
+            targets, design, True, lambda _: None
+        )
+        nugget, factors = self._plain_nugget(targets), self.factors(targets)
+        smooth = (mixture.variance - nugget[:, None]) * factors[:, None]
+        return mixture.mean, smooth, nugget * factors
+
+    def _mixture(
+        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+    ) -> Mixture:
         targets, design = as_primary(self.data, targets, design)
         mixture = Mixture(len(targets), self.count)
 
@@ -167,9 +188,7 @@ class Merger:
             )
 
         self.each(local.predict, self.shares(targets), task, mixture.add, advance)
-        if with_variance:
-            mixture.variance *= self.factors(targets)[:, None]
-        return mixture.mean, mixture.variance
+        return mixture
 
     def drift(self, targets: Floats, design: Floats) -> Floats:
         """Return the estimated drift."""

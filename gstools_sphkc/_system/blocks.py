@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import fft, sparse
 
-from .._compiled import vectorised
 from .._data.regions import Lattice, Regions
 from .._geometry.pairs import Pairs
 from .._geometry.partition import tiles
@@ -176,22 +175,11 @@ def _by_fourier(
         others = nodes[start : stops[stop - 1]].reshape(-1, nodes.shape[2])
         rings = covariance.dense_matrix(nodes[start:stop, 0], others)
         waves = fft.rfft(rings.reshape(stop - start, -1, lags.size)[..., folded]).real
-        total += _paired(
-            spectra[start:].view(float), np.repeat(waves * doubled, 2, axis=2)
-        )
-    return total
-
-
-@vectorised
-def _paired(spectra: Floats, waves: Floats) -> Floats:
-    """Sum the spectra of the parallels i <= j, times the waves between them."""
-    total = np.zeros(spectra.shape[1])
-    for i in range(len(waves)):
-        for j in range(i, waves.shape[1]):
-            for region in range(total.size):
-                first, other, wave = spectra[i, region], spectra[j, region], waves[i, j]
-                part = 0.0
-                for k in range(wave.size):
-                    part += first[k] * other[k] * wave[k]
-                total[region] += part if i == j else 2 * part
+        waves = np.repeat(waves * doubled, 2, axis=2)
+        for i, wave in enumerate(waves):
+            # Each later parallel is paired with this one in both orders.
+            wave[i] /= 2
+            later = spectra[start + i : start + len(wave)].view(float)
+            summed = np.einsum("jk,jrk->rk", wave[i:], later)
+            total += 2 * np.einsum("rk,rk->r", later[0], summed)
     return total

@@ -16,10 +16,10 @@ from .._data.transform import Transform
 from .._locks import cached_property
 from .._types import Floats
 from .._warnings import warn
-from .normal import normal_crps, normal_integral
+from .normal import hermite_polynomials, hermite_tails, normal_crps, normal_integral
 
 #: Values whose integrals are taken at a time.
-_CHUNK = 2**14
+_CHUNK = 2**11
 #: Tails beyond this many deviations cannot change a score.
 _NEGLIGIBLE = 7.0
 
@@ -94,13 +94,13 @@ class Distribution:
         """Return the means."""
         if self._is_gaussian:
             return self.median()
-        return self.median() + self._checked(self._moments[0], "mean")
+        return self.median() + self._checked(self._moments[1], "mean")
 
     def var(self) -> Floats:
         """Return the variances, in the square of the data's unit."""
         if self._is_gaussian:
             return self._places.deviation**2
-        first, second = self._moments
+        second, first, _ = self._moments
         return self._checked(np.maximum(second - first**2, 0.0), "variance")
 
     def std(self) -> Floats:
@@ -112,7 +112,7 @@ class Distribution:
         values, places = self._argument(values, "values"), self._places
         if self._is_gaussian:
             return normal_crps(values - self.median(), places.deviation)
-        scores = self._in_chunks(self._crps, values)
+        scores = _in_chunks(self._crps, places, values)
         return self._checked(scores, "CRPS", np.isfinite(values))
 
     def _argument(self, given: ArrayLike, name: str) -> Floats:
@@ -161,17 +161,41 @@ class Distribution:
         ]
 
     @cached_property
-    def _moments(self) -> list[Floats]:
-        """The first two moments about the median."""
-        return [self._in_chunks(self._moment, np.array(power)) for power in (1, 2)]
+    def _moments(self) -> Floats:
+        """The `_expansion` of all places to the first order."""
+        return self._expansion(1, ...)
 
-    def _moment(self, places: "_Latent", powers: Floats) -> Floats:
-        median, power = self._at(places, 0.0), int(powers[0])
-        total = normal_integral(
-            lambda z: (self._at(places, z) - median) ** power, *self._ends(places)
-        )
-        total += sum(mass * (end - median) ** power for end, mass in self._masses(places))
-        return np.where(places.deviation == 0, 0 * median, total)
+    def _of_field(self, row: int) -> "Distribution":
+        """Return one of many fields, with its moments."""
+        one = copy.copy(self)
+        one._places = _Latent(*(array[row] for array in self._places))
+        vars(one)["_moments"] = self._moments[:, row]
+        return one
+
+    def _expansion(self, order: int, index: Any) -> Floats:
+        """Expand some places' values less their medians in Hermite polynomials of z.
+
+        The first row is the mean square. The coefficients follow, from the mean on.
+        """
+
+        def expand(places: _Latent, _: Floats) -> Floats:
+            median, ends = self._at(places, 0.0), self._ends(places)
+
+            def integrands(z: Floats) -> Floats:
+                values = self._at(places, z) - median
+                stack = np.empty((order + 2, *values.shape))
+                np.square(values, out=stack[0])
+                np.multiply(hermite_polynomials(z, order), values, out=stack[1:])
+                return stack
+
+            total, masses = normal_integral(integrands, *ends), self._masses(places)
+            for z, side, (end, mass) in zip(ends, (-1, 1), masses, strict=True):
+                value, beyond = end - median, side * hermite_tails(z, order)
+                total += value * np.vstack([value * mass, mass, beyond])
+            return np.where(places.deviation == 0, 0 * median, total)
+
+        places = _Latent(*(array[index] for array in self._places))
+        return _in_chunks(expand, places, np.zeros(()), (order + 2,))
 
     def _crps(self, places: "_Latent", values: Floats) -> Floats:
         """Integrate twice the pinball loss over all probabilities."""
@@ -193,18 +217,6 @@ class Distribution:
         )
         certain = np.abs(values - self._at(places, 0.0))
         return np.where(places.deviation == 0, certain, 2 * half)
-
-    def _in_chunks(
-        self, function: Callable[["_Latent", Floats], Floats], argument: Floats
-    ) -> Floats:
-        *arrays, argument = np.broadcast_arrays(*self._places, argument)
-        result = np.empty(argument.size)
-        with np.errstate(all="ignore"):
-            for start in range(0, result.size, _CHUNK):
-                part = slice(start, start + _CHUNK)
-                places = _Latent(*(array.flat[part] for array in arrays))
-                result[part] = function(places, argument.flat[part])
-        return np.where(np.isinf(result), np.nan, result).reshape(argument.shape)
 
     def _checked(self, result: Floats, name: str, asked: Any = True) -> Floats:
         is_known = np.isfinite(self._places.centre + self._places.trend) & asked
@@ -228,6 +240,22 @@ class _Latent(NamedTuple):
     trend: Floats
     low: Floats
     high: Floats
+
+
+def _in_chunks(
+    function: Callable[[_Latent, Floats], Floats],
+    places: _Latent,
+    argument: Floats,
+    stack: tuple[int, ...] = (),
+) -> Floats:
+    *arrays, argument = np.broadcast_arrays(*places, argument)
+    result = np.empty((*stack, argument.size))
+    with np.errstate(all="ignore"):
+        for start in range(0, argument.size, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            some = _Latent(*(array.flat[part] for array in arrays))
+            result[..., part] = function(some, argument.flat[part])
+    return np.where(np.isinf(result), np.nan, result).reshape(stack + argument.shape)
 
 
 def _standardised(places: _Latent, latent: Floats) -> Floats:

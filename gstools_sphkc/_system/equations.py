@@ -178,6 +178,27 @@ class KrigingSystem:
             fall,
         )
 
+    def error_correlations(self, targets: Floats, design: Floats, count: int) -> Floats:
+        """Return those between the first ``count`` of some targets and the others."""
+        if isinstance(self.factor, DenseFactor):
+            rows: Any = self.covariance.dense_matrix(targets, self.points)
+        else:
+            rows = self._sparse_rows(targets)
+        loose = self.loose_drift(rows, design)
+        matrix = self.covariance.dense_matrix(targets[:count], targets[count:])
+        matrix += product(loose[:count], loose[count:].T)
+        variance = self.covariance.variance(targets) + np.sum(loose**2, axis=1)
+        for active, part in self.factor.whitened(rows):
+            variance[active] -= np.einsum("ij,ij->i", part, part)
+            cut = np.searchsorted(active, count)
+            at = np.ix_(active[:cut], active[cut:] - count)
+            matrix[at if active.size < len(targets) else ...] -= product(
+                part[:cut], part[cut:].T
+            )
+        scales = np.where(variance > 0, variance, np.inf) ** -0.5
+        matrix *= np.outer(scales[:count], scales[count:])
+        return np.asarray(np.clip(matrix, -1.0, 1.0))
+
     def loose_drift(self, rows: Floats | sparse.csr_array, design: Floats) -> Floats:
         """Return the drift that simple kriging misses, in deviations of its estimate."""
         missed = product(design, self.basis.transform) - product(

@@ -4,6 +4,7 @@ import gstools as gs
 import numpy as np
 import pytest
 from kriging_cases import height
+from scipy.special import ndtr
 from truth import covariances, draw, posterior, uniform, vectors
 
 import gstools_sphkc as sk
@@ -157,10 +158,61 @@ def test_a_log_normal_mean_is_in_the_datas_units():
     found = krige.average(grid)
     assert found == krige.average(grid)
     assert found[0] == pytest.approx(parts.sum(), rel=1e-8)
-    assert found[1] == pytest.approx(
-        parts @ np.expm1(covariance) @ parts, rel=5 * np.sqrt(2 / 400)
-    )
+    assert found[1] == pytest.approx(parts @ np.expm1(covariance) @ parts, rel=1e-7)
     assert np.all(krige.cell_average(grid)[0] > 0)
+
+
+@pytest.mark.parametrize(("count", "len_scale"), [(60, 1.4), (2500, 0.12)])
+def test_large_regions_under_strong_skew(count, len_scale):
+    model = sk.StepKernelSphere(var=2, len_scale=len_scale, nugget=0.2, nu=2)
+    pos, grid = np.array(uniform(count)), [len_scale * np.arange(-49.5, 50, 3) / 1.4] * 2
+    values, nodes, ones = draw(model, pos), mesh(*grid), np.ones((2500, 1))
+    mean, covariance = posterior(
+        covariances(model, pos) + 0.2 * np.eye(count),
+        covariances(model, pos, nodes),
+        covariances(model, nodes) + 0.2 * np.eye(34**2),
+        values,
+        ones[:count],
+        ones[: 34**2],
+    )
+    masks = np.array([nodes[0] < 90, nodes[0] > 0, np.hypot(*nodes) < 5 * len_scale])
+    parts = masks * np.cos(np.radians(nodes[0]))
+    parts *= np.exp(mean + covariance.diagonal() / 2) / parts.sum(axis=1, keepdims=True)
+    krige = sk.SparseKrige(model, pos, np.exp(values), normalizer=gs.normalizer.LogNormal)
+    found = krige.average(grid, masks.reshape(3, 34, 34))[1]
+    exact = np.sum(parts @ np.expm1(covariance) * parts, axis=1)
+    np.testing.assert_allclose(found**0.5, exact**0.5, rtol=0.015)
+    assert found[2] == pytest.approx(exact[2], rel=1e-4)
+
+
+@pytest.mark.parametrize("level", [-1, 0, 1, 2.5])
+def test_the_mean_of_a_field_that_is_often_at_its_bound(level):
+    model, grid = sk.StepKernelSphere(len_scale=1), (LAT[6:12], LON[:6])
+    far = {"cond_pos": ([0], [200]), "cond_val": [1.0], "unbiased": False}
+    krige = sk.SparseKrige(model, **far, mean=-level, bounds=(0, None))
+    nodes = mesh(*grid)
+    rho, shares = covariances(model, nodes).clip(0, 1), np.cos(np.radians(nodes[0]))
+    # By Price's theorem, the second derivative in ρ is the density at the corner.
+    x, w = np.polynomial.legendre.leggauss(200)
+    angles = np.arcsin(rho)[..., None] * (x + 1) / 2
+    terms = (rho[..., None] - np.sin(angles)) * np.exp(-(level**2) / (1 + np.sin(angles)))
+    exact = rho * ndtr(-level) ** 2 + terms @ w * np.arcsin(rho) / (4 * np.pi)
+    ratio = krige.average(grid)[1] / (shares @ exact @ shares / shares.sum() ** 2)
+    assert 1 - 1e-6 < ratio < 1.01
+
+
+@pytest.mark.parametrize("kind", [sk.SparseKrige, sk.SubsetKrige])
+def test_a_region_that_is_certain_to_be_at_its_bound(kind):
+    model = sk.StepKernelSphere(var=1e-4, len_scale=1.4)
+    given = dict.fromkeys(model.iso_arg, False) if kind is sk.SubsetKrige else {}
+    trend = {"trend": lambda lat, lon: lat, "bounds": (0, None)}
+    pos = POS[:, POS[0] > 5]
+    krige = kind(model, pos, pos[0] + draw(model, pos), **trend, **given)
+    south = mesh(LAT, LON)[0].reshape(19, 30) < 0
+    assert krige.average((LAT, LON), south) == (0, 0)
+    assert (np.array(krige.average((LAT, LON), [south, ~south])) > 0).tolist() == [
+        [0, 1]
+    ] * 2
 
 
 TRANSFORMS = {
@@ -191,7 +243,7 @@ def test_means_under_a_transform_are_those_of_simulations(kind, name):
     assert mean == pytest.approx(nodes.mean().mean(axis=1) @ shares, rel=1e-9)
     assert mean == pytest.approx(members.mean(), abs=5 * np.sqrt(variance / size))
     fourth = np.mean((members - mean) ** 4) / members.var() ** 2
-    error = 4 * np.sqrt((fourth - 1) * (1 / 400 + 1 / size))
+    error = 4 * np.sqrt((fourth - 1) / size)
     assert variance == pytest.approx(members.var(), rel=error)
     of_cell = np.array(krige.cell_average(cells))[:, 0, 0]
     assert of_cell[0] == pytest.approx(mean, abs=0.05 * np.sqrt(variance))
