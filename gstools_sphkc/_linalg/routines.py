@@ -16,6 +16,11 @@ from .._types import Floats
 
 #: LAPACK inverts a larger triangle at half the speed of `_invert`.
 _UNDIVIDED = 96
+#: On a little-endian machine, a wide integer also serves where a narrow one is read.
+_SCALARS: dict[type, Any] = {
+    int: ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int,
+    float: ctypes.c_double,
+}
 
 
 def factorise_in_place(matrix: Floats) -> bool:
@@ -122,13 +127,11 @@ def _routine(library: str, name: str, count: int) -> Any:
 
 
 def _pointer(argument: Any) -> Any:
+    # This holds the interpreter's lock, so the commonest kinds are looked up at once.
+    if scalar := _SCALARS.get(type(argument)):
+        return ctypes.byref(scalar(argument))
     if isinstance(argument, np.ndarray):
         if not argument.flags.f_contiguous:
             raise ValueError("LAPACK takes matrices in Fortran order")
         return argument.ctypes.data
-    if isinstance(argument, bytes | ctypes.c_void_p):
-        return argument
-    # On a little-endian machine, a wide integer also serves where a narrow one is read.
-    whole = ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int
-    kind = whole if isinstance(argument, int) else ctypes.c_double
-    return ctypes.byref(kind(argument))
+    return argument
