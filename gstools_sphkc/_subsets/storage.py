@@ -1,4 +1,4 @@
-"""What a saved `SubsetKrige` holds. docs/subsets.md describes the format."""
+"""What a saved `SubsetKrige` holds. docs/files.md describes the format."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
