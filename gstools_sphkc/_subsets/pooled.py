@@ -1,8 +1,9 @@
 """The fit to all the data together, which becomes the prior of each subset."""
 
 import contextlib
+import copy
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import gstools as gs
@@ -11,9 +12,8 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from .._fitting.optimiser.objective import best_of
-from .._fitting.optimiser.problem import Estimate, Problem
-from .._fitting.optimiser.quick import quick_fit
-from .._fitting.optimiser.search import search
+from .._fitting.optimiser.problem import Problem
+from .._fitting.optimiser.search import resumed, search
 from .._fitting.optimiser.trust_region import Effort, Optimum
 from .._fitting.parameters import Parameters, undetermined
 from .._geometry.partition import place_labels
@@ -39,6 +39,8 @@ _BEYOND = 3.0
 _COMPARED = 4
 #: Three structures that explain this share of the data may stand in for one between them.
 _ONE_SCALE = 0.8
+#: That one is first sought with so many rings, whose tables cost far less.
+_ROUGH_STEPS = 16
 #: A gain of less is far below sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
 #: Draws of the parameters make about so many subsets at most, but come in so many pairs.
@@ -142,7 +144,7 @@ def pooled_ladder(
     choice = best_with(_Choice(_allowed(model, fixed, s), 0.0) for s in _SHAPES)
     if not is_few and _has_one_scale(ladder(choice), tried[choice]):
         with contextlib.suppress(ValueError):
-            one = _searched(quick_fit, model, fixed, few_alone, None)
+            one = _searched(model, fixed, few_alone, None, True)
             offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
             shape = () if one.kernel else (one.mu, one.nu)
             choice = best_with([_Choice(shape, offset)])
@@ -169,7 +171,7 @@ def pooled_single(
     setting = p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True, p.lags
     free = Parameters(*setting)
     family = SingleModel(free, background)
-    start = _searched(search, p.model, p.fixed, parts, background)
+    start = _searched(p.model, p.fixed, parts, background)
     prior = Prior.of(free.position_of(parameter_values(start)), family.spread)
     optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
     if optimum is None:
@@ -178,19 +180,29 @@ def pooled_single(
 
 
 def _searched(
-    fit: Callable[[Problem], Estimate],
     model: gs.CovModel,
     fixed: set[str],
     parts: list[Part],
     background: gs.CovModel | None,
+    roughly_first: bool = False,
 ) -> gs.CovModel:
     """Fit one model to the middle part, or to the next that can be fitted."""
     term = background and covariance_of(background).sketch()
+    rough = copy.deepcopy(model)
+    if is_rough := roughly_first and not rough.kernel and rough.steps > _ROUGH_STEPS:
+        rough.steps = _ROUGH_STEPS
+
+    def fit(part: Part) -> gs.CovModel:
+        found = search(Problem(rough, fixed, part.data, background=term))
+        if is_rough:
+            found = resumed(Problem(model, fixed, part.data, background=term), found)
+        return found.model
+
     for part in parts[(len(parts) - 1) // 2 : -1]:
         with contextlib.suppress(ValueError):
             if undetermined(model, part.data.points) <= fixed:
-                return fit(Problem(model, fixed, part.data, background=term)).model
-    return fit(Problem(model, fixed, parts[-1].data, background=term)).model
+                return fit(part)
+    return fit(parts[-1])
 
 
 def _spacings(parts: list[Part]) -> list[float]:
