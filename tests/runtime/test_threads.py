@@ -44,11 +44,14 @@ def test_small_work_keeps_to_one_thread(name, monkeypatch):
         for c in threadpoolctl.ThreadpoolController().lib_controllers
         if c.user_api == "blas"
     )
-    monkeypatch.setattr(
-        routines,
-        "_call",
-        lambda *a, **k: seen.add(library.get_num_threads()) or solve(*a, **k),
-    )
+
+    def call(source, routine, *arguments):
+        # These only copy a triangle, and never use threads.
+        if routine not in ("dtpttr", "dtrttp"):
+            seen.add(library.get_num_threads())
+        solve(source, routine, *arguments)
+
+    monkeypatch.setattr(routines, "_call", call)
     ENTRIES[name](model(), (LAT, LON), VALUES)
     assert seen == {1}
 
