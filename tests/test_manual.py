@@ -43,6 +43,7 @@ def test_main_example_delivers_without_a_renderer(tmp_path):
     assert (tmp_path / "sea_surface_temperature.png").exists()
 
 
+@pytest.mark.pages
 @pytest.mark.usefixtures("renderer")
 def test_code_of_the_pages(tmp_path):
     scripts = [tmp_path / f"page_{page.stem}.py" for page in PAGES]

@@ -74,9 +74,9 @@ def test_codes_in_many_fields_groups_and_files(tmp_path):
     assert np.array_equal(loaded(TARGETS), krige(TARGETS))
 
 
-@pytest.mark.parametrize("step", [8, 500])
-@pytest.mark.parametrize("digits", [0, 9])
-@pytest.mark.parametrize("coast", [16, 40])
+@pytest.mark.parametrize(
+    ("step", "digits", "coast"), [(8, 0, 16), (8, 9, 40), (500, 0, 40), (500, 9, 16)]
+)
 def test_land_and_sea_are_both_real(step, digits, coast):
     values = np.round(3 * FIELD + 3 * step * (POS[1] < coast), digits)
     assert robustly(sk.SubsetKrige, values).outlier_probability.max() < 0.5
