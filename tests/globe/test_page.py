@@ -32,8 +32,19 @@ def test_the_globe_shows_and_turns_and_asks_no_host_for_anything(tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
 
-        def wait_for_the_middle(is_right):
-            for _ in range(100):
+        def drag():
+            page.mouse.move(200, 200)
+            page.mouse.down()
+            for x in range(180, 100, -20):
+                page.mouse.move(x, 200)
+                page.wait_for_timeout(50)
+            page.mouse.up()
+
+        def wait_for_the_middle(is_right, act=lambda: None):
+            for turn in range(100):
+                # A busy browser may draw the globe before it listens to the mouse.
+                if turn % 20 == 0:
+                    act()
                 picture = plt.imread(io.BytesIO(page.screenshot()))
                 colours = plt.get_cmap("viridis")(np.arange(256))[:, :3]
                 misses = np.abs(colours - picture[200, 200, :3]).max(axis=1)
@@ -44,11 +55,7 @@ def test_the_globe_shows_and_turns_and_asks_no_host_for_anything(tmp_path):
 
         page.goto((tmp_path / "page.html").as_uri())
         wait_for_the_middle(lambda level: abs(level - 0.5) < 0.05)
-        page.mouse.move(200, 200)
-        page.mouse.down()
-        page.mouse.move(120, 200, steps=2)
-        page.mouse.up()
-        wait_for_the_middle(lambda level: level > 0.6)
+        wait_for_the_middle(lambda level: level > 0.6, drag)
         # A browser with no window does not fetch icons, so those are read off the page.
         requests += page.evaluate(
             "[...document.links, ...document.querySelectorAll('link')].map(e => e.href)"
