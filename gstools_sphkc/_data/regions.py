@@ -46,6 +46,11 @@ class Regions(NamedTuple):
         )
 
 
+def nodes_in_use(weights: sparse.csr_array) -> Indices:
+    """Return the columns that have entries, in order."""
+    return np.flatnonzero(np.bincount(weights.indices))
+
+
 class Grid:
     """A user's grid, with its cells and external drifts. Means are over all its times."""
 
@@ -75,6 +80,10 @@ class Grid:
             one.times, one._drift = self.times[k : k + 1], self._drift[..., k : k + 1]
             yield one
 
+    def sizes(self, cells: Indices) -> Floats:
+        """Return the widths of some cells, in radians."""
+        return self.cells.sizes(*np.divmod(cells, self.places.shape[1]))
+
     def areas(self, weights: Floats | None) -> sparse.csr_array:
         """Check a user's weights, and return each region's shares of its area."""
         areas = self.cells.areas.ravel()
@@ -96,7 +105,7 @@ class Grid:
 
     def at_nodes(self, weights: sparse.csr_array) -> Regions:
         """Return regions in which each node stands for its cell."""
-        (lat, lon), nodes = self.places.axes, np.flatnonzero(np.bincount(weights.indices))
+        (lat, lon), nodes = self.places.axes, nodes_in_use(weights)
         rows, cols = np.divmod(nodes, lon.size)
         lattice = None
         if even := even_meridians(lon):

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
-from .._data.regions import Grid, Regions
+from .._data.regions import Grid, Regions, nodes_in_use
 from .._geometry.partition import tiles
 from .._geometry.sphere import has_time, unit_vectors
 from .._system.validation import rows_by_label
@@ -45,8 +45,7 @@ def over_regions(
     """Return means and variances with a last axis over the regions."""
     shares = grid.areas(weights)
     regions = grid.at_nodes(shares)
-    used = np.flatnonzero(np.bincount(shares.indices))
-    sizes = grid.cells.sizes(*np.divmod(used, grid.places.shape[1]))
+    sizes = grid.sizes(nodes_in_use(shares))
     _warn_if_coarse(float(np.median(sizes)), krige._finest_scale(regions.points))
     is_known = shares @ ~grid.known == 0
     mean, variance = _moments(krige, data, regions, True)
@@ -60,7 +59,7 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     if not cells.size:
         return results[0], results[1]
     centres = unit_vectors(*grid.places.pos[:, cells])
-    sizes = grid.cells.sizes(*np.divmod(cells, grid.places.shape[1]))
+    sizes = grid.sizes(cells)
     scale = krige._finest_scale(np.hstack([centres, grid.times[[0] * cells.size]]))
     # The error varies from datum to datum, and nodes must resolve that too.
     places = data.rows.points

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .._blas import one_blas_thread
-from .._data.regions import Regions
+from .._data.regions import Regions, nodes_in_use
 from .._data.secondary import as_primary
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
@@ -84,10 +84,8 @@ class Claim(NamedTuple):
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
     points, design = as_primary(merger.data, regions.points, regions.design)
-    regions, blocks = (
-        regions._replace(points=points, design=design),
-        list(merger.blocks()),
-    )
+    regions = regions._replace(points=points, design=design)
+    blocks = list(merger.blocks())
     jobs: list[Any] = [partial(_claims, merger, regions), lambda: None]
     if any(block.has_knots for _, block in blocks):
         jobs[1] = partial(Knots.among, points, design, merger.fits.cover.metric)
@@ -200,10 +198,8 @@ def _in_cap(
         sampled = np.zeros(count, bool)
     else:
         u, v = samples = two_samples(weights, claim.ranks, claim.size, claim.seed)
-        own, sampled = (
-            sampled_variances(covariance, regions, samples),
-            lengths > claim.size,
-        )
+        own = sampled_variances(covariance, regions, samples)
+        sampled = lengths > claim.size
     middle, nodes, some = (u + v) / 2, weights.indices, np.repeat(sampled, lengths)
     both = sparse.csr_array(
         (
@@ -264,7 +260,7 @@ def _with_points(
     covariance: Covariance, nodes: Floats, weights: sparse.csr_array, points: Floats
 ) -> Floats:
     """Return the covariances of sums over some of the nodes with other points."""
-    used = np.flatnonzero(np.bincount(weights.indices))
+    used = nodes_in_use(weights)
     matrix = np.empty((len(nodes), len(points)))
     matrix[used] = covariance.dense_matrix(nodes[used], points)
     return np.asarray(weights @ matrix)

@@ -110,10 +110,8 @@ class Merger:
 
     def factors(self, points: Floats, groups: Indices | None = None) -> Floats:
         """Return what the local roughness multiplies variances by."""
-        roughness, points = (
-            self.fits.roughness,
-            self.fits.cover.metric.coordinates(points),
-        )
+        roughness = self.fits.roughness
+        points = self.fits.cover.metric.coordinates(points)
         return roughness.factors(points, groups) if roughness else np.ones(len(points))
 
     def nugget(self, points: Floats, groups: Indices | None = None) -> Floats:
