@@ -1,6 +1,8 @@
 """What a kriging class must answer, for all else to follow."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,15 @@ from .._data.regions import Regions
 from .._progress import Advance
 from .._system.hermite import Terms
 from .._types import Floats, Indices
+
+
+class Orders(NamedTuple):
+    """What the variance of a transformed area mean asks of one field."""
+
+    #: The means and variances of its linear area means, each one column.
+    first: Callable[[Regions], tuple[Floats, Floats]]
+    #: Its `higher_orders`.
+    higher: Callable[[Terms, Terms], Floats]
 
 
 class Latent(ABC):
@@ -46,14 +57,12 @@ class Latent(ABC):
         """Return conditional draws of one field, one a column."""
 
     @abstractmethod
-    def _block_moments(
-        self, regions: Regions, field: int | None = None
-    ) -> tuple[Floats, Floats]:
-        """Return the means and variances of area means, in all fields or one."""
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        """Return the means and variances of area means."""
 
     @abstractmethod
-    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
-        """Return `higher_orders` in one field."""
+    def _orders(self, field: int) -> Orders:
+        """Return those of one field."""
 
     @abstractmethod
     def _smooth_moments(

@@ -1,7 +1,8 @@
 """Exact kriging that makes use of compact support."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import gstools as gs
@@ -19,7 +20,7 @@ from .._simulation.conditional import conditional_errors
 from .._system.batches import Batch, batches
 from .._system.blocks import own_variances, with_data
 from .._system.equations import KrigingSystem
-from .._system.hermite import Terms, higher_orders
+from .._system.hermite import higher_orders
 from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
 from .._types import (
@@ -33,6 +34,7 @@ from .._types import (
     Positions,
 )
 from .base import SphereKrige
+from .latent import Orders
 
 #: Results of many fields that are worked on at a time.
 _HELD = 2**20
@@ -244,16 +246,22 @@ class SparseKrige(SphereKrige):
         (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
         return batch
 
-    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
-        return higher_orders(self._batch_of(field).system, left, right)
+    def _orders(self, field: int) -> Orders:
+        batch = self._batch_of(field)
+        return Orders(
+            partial(self._moments_of, [batch], 1), partial(higher_orders, batch.system)
+        )
 
-    def _block_moments(
-        self, regions: Regions, field: int | None = None
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        width = self._shape(0)[1]
+        return self._moments_of(self._batches(), width, regions)
+
+    def _moments_of(
+        self, parts: Iterable[Batch], width: int, regions: Regions
     ) -> tuple[Floats, Floats]:
-        count, width = self._shape(regions.weights.shape[0])
-        means, variances = np.empty((2, count, width if field is None else 1))
+        means, variances = np.empty((2, regions.weights.shape[0], width))
         own = own_variances(covariance_of(self._frozen), regions)
-        for batch in self._batches() if field is None else [self._batch_of(field)]:
+        for batch in parts:
             no_pulls = batch.solution[1][:, :0]
             rows = with_data(batch.system, regions.points, regions.weights, no_pulls)[0]
             for fields, mean, *_, fall in batch.functionals(

@@ -11,7 +11,7 @@ from .._geometry.stratified import morton_ranks, two_samples
 from .._system.distribution import Distribution
 from .._system.hermite import Terms
 from .._types import Floats
-from .latent import Latent
+from .latent import Latent, Orders
 
 #: The last order of the expansion. It takes all that is left, to err on the safe side.
 _ORDER = 12
@@ -42,21 +42,20 @@ def transformed_moments(
     for field, row in enumerate(np.flatnonzero(data.usable).tolist()):
         if not np.atleast_2d(is_lacking)[row].all():
             variances[:, field] = _variances(
-                krige,
+                krige._orders(field),
                 field,
                 regions,
                 nodes._of_field(row) if means.ndim > 1 else nodes,
                 (smooth[:, field], whole[:, field]),
                 on_nodes,
             )
-    return (regions.weights @ means.T).T, np.where(
-        is_lacking, np.nan, data.by_field(variances)
-    )
+    variances = np.where(is_lacking, np.nan, data.by_field(variances))
+    return (regions.weights @ means.T).T, variances
 
 
 def _variances(
-    krige: Latent,
-    field: int,
+    kriged: Orders,
+    seed: int,
     regions: Regions,
     nodes: Distribution,
     latent: tuple[Floats, Floats],
@@ -69,14 +68,12 @@ def _variances(
     linear, higher = (
         _scaled(regions.weights, a) for a in (slopes, np.sqrt(np.maximum(rest, 0.0)))
     )
-    total = krige._block_moments(regions._replace(weights=linear, shapes=None), field)[1]
+    total = kriged.first(regions._replace(weights=linear, shapes=None))[1]
     count, lengths = len(total), np.diff(higher.indptr)
 
-    sizes = np.clip(_SAMPLED * np.sqrt(lengths), _LEAST_SAMPLED, _MOST_SAMPLED).astype(
-        int
-    )
+    sizes = np.clip(_SAMPLED * np.sqrt(lengths), _LEAST_SAMPLED, _MOST_SAMPLED)
     ranks = morton_ranks(Metric.spanning(regions.points).coordinates(regions.points))
-    u, v = two_samples(higher, ranks, sizes, field)
+    u, v = two_samples(higher, ranks, sizes.astype(int), seed)
     used = np.unique(higher.indices[u + v > 0])
     orders = np.nan_to_num(nodes._expansion(_ORDER - 1, used)[3:]) / np.sqrt(rest[used])
     orders = np.vstack([orders, np.sqrt(np.maximum(1 - np.sum(orders**2, axis=0), 0.0))])
@@ -92,14 +89,13 @@ def _variances(
         )
 
     left = terms(u)
-    sums = krige._higher_orders(left, terms(v), field) if used.size else np.zeros(0)
+    sums = kriged.higher(left, terms(v)) if used.size else np.zeros(0)
     if on_nodes:
         total[:, 0] += linear.power(2) @ (latent[1] - smooth)
         unrelated = 1 - np.sum((left.coefficients / u[u > 0, None]) ** 2, axis=1)
         sums += (u * higher.data)[u > 0] * unrelated
-    return np.maximum(total[:, 0], 0.0) + np.maximum(
-        np.bincount(left.regions, sums, count), 0.0
-    )
+    beyond = np.bincount(left.regions, sums, count)
+    return np.maximum(total[:, 0], 0.0) + np.maximum(beyond, 0.0)
 
 
 def _scaled(weights: sparse.csr_array, factors: Floats) -> sparse.csr_array:

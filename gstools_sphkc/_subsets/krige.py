@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import gstools as gs
@@ -19,6 +20,7 @@ from .._fitting.parameters import fix_parameters, undetermined, warn_if_undeterm
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
+from .._kriging.latent import Orders
 from .._models.adapter import Sum, check_model, covariance_of
 from .._models.scales import finest_scale
 from .._models.stationary import StepKernelSphere
@@ -26,7 +28,6 @@ from .._models.terms import copied, parameter_values
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
-from .._system.hermite import Terms
 from .._types import (
     Choice,
     Drifts,
@@ -402,14 +403,12 @@ class SubsetKrige(SphereKrige):
     ) -> Floats:
         return conditional_fields(self._merger.one(field)[1], targets, design, size, seed)
 
-    def _block_moments(
-        self, regions: Regions, field: int | None = None
-    ) -> tuple[Floats, Floats]:
-        merger = self._merger
-        return area_moments(merger if field is None else merger.one(field)[1], regions)
+    def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
+        return area_moments(self._merger, regions)
 
-    def _higher_orders(self, left: Terms, right: Terms, field: int) -> Floats:
-        return higher_orders_in_caps(self._merger.one(field)[1], left, right)
+    def _orders(self, field: int) -> Orders:
+        one = self._merger.one(field)[1]
+        return Orders(partial(area_moments, one), partial(higher_orders_in_caps, one))
 
     def _smooth_moments(
         self, targets: Floats, design: Floats
