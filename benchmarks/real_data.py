@@ -44,7 +44,7 @@ def by_us(train, test, options, with_nugget):
     found = krige.distribution(test[:2], ext_drift=test[3:])
     elapsed = time.perf_counter() - start
     if not with_nugget:
-        variance = found._places.deviation**2 - krige._nugget(points_of(test[:2]))
+        variance = found._places.deviation**2 - krige._merger.nugget(points_of(test[:2]))
         found._places = found._places._replace(deviation=np.sqrt(variance))
     return found, elapsed
 

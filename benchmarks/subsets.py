@@ -51,7 +51,7 @@ def by_us(train, test, with_nugget):
 
     (krige, mean, variance), elapsed, peak = with_workers(job)
     if not with_nugget:
-        variance -= krige._nugget(points_of(test[:2]))
+        variance -= krige._merger.nugget(points_of(test[:2]))
     return mean, variance, elapsed, peak
 
 

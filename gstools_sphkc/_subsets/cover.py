@@ -53,16 +53,18 @@ class Cover:
 
     def distances(self, cap: int, points: Floats) -> Floats:
         """Return those from a cap's centre, in its radii."""
-        chords = np.linalg.norm(self._coordinates(points) - self.centres[cap], axis=1)
-        return np.asarray(chords / self.radii[cap])
+        return np.sqrt(self._squares(cap, self._coordinates(points)))
+
+    def _squares(self, cap: int, points: Floats) -> Floats:
+        squares = np.sum((points - self.centres[cap]) ** 2, axis=1)
+        return np.asarray(squares / self.radii[cap] ** 2)
 
     def bump(self, cap: int, points: Floats) -> Floats:
         """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
         return self._bump(cap, self._coordinates(points))
 
     def _bump(self, cap: int, points: Floats) -> Floats:
-        square = np.sum((points - self.centres[cap]) ** 2, axis=1) / self.radii[cap] ** 2
-        return np.maximum(1 - square, 0.0) ** 2
+        return np.maximum(1 - self._squares(cap, points), 0.0) ** 2
 
     def bumps(self, points: Floats) -> sparse.csr_array:
         """Return the `bump` of each cap, a row, and each point inside it."""

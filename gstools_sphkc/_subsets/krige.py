@@ -415,9 +415,6 @@ class SubsetKrige(SphereKrige):
     ) -> tuple[Floats, Floats, Floats]:
         return self._merger.smooth_moments(targets, design)
 
-    def _nugget(self, points: Floats) -> Floats:
-        return self._merger.nugget(points)
-
     def _finest_scale(self, points: Floats) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
         if isinstance(fits.models, NestedModels):

@@ -180,10 +180,7 @@ class KrigingSystem:
 
     def error_correlations(self, targets: Floats, design: Floats, count: int) -> Floats:
         """Return those between the first ``count`` of some targets and the others."""
-        if isinstance(self.factor, DenseFactor):
-            rows: Any = self.covariance.dense_matrix(targets, self.points)
-        else:
-            rows = self._sparse_rows(targets)
+        rows = self._rows(targets)
         loose = self.loose_drift(rows, design)
         matrix = self.covariance.dense_matrix(targets[:count], targets[count:])
         matrix += product(loose[:count], loose[count:].T)
@@ -231,12 +228,12 @@ class KrigingSystem:
         size = max(2**22 // count, 256) if is_dense else 2048
         reach = float(chord(2 * self._radii.max()))
         for tile in tiles(scaled(targets, reach, self.covariance.duration), size):
-            here = targets[tile]
-            if is_dense:
-                rows = self.covariance.dense_matrix(here, self.points)
-            else:
-                rows = self._sparse_rows(here)
-            yield tile, rows
+            yield tile, self._rows(targets[tile])
+
+    def _rows(self, targets: Floats) -> Floats | sparse.csr_array:
+        if isinstance(self.factor, DenseFactor):
+            return self.covariance.dense_matrix(targets, self.points)
+        return self._sparse_rows(targets)
 
     def _sparse_rows(self, targets: Floats) -> sparse.csr_array:
         """Search only the data that can reach the cap round a tile."""

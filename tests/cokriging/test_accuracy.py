@@ -74,7 +74,7 @@ def test_area_means_are_those_of_the_dense_system(one_subset):
     nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
     weights = np.cos(np.radians(nodes[0])) / np.cos(np.radians(nodes[0])).sum()
     mean, covariance = dense(nodes)
-    covariance -= krige._nugget(krige._rows.points[:1]) * np.eye(90)
+    covariance -= krige._merger.nugget(krige._rows.points[:1]) * np.eye(90)
     found = krige.average(axes, ext_drift=nodes[0].reshape(10, 9) % 5)
     wanted = weights @ mean, weights @ covariance @ weights
     np.testing.assert_allclose(found, wanted, atol=1e-9)

@@ -66,7 +66,7 @@ def test_ensembles_means_and_files_have_both(krige, tmp_path):
     )
     np.testing.assert_allclose(fields.var(axis=0), variance, rtol=5 * np.sqrt(2 / size))
     # An area mean leaves out the nugget's noise at the nodes.
-    noise = krige._nugget(vectors(np.meshgrid(*grid)).reshape(-1, 3)).mean() / 400
+    noise = krige._merger.nugget(vectors(np.meshgrid(*grid)).reshape(-1, 3)).mean() / 400
     assert krige.average(grid)[1] + noise == pytest.approx(
         fields.mean(axis=(1, 2)).var(), rel=5 * np.sqrt(2 / size)
     )
