@@ -7,6 +7,7 @@ from typing import Any
 import gstools as gs
 from numpy.typing import ArrayLike
 
+from .._data.copies import warn_of_copies
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.normalizers import is_identity
@@ -80,6 +81,7 @@ def fitted(
         estimate = fit_in_turns(model, fixed, data.sample, restricted, method, advance)
     DriftBasis(data.design).warn_if_dependent()
     warn_if_undetermined(model, fixed, data.rows.points)
+    warn_of_copies(data.sample_as_given, fixed)
     warn_if_unreliable(estimate)
     warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
     is_chosen = data.is_auto and not is_identity(data.transform.normalizer)

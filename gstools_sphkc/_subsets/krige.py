@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
+from .._data.copies import warn_of_copies
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.regions import Regions
@@ -199,6 +200,7 @@ class SubsetKrige(SphereKrige):
         template, data = copy.deepcopy(self.model), self._data
         fixed = fix_parameters(template, self._select)
         warn_if_undetermined(template, fixed, data.rows.points)
+        warn_of_copies(data.sample_as_given, fixed)
         fixed |= undetermined(template, data.rows.points)
         if self._secondaries and not (self._large_scale and is_plain(template, fixed)):
             raise ValueError(

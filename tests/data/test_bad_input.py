@@ -134,6 +134,27 @@ def test_repeated_places_are_averaged(offset):
     assert sk.fit_reml(smooth, pos, values, nugget=False, **FIXED).converged
 
 
+TWICE = np.r_[:80, :8]
+
+
+def test_fits_warn_of_duplicate_rows():
+    data = (LAT[TWICE], LON[TWICE]), VALUES[TWICE]
+    for fit in sk.fit_reml, sk.SubsetKrige:
+        with pytest.warns(UserWarning, match="8 data are copies.*Drop the duplicate"):
+            fit(model(), *data, **FIXED)
+    assert "8 data are copies" in sk.select_model([model()], *data, **FIXED).rows[0].note
+
+
+@pytest.mark.parametrize(
+    ("differing", "options"), [(0, {"nugget": 10}), (0, {"cond_err": 10}), (5, {})]
+)
+def test_duplicates_are_harmless_if_the_noise_is_known_or_seen(differing, options):
+    values = VALUES[TWICE] + 4 * (np.arange(88) >= 88 - differing)
+    fitted = model()
+    sk.fit_reml(fitted, (LAT[TWICE], LON[TWICE]), values, **options, **FIXED)
+    assert fitted.nugget > 1
+
+
 @pytest.mark.parametrize("function", [sk.SparseKrige, sk.log_likelihood])
 def test_a_range_below_every_spacing(function):
     with pytest.warns(UserWarning, match="no pair of data is correlated"):

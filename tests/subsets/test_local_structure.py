@@ -116,6 +116,7 @@ def test_a_strain_keeps_the_covariance_valid(seed):
     )
 
 
+@pytest.mark.filterwarnings("ignore:400 data are copies")
 @pytest.mark.parametrize("has_time", [False, True])
 def test_exact_repeats_do_not_narrow_the_error_bars(has_time):
     pos = np.random.default_rng(0).uniform(-30, 30, (2, 700))
