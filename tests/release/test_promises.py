@@ -6,6 +6,7 @@ from pathlib import Path
 import gstools as gs
 import numpy as np
 import program
+import program_4001a52
 import program_44419b4
 import pytest
 from program import DATA, POS, TARGETS, VALUES
@@ -13,7 +14,7 @@ from program import DATA, POS, TARGETS, VALUES
 import gstools_sphkc as sk
 
 HERE = Path(__file__).parent
-PROGRAMS = {"dd4dd57": program, "44419b4": program_44419b4}
+PROGRAMS = {"dd4dd57": program, "44419b4": program_44419b4, "4001a52": program_4001a52}
 
 
 def record_of(release):
@@ -39,7 +40,8 @@ def test_results_that_involve_no_fit(release, part):
 
 
 @pytest.mark.parametrize(
-    ("release", "path"), [("dd4dd57", "dd4dd57/subsets.npz"), ("44419b4", "44419b4")]
+    ("release", "path"),
+    [("dd4dd57", "dd4dd57/subsets.npz"), ("44419b4", "44419b4"), ("4001a52", "4001a52")],
 )
 def test_saved_fits(release, path):
     assert_as_recorded(release, "saved", PROGRAMS[release].saved_answers(HERE / path))
@@ -47,8 +49,8 @@ def test_saved_fits(release, path):
 
 @pytest.mark.parametrize("release", PROGRAMS)
 def test_pickled_models(release):
-    path = HERE / release / "models.pickle"
-    assert_as_recorded(release, "pickled", program.pickled_answers(path))
+    answers = getattr(PROGRAMS[release], "pickled_answers", program.pickled_answers)
+    assert_as_recorded(release, "pickled", answers(HERE / release / "models.pickle"))
 
 
 @pytest.mark.parametrize("release", PROGRAMS)
