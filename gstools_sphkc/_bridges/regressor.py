@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._data.arrays import is_labelled
+from .._data.cf_names import position_columns
 from .._data.dataset import Dataset
-from .._data.labels import is_labelled, position_columns
 from .._data.places import Places
 from .._data.times import Times
 from .._fitting.reml import fitted

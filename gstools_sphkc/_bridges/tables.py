@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_floats, require
+from .._data.arrays import is_labelled
 from .._data.bounds import Bounds
-from .._data.labels import is_labelled, position_columns
+from .._data.cf_names import position_columns
 from .._data.observations import NuggetWeights
 from .._data.times import Times
 from .._geometry.metric import Metric

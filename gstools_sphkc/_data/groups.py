@@ -6,7 +6,8 @@ import numpy as np
 
 from .._checks import as_array, is_missing, require
 from .._types import Floats, Indices
-from .labels import Labels, aligned
+from .alignment import aligned
+from .labels import Labels
 from .observations import Observations
 from .places import Places
 

@@ -11,7 +11,9 @@ from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
 from .._types import Floats, Indices, MeshType, Offset
-from .labels import Aligned, Labels, Nodes, Role, aligned, plain_times, record_labels
+from .alignment import aligned
+from .labels import Aligned, Labels, Nodes, Role
+from .layouts import plain_times, record_labels
 from .positions import checked_nodes
 from .times import Times
 

@@ -7,7 +7,8 @@ import numpy as np
 from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Floats, MeshType, Positions
-from .labels import Nodes, plain_positions, plain_times, position_rows
+from .labels import Nodes
+from .layouts import plain_positions, plain_times, position_rows
 
 #: No convention for longitudes goes further than this, but projected metres do.
 LONGITUDE_LIMIT = 1080.0

@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from .._checks import as_floats
 from .._geometry.partition import place_labels
 from .._types import Flags, Floats, Indices, MeshType
-from .labels import FIELDS, Aligned, Labels, is_labelled, joined, located
+from .alignment import joined
+from .arrays import is_labelled
+from .labels import FIELDS, Aligned, Labels
+from .layouts import located
 from .normalizers import is_identity
 from .places import Places
 from .times import Times
