@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_quantity
-from .arrays import is_labelled, values_of, xarray
+from .arrays import has_default_names, is_labelled, values_of, xarray
 from .cf_names import (
     TIME,
     TIME_NAMES,
@@ -21,10 +21,11 @@ from .cf_names import (
     axis_of,
     geographic,
     time_coordinate,
+    time_rank,
 )
 from .labels import FIELDS, Aligned, Labels, Nodes, Role, label_order, leading
-from .matching import REMEDY, are_same, by_place, comparable
-from .units import unpacked
+from .matching import REMEDY, any_times, are_same, by_place, comparable, same_times
+from .units import unit_of, unpacked
 
 
 def aligned(
@@ -39,17 +40,16 @@ def aligned(
         parts = [aligned(part, name, nodes, like, role, power) for part in array]
         return Aligned([part.values for part in parts], Labels(), parts[0].of_places)
     unit = like.attrs.get("units")
-    unit = unit and (unit if power == 1 else f"({unit})**{power}")
-    attrs = {"units": unit or f"{array.units:D}"} if is_quantity(array) else {}
-    array = unpacked(array, unit)
+    attrs = {"units": unit_of(array, unit, power)} if is_quantity(array) else {}
+    array = unpacked(array, unit, power)
     if not is_labelled(array):
         return Aligned(array, Labels(attrs=attrs), nodes.labels)
     if isinstance(array, Mapping):
         raise ValueError(f"{name} must be one array, got a Dataset; pick one variable")
     # xarray's default names say nothing, unless they are turned or the positions' too.
-    is_anonymous = array.dims == tuple(f"dim_{k}" for k in range(array.ndim))
     is_shared = array.ndim > 1 and set(array.dims) == set(nodes.labels.sizes)
-    if is_anonymous and not (is_shared or any(c.ndim for c in array.coords.values())):
+    has_coordinates = any(c.ndim for c in array.coords.values())
+    if has_default_names(array) and not (is_shared or has_coordinates):
         return Aligned(values_of(array), leading(array, ()), nodes.labels)
     return arranged(array, name, nodes, like, role)
 
@@ -73,6 +73,7 @@ def joined(arrays: Mapping[Any, Any], nodes: Nodes) -> dict[Any, Aligned]:
 
 
 def arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> Aligned:
+    """Do as `aligned` for a labelled array whose values are already plain numbers."""
     xr = xarray()
     array, _, conflict = _by_coordinates(array, like, name)
     if conflict:
@@ -87,14 +88,10 @@ def arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> A
     own += [array[clock.name]] if clock is not None and clock.ndim else []
     places = {}
     if conflict or not all(c.name in nodes.labels.coords for c in own):
-        places = {
-            axis: c
-            for axis, c in geographic(array, name).items()
-            if c.ndim and not np.isnan(nodes[:2][axis]).all()
-        }
+        places = _own_places(array, nodes, name)
         if nodes.times and clock is not None and clock.ndim:
             clock = array[clock.name]
-            places |= {TIME: clock} if comparable(clock, nodes.times, name) else {}
+            places |= {TIME: clock} if comparable(clock, nodes.times) else {}
         if conflict and not places:
             raise ValueError(f"{conflict} the positions; {REMEDY}")
     free = [dim for dim in array.dims if dim not in {*picks, *like.sizes}]
@@ -103,7 +100,8 @@ def arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> A
 
     picks |= _along_time(array, [dim for dim in free if dim not in picks], clock, nodes)
     free = [dim for dim in free if dim not in picks]
-    picks |= _by_length(array, free, picks, name, nodes, role)
+    if not (nodes.is_crossed and role == "data"):
+        picks |= _by_length(array, free, picks, name, nodes, role)
     free = [dim for dim in free if dim not in picks]
     shape = tuple(array.sizes[dim] for dim in picks)
     for dim in free:
@@ -112,13 +110,15 @@ def arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> A
                 f"{name} has {array.sizes[dim]} entries along {dim}, which does not suit "
                 f"positions of shape {nodes.layout}; {REMEDY}"
             )
-    if not picks and (role == "data" or (free and role != "argument")):
+    size = math.prod(nodes.layout)
+    if role == "data":
+        _require_places(array, picks, nodes, name)
+    if not picks and (size != 1 if role == "data" else free and role != "argument"):
         return Aligned(values_of(array), leading(array, ()), nodes.labels)
-    if role == "data" and math.prod(shape) != math.prod(nodes.layout):
+    if role == "data" and math.prod(shape) != size:
         raise ValueError(
             f"{name} is labelled as a grid of shape {shape}, but there are "
-            f"{math.prod(nodes.layout)} positions; pass (lat, lon) of every node, as "
-            "from xarray.broadcast"
+            f"{size} positions; pass (lat, lon) of every node, as from xarray.broadcast"
         )
     array = array.isel(picks)
     if role == "argument" and FIELDS in like.sizes and FIELDS not in array.dims:
@@ -133,7 +133,57 @@ def arranged(array: Any, name: str, nodes: Nodes, like: Labels, role: Role) -> A
     return Aligned(
         values_of(whole),
         leading(array, [dim for dim in sizes if dim in array.dims]),
-        _with_identifiers(nodes, array),
+        _with_identifiers(nodes, array, picks),
+    )
+
+
+def _own_places(array: Any, nodes: Nodes, name: str) -> dict[int, Any]:
+    """Return those latitudes and longitudes of an array that can place its values."""
+    found = {
+        axis: c
+        for axis, c in geographic(array, name).items()
+        if c.ndim and not np.isnan(nodes[:2][axis]).all()
+    }
+    # A mooring has a nominal place beside the precise one at each time.
+    for c in array.coords.values():
+        axis = axis_of(c)
+        if axis is not None and not c.ndim and np.all(nodes[:2][axis] == c.values):
+            found.pop(axis, None)
+    # WRF repeats the coordinates of its grid at each time.
+    count = np.broadcast(nodes.lat, nodes.lon).size
+    for dim in array.dims:
+        along = {
+            k: c.isel({dim: 0}, drop=True) for k, c in found.items() if dim in c.dims
+        }
+        if len(along) == 2 and all(
+            c.size >= count and c.ndim and c.variable.broadcast_equals(found[k].variable)
+            for k, c in along.items()
+        ):
+            found = along
+    return found
+
+
+def _require_places(array: Any, picks: Any, nodes: Nodes, name: str) -> None:
+    """Refuse data that do not run along a dimension over which the places change."""
+    size, sizes = math.prod(nodes.layout), nodes.labels.sizes
+    may_be_plain = any(math.prod(array.shape[k:]) == size for k in range(array.ndim + 1))
+    if may_be_plain and not (picks or nodes.is_crossed):
+        return
+    used = {dim for pick in picks.values() for dim in pick.dims}
+    for dim, axis, count in zip(sizes, nodes.dims, nodes.lat.shape, strict=False):
+        is_of_places = not nodes.spans or dim in nodes.spans[0] + nodes.spans[1]
+        if array.ndim and is_of_places and count > 1 and axis not in used:
+            raise ragged_error(array, dim, nodes, name)
+
+
+def ragged_error(array: Any, dim: Hashable, nodes: Nodes, name: str) -> ValueError:
+    """Return the error for data that lack the dimension ``dim`` of their places."""
+    return ValueError(
+        f"{name} must have shape {nodes.layout} and run along {dim!r} as its places do, "
+        f"got shape {array.shape} along {array.dims}; if the file is one of CF's ragged "
+        f"arrays, expand it by its counts with `ds = ds.isel({dim}=xr.DataArray("
+        f"np.repeat(np.arange(ds.sizes[{dim!r}]), ds.row_size), dims={array.dims[0]!r}))`"
+        f", or by its index with `ds = ds.isel({dim}=ds.{dim}_index)`"
     )
 
 
@@ -145,38 +195,54 @@ def _by_coordinates(
     Also returns its dimensions with their names there, and the start of any complaint.
     ``clock`` is its time coordinate, if the positions have times.
     """
+    xr = xarray()
     shared = {
-        key: xarray().Variable(dims, values)
-        for key, (dims, values, _) in labels.coords.items()
+        key: xr.Variable(dims, values, attrs)
+        for key, (dims, values, attrs) in labels.coords.items()
         if dims and key in array.coords and array[key].ndim == len(dims)
     }
     paired = {d: d for d, n in array.sizes.items() if labels.sizes.get(d) == n}
     # An index has the last word, so it goes last.
     for key in sorted(shared, key=lambda key: key in array.dims):
         if shared[key].ndim == 1:
-            order = label_order(array[key].values, shared[key].values)
+            order = label_order(*_compared(unpacked(array[key]), shared[key], key, name))
             if order is not None:
                 (dim,) = array[key].dims
                 array, paired[dim] = array.isel({dim: order}), shared[key].dims[0]
     for key, theirs in shared.items():
-        ours = unpacked(array[key]).variable
-        ours = xarray().Variable([paired.get(dim, dim) for dim in ours.dims], ours.values)
+        own = unpacked(array[key])
+        ours = xr.Variable([paired.get(d, d) for d in own.dims], own.values, own.attrs)
         if set(ours.dims) == set(theirs.dims):
             ours = ours.transpose(*theirs.dims)
         # Measurements, such as each report's time, need not agree as names must.
         is_name = key in array.dims or ours.dtype.kind not in "fMm"
         is_time = clock is not None and key == clock.name
-        is_position = is_time or axis_of(array[key]) is not None
-        if (is_name or is_position) and not ours.equals(theirs):
-            return array, paired, _complaint(name, key, ours.values, theirs.values)
+        if is_name or is_time or axis_of(own) is not None:
+            a, b = _compared(ours, theirs, key, name)
+            if not xr.Variable(ours.dims, a).equals(xr.Variable(theirs.dims, b)):
+                return array, paired, _complaint(name, key, (a, ours), (b, theirs))
     return array, paired, ""
 
 
-def _complaint(name: str, key: Hashable, ours: Any, theirs: Any) -> str:
-    sides = [dict.fromkeys(map(str, a.ravel())) for a in (ours, theirs)]
-    for this, other, verb in (*sides, "has"), (*sides[::-1], "lacks"):
-        if odd := [label for label in this if label not in other]:
-            return f"{name} {verb} the label {key}={odd[0]}, unlike"
+def _compared(ours: Any, theirs: Any, key: Hashable, name: str) -> tuple[Any, Any]:
+    """Return the values of two coordinates; of times, one number for each time."""
+    if time_rank(key, theirs.attrs, theirs.values):
+        wanted = any_times(theirs)
+        own = wanted and any_times(ours)
+        if own and wanted and bool(own.calendar) == bool(wanted.calendar):
+            return same_times(own, wanted, name)
+    return ours.values, theirs.values
+
+
+def _complaint(name: str, key: Hashable, *both: tuple[Any, Any]) -> str:
+    """Name a label that one side lacks. Each side is what was compared, and its text."""
+    ours, theirs = (
+        dict(zip(map(str, compared.ravel()), given.values.ravel(), strict=True))
+        for compared, given in both
+    )
+    for this, other, verb in (ours, theirs, "has"), (theirs, ours, "lacks"):
+        if odd := [label for compared, label in this.items() if compared not in other]:
+            return f"{name} {verb} the label {key}={odd[0]!s}, unlike"
     return f"the labels of {name} cannot settle its order: it has {key} otherwise than"
 
 
@@ -222,7 +288,7 @@ def _by_length(
     found = {dim for pick in picks.values() for dim in pick.dims}
     axes = {d: n for d, n in zip(nodes.dims, nodes.layout, strict=True) if d not in found}
     shape, size = tuple(axes.values()), math.prod(axes.values())
-    free = [d for d in free if d != "time" and array[d].dtype.kind != "M"] or free
+    free = [d for d in free if not time_rank(d, array[d].attrs, array[d].values)] or free
     # Arrays may be flat where the positions are not, or the other way round.
     ways = [
         way
@@ -258,14 +324,35 @@ def _by_length(
     return dict(zip(ways[0], indices, strict=True))
 
 
-def _with_identifiers(nodes: Nodes, array: Any) -> Labels:
-    """Return the positions' labels, and an arranged array's names for its stations."""
-    labels = nodes.labels
-    if len(nodes.dims) > 1:
-        return labels
-    dim = next(iter(labels.sizes), "point")
+def _with_identifiers(nodes: Nodes, array: Any, picks: Any) -> Labels:
+    """Return the positions' labels, and an arranged array's names for its stations.
+
+    Plain positions also take the names of the dimensions that are in their own order, so
+    that other arrays from the same file are aligned with them.
+    """
+    names = list(nodes.labels.sizes) or _dims_in_order(nodes, picks)
+    if len(nodes.dims) > 1 and (nodes.labels.sizes or not names):
+        return nodes.labels
     own = leading(array, [d for d in nodes.dims if d in array.dims]).coords
-    added = {key: ((dim,), *rest) for key, (dims, *rest) in own.items() if dims}
-    return (
-        Labels({dim: nodes.layout[0]}, added | dict(labels.coords)) if added else labels
-    )
+    renamed = dict(zip(nodes.dims, names or ["point"], strict=True))
+    added = {
+        key: (tuple(renamed[dim] for dim in dims), *rest)
+        for key, (dims, *rest) in own.items()
+        if dims
+    }
+    if not (added or names):
+        return nodes.labels
+    sizes = dict(zip(renamed.values(), nodes.layout, strict=True))
+    return Labels(sizes, added | dict(nodes.labels.coords))
+
+
+def _dims_in_order(nodes: Nodes, picks: Any) -> list[Hashable]:
+    """Return the dimension that runs along each axis of the positions, if each has."""
+    found = {}
+    for axis, count in zip(nodes.dims, nodes.layout, strict=True):
+        along = xarray().Variable(axis, np.arange(count))
+        for dim, pick in picks.items():
+            if axis in pick.dims and pick.broadcast_equals(along):
+                found[axis] = dim
+    names = list(dict.fromkeys(found.values()))
+    return names if len(names) == len(picks) == len(nodes.dims) else []

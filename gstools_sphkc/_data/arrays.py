@@ -1,12 +1,14 @@
 """The kinds of array that users pass. xarray is imported only by whoever made them."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from .._checks import as_array
 
 
 def xarray() -> Any:
+    """Return the module, or None if nobody has imported it."""
     return sys.modules.get("xarray")
 
 
@@ -17,6 +19,20 @@ def is_labelled(array: Any) -> bool:
 
 
 def values_of(array: Any) -> Any:
+    """Return one of xarray's arrays without its labels, and any other as it is."""
+    return as_array(array.data) if _is_xarrays(array) else array
+
+
+def attributes(array: Any) -> Mapping[str, Any]:
+    """Return the attributes of one of xarray's arrays. No other array has any."""
+    return array.attrs if _is_xarrays(array) else {}
+
+
+def has_default_names(array: Any) -> bool:
+    """Tell whether a labelled array has only the dimensions that xarray made up."""
+    return bool(array.dims == tuple(f"dim_{k}" for k in range(array.ndim)))
+
+
+def _is_xarrays(array: Any) -> bool:
     xr = xarray()
-    is_xarrays = xr is not None and isinstance(array, xr.DataArray | xr.Variable)
-    return as_array(array.data) if is_xarrays else array
+    return xr is not None and isinstance(array, xr.DataArray | xr.Variable)

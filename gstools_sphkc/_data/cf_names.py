@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .arrays import is_labelled
+from .._warnings import warn
+from .arrays import attributes, is_labelled
 from .times import are_dates
 
 #: CF's standard name and direction, and the usual names, of latitude and longitude.
@@ -16,17 +17,17 @@ TIME_NAMES, TIME = {"time", "times", "date", "datetime", "valid_time"}, 2
 
 
 def axis_named(name: Any) -> int | None:
+    """Return 0 for a usual name of a latitude, and 1 for that of a longitude."""
     return next((k for k, axis in enumerate(_AXES) if str(name).lower() in axis[2]), None)
 
 
 def axis_of(array: Any) -> int | None:
     """Return 0 for an array that calls itself a latitude, and 1 for a longitude."""
-    return axis_told(
-        getattr(array, "name", None), array.attrs if is_labelled(array) else {}
-    )
+    return axis_told(getattr(array, "name", None), attributes(array))
 
 
 def axis_told(name: Any, attrs: Mapping[str, Any]) -> int | None:
+    """Do as `axis_of` for a name and attributes, of which the latter count for more."""
     if "standard_name" in attrs:
         # A rotated grid may call its axes lat and lon, but has other standard names.
         return {axis[0]: k for k, axis in enumerate(_AXES)}.get(attrs["standard_name"])
@@ -58,17 +59,51 @@ def geographic(array: Any, name: str, are_needed: bool = True) -> dict[int, Any]
     return found
 
 
-def _is_time(coord: Any) -> bool:
-    attrs = coord.attrs
-    is_told = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
-    return is_told or str(coord.name).lower() in TIME_NAMES
+def time_rank(name: Any, attrs: Mapping[str, Any], values: Any) -> int:
+    """Tell how surely a coordinate holds the times at which the values are valid.
+
+    It is 0 for one that does not hold times at all.
+    """
+    standard, name = attrs.get("standard_name"), str(name).lower()
+    is_named = attrs.get("axis") == "T" or name in TIME_NAMES
+    if str(standard).lower() == "time":
+        return 5
+    if not (is_named or are_dates(values)):
+        return 0
+    if standard is not None:
+        return 1
+    return 4 if name == "valid_time" else 3 if is_named else 2
 
 
 def time_coordinate(array: Any) -> Any:
-    """Return the coordinate that calls itself a time, or else the one of dates."""
-    every = list(getattr(array, "coords", {}).values())
-    every = list(filter(_is_time, every)) or [c for c in every if are_dates(c.values)]
-    return max(every, key=lambda c: (c.name in array.dims, c.ndim), default=None)
+    """Return the coordinate that holds the times of an array's values, or None."""
+    every = list(array.coords.values()) if is_labelled(array) else []
+    return max(
+        (c for c in every if time_rank(c.name, c.attrs, c.values)),
+        key=lambda c: (
+            time_rank(c.name, c.attrs, c.values),
+            c.name in array.dims,
+            c.ndim,
+        ),
+        default=None,
+    )
+
+
+def is_run(coordinate: Any) -> bool:
+    """Tell whether a coordinate says when forecasts began, not when they are valid."""
+    return bool(coordinate.attrs.get("standard_name") == "forecast_reference_time")
+
+
+def check_not_a_run(array: Any, times: Any, name: str) -> None:
+    """Tell of values whose only time coordinate says when their forecast began."""
+    if not is_run(times):
+        return
+    text = f"{name} has no valid times, since {times.name} is when its forecast began"
+    for lead in array.coords.values():
+        is_lead = lead.attrs.get("standard_name") == "forecast_period"
+        if is_lead and lead.values.astype(bool).any():
+            raise ValueError(f"{text}; add {lead.name} to it, and pass the sum as times=")
+    warn(f"{text}; it is used all the same, so pass times= to correct or confirm that")
 
 
 def position_columns(names: Sequence[str], temporal: bool = False) -> list[int]:

@@ -225,7 +225,7 @@ class Dataset:
 
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
-        places.require_like(self.rows.places, "the targets", "the data")
+        places = places.counted_like(self.rows.places, "the targets", "the data")
         drift = self.rows.drift_at(places, ext_drift)
         known = np.asarray(np.isfinite(drift).all(axis=0))
         design = design_matrix(

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from .arrays import values_of, xarray
-from .cf_names import axis_told
+from .cf_names import axis_told, time_rank
 from .times import Times
 from .units import unpacked
 
@@ -17,6 +17,7 @@ FIELDS = "layer"
 #: Data have just one value for each position. Other arrays may be broadcast, and the
 #: argument of a distribution may also bring axes of its own.
 Role = Literal["data", "other", "argument"]
+Spans = tuple[tuple[Hashable, ...], ...]
 
 
 class Labels(NamedTuple):
@@ -66,17 +67,27 @@ class Labels(NamedTuple):
         dim = next(iter(self.sizes)) if len(self.sizes) == 1 else "point"
         coords = {
             name: ((dim,), values[rows], self.coords[name][2])
-            for name, values in self._flat()
+            for name, values in self.flat()
         }
         return Labels({dim: rows.size} if self.sizes else {}, coords)
 
     def order_in(self, earlier: "Labels") -> Indices | None:
         """If these are some earlier labels in another order, return where each was."""
-        before = dict(earlier._flat())
-        orders = (label_order(before[k], now) for k, now in self._flat() if k in before)
+        before = dict(earlier.flat())
+        orders = (label_order(before[k], now) for k, now in self.flat() if k in before)
         return next((o for o in orders if o is not None and np.any(np.diff(o) < 0)), None)
 
-    def _flat(self) -> Iterator[tuple[Hashable, Any]]:
+    def time_key(self) -> Hashable | None:
+        """Return the name of the coordinate along these axes that holds their times."""
+        ranks = {
+            key: (rank, key in self.sizes)
+            for key, (dims, values, attrs) in self.coords.items()
+            if dims and (rank := time_rank(key, attrs, values))
+        }
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def flat(self) -> Iterator[tuple[Hashable, Any]]:
+        """Yield each coordinate's name, and its value at every place."""
         for name, (dims, values, _) in self.coords.items():
             if dims:
                 variable = xarray().Variable(dims, values)
@@ -90,6 +101,14 @@ class Nodes(NamedTuple):
     lon: Floats
     labels: Labels
     times: Times | None = None
+    #: For labelled positions, the dimensions that latitude, longitude and any time had
+    #: before they were broadcast.
+    spans: Spans = ()
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether they are every pairing of arrays that lay along other dimensions."""
+        return bool(self.spans) and max(map(len, self.spans)) < len(self.labels.sizes)
 
     @property
     def layout(self) -> tuple[int, ...]:

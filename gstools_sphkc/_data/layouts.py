@@ -1,17 +1,17 @@
 """Labelled positions as plain arrays, in any layout of grids, stations and tracks."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .alignment import aligned, arranged
-from .arrays import is_labelled, values_of, xarray
-from .cf_names import axis_of, geographic, time_coordinate
+from .alignment import aligned, arranged, ragged_error
+from .arrays import has_default_names, is_labelled, values_of, xarray
+from .cf_names import TIME_NAMES, axis_of, check_not_a_run, geographic, time_coordinate
 from .labels import Aligned, Labels, Nodes, leading
 from .matching import comparable
 from .times import Times
-from .units import decoded, in_degrees, unpacked
+from .units import in_degrees, unpacked
 
 
 def plain_positions(lat: Any, lon: Any, is_grid: bool, name: str) -> Nodes:
@@ -30,46 +30,146 @@ def plain_positions(lat: Any, lon: Any, is_grid: bool, name: str) -> Nodes:
         ]
         sizes = {**parts[0].sizes, **parts[1].sizes}
         labels = Labels(sizes, {**parts[0].coords, **parts[1].coords})
-        return Nodes(
-            *in_degrees([lat, lon], name), labels if len(sizes) == 2 else Labels()
-        )
+        labels = labels if len(sizes) == 2 else Labels()
+        return Nodes(*in_degrees([lat, lon], name), labels)
     first = max(filter(is_labelled, (lat, lon)), key=lambda a: a.ndim, default=None)
     if first is None or not first.ndim:
         return Nodes(*in_degrees([lat, lon], name), Labels())
-    other = lon if first is lat else lat
-    if is_labelled(other) and set(other.dims) <= set(first.dims):
+    is_lat_first, labels = first is lat, Labels.of(first, first.dims)
+    other = lon if is_lat_first else lat
+    new = _new_dims(other, labels, [])
+    if new or (is_labelled(other) and set(other.dims) <= set(first.dims)):
         # They are matched by what they say of themselves, not by their values.
         own = _degrees_on(first, geographic(first, name, are_needed=False), name)
-        values = arranged(other, name, own, Labels(), "other").values
-        other = xarray().DataArray(values, attrs=other.attrs)
-    both = [first, other] if first is lat else [other, first]
-    return Nodes(*in_degrees(both, name), Labels.of(first, first.dims))
+        own, xr = _widened(own, other, new), xarray()
+        labels, values = own.labels, arranged(other, name, own, Labels(), "other").values
+        other = xr.DataArray(values, attrs=other.attrs)
+        first = xr.DataArray(
+            first.variable.set_dims(dict(labels.sizes)), attrs=first.attrs
+        )
+    both = [first, other] if is_lat_first else [other, first]
+    spans = _span(lat, labels), _span(lon, labels)
+    return Nodes(*in_degrees(both, name), labels, None, spans)
 
 
-def plain_times(times: Any, name: str, nodes: Nodes | None = None) -> Times:
-    """Return checked times; in the order of any scattered places that they belong to."""
-    times = decoded(times)
-    if nodes and is_labelled(times) and times.ndim:
-        times = aligned(times, name, nodes, Labels(), "other").values
-    return Times.of(values_of(times), name)
+def with_times(
+    nodes: Nodes, given: Any, name: str, new: Sequence[Hashable] | None = None
+) -> Nodes:
+    """Give scattered places their times, which are yet to be checked.
+
+    Labelled times are put in the order of the places, and the two are broadcast as
+    xarray would do it. One place may have any number of times. ``new`` names the
+    dimensions that only the times have, if that is already known.
+    """
+    times = Times.of(given, name)
+    has_labels = is_labelled(given) and given.ndim > 0
+    if nodes.lat.size == 1 and not (has_labels and nodes.labels.sizes):
+        lat, lon = (np.full(times.numbers.shape, a.item()) for a in nodes[:2])
+        if has_labels or times.numbers.size > 1:
+            labels = Labels.of(given, given.dims) if has_labels else Labels()
+            return Nodes(lat, lon, labels, times)
+    if has_labels:
+        if new is None:
+            new = _new_dims(given, nodes.labels, geographic(given, name, False).values())
+        nodes = _widened(nodes, given, new)
+        # Equal times share one index, so that either may stand at a repeated place.
+        _, first, which = np.unique(times.numbers, return_index=True, return_inverse=True)
+        index = xarray().DataArray(
+            first[which].reshape(given.shape), given.coords, given.dims
+        )
+        index = aligned(index, name, nodes, Labels(), "other").values
+        times = times.spread(given.shape).at(index)
+    spans = (*nodes.spans, _span(given, nodes.labels)) if nodes.spans else ()
+    return nodes._replace(times=times, spans=spans)
 
 
-def record_labels(values: Any, times: Any, stations: Nodes) -> tuple[Any, Labels]:
-    """Return a record's times, by default the values' own, and labels of no length."""
+def _new_dims(array: Any, labels: Labels, places: Iterable[Any]) -> list[Hashable]:
+    """Return the dimensions of an array that are not those of some labelled positions.
+
+    A dimension under another name is still theirs if it has one of their coordinates,
+    or any of the coordinates ``places``. xarray's default names say nothing.
+    """
+    is_named = labels.sizes and not any(
+        str(dim).startswith("dim_") for dim in labels.sizes
+    )
+    if not (is_named and is_labelled(array)) or has_default_names(array):
+        return []
+    shared = [array[k] for k, c in labels.coords.items() if c[0] and k in array.coords]
+    theirs = {*labels.sizes, *(dim for c in (*shared, *places) for dim in c.dims)}
+    return [dim for dim in array.dims if dim not in theirs]
+
+
+def _widened(nodes: Nodes, array: Any, new: Sequence[Hashable]) -> Nodes:
+    """Repeat positions along some dimensions of an array, which become their last."""
+    if not new:
+        return nodes
+    own, labels = Labels.of(array, new), nodes.labels
+    coords = {key: c for key, c in own.coords.items() if c[0]}
+    labels = Labels({**labels.sizes, **own.sizes}, {**labels.coords, **coords})
+    lat, lon = (
+        np.broadcast_to(a.reshape(a.shape + (1,) * len(new)), [*labels.sizes.values()])
+        for a in nodes[:2]
+    )
+    return nodes._replace(lat=lat, lon=lon, labels=labels)
+
+
+def _span(array: Any, labels: Labels) -> tuple[Hashable, ...]:
+    """Return the dimensions of the positions along which one of their arrays lay."""
+    own = set(array.dims) if is_labelled(array) else set()
+    is_known = own and own <= set(labels.sizes)
+    return tuple(dim for dim in labels.sizes if dim in own or not is_known)
+
+
+def times_of_data(values: Any, times: Any, default: Any, stations: Nodes) -> Nodes | None:
+    """Give places the ``times`` of their data, or else the values' own, or a default.
+
+    If all places have the same times, they are a record. The result then keeps the
+    stations as they are, and has one more dimension in its labels, the first.
+    """
     _, own, of_places = aligned(values, "cond_val", stations, Labels(), "data")
-    clock = time_coordinate(values) if is_labelled(values) else None
-    if clock is not None and clock.name not in own.coords:
-        clock = None
-    times = clock if times is None else times
+    clock = time_coordinate(values)
+    if times is None and clock is not None:
+        check_not_a_run(values, clock, "cond_val")
+        times = clock
+    if times is None and default is None:
+        return None
+    unnamed: dict[Hashable, int] = {
+        f"_station_{k}": n for k, n in enumerate(stations.layout)
+    }
+    of_places = of_places._replace(sizes=of_places.sizes or unnamed)
+    is_named = is_labelled(times) and not has_default_names(times)
+    dims = times.dims if is_named else ()
+    # The places may have another name for a dimension than the values have.
+    theirs = {*of_places.sizes, *(values.dims if is_labelled(values) else ())}
+    new = [dim for dim in dims if dim in own.sizes or dim not in theirs]
+    if len(dims) > 1 or len(new) < len(dims):
+        if (
+            stations.labels.sizes
+            and not own.sizes
+            and _new_dims(
+                times, stations.labels, geographic(times, "times", False).values()
+            )
+        ):
+            raise ragged_error(values, next(iter(of_places.sizes)), stations, "cond_val")
+        nodes = stations._replace(labels=of_places, spans=(tuple(of_places.sizes),) * 2)
+        return with_times(nodes, times, "times", new)
+
+    found = Times.of(default if times is None else times, "times")
+    if found.numbers.ndim > 1:
+        raise ValueError(f"times must have shape (t,), got {found.numbers.shape}")
+    if not found.numbers.size:
+        raise ValueError("times is empty; a record needs at least one")
     if is_labelled(times) and times.ndim == 1:
         own = leading(times, times.dims)
-    elif clock is not None and comparable(clock, plain_times(times, "times"), "cond_val"):
+    elif clock is not None and comparable(clock, found):
         # The values have yet to go to the times that they name.
-        own = Labels(own.sizes)
-    first = next(iter(own.sizes), "time")
-    coords = {key: c for key, c in own.coords.items() if c[0]} | dict(of_places.coords)
-    dims = of_places.sizes or {f"_station_{k}": n for k, n in enumerate(stations.layout)}
-    return times, Labels({first: 0, **dims}, coords)
+        own = Labels({dim: own.sizes[dim] for dim in clock.dims if dim in own.sizes})
+    first = next((d for d in own.sizes if str(d).lower() in TIME_NAMES), None)
+    first = first or next(iter(own.sizes), "time")
+    coords = {key: c for key, c in own.coords.items() if c[0] == (first,)}
+    sizes = {first: found.numbers.size, **of_places.sizes}
+    labels = Labels(sizes, coords | dict(of_places.coords))
+    return Nodes(stations.lat, stations.lon, labels, found)
 
 
 def position_rows(pos: Any) -> Any:

@@ -18,7 +18,7 @@ from .bounds import Bounds
 from .fill_codes import fill_codes
 from .labels import Labels
 from .places import Places
-from .positions import has_no_time
+from .positions import has_no_time, is_valid, require_valid
 
 
 class NuggetWeights(NamedTuple):
@@ -132,6 +132,11 @@ class Observations:
         places, bounds = self.places.take(rows), self.bounds.take(rows)
         return replace(self, places=places, bounds=bounds, **arrays)
 
+    def counted_like(self, data: "Observations", name: str) -> "Observations":
+        """Return the same, with any times in the unit of those of some other data."""
+        places = self.places.counted_like(data.places, name, "the data")
+        return self if places is self.places else replace(self, places=places)
+
     def updated(self, arguments: Mapping[str, Any]) -> "Observations":
         """Replace the arguments that are not None; new positions drop the drift.
 
@@ -147,7 +152,8 @@ class Observations:
         if places:
             order = places.labels.order_in(old.places.labels)
             old = old if order is None else old.take(order)
-            if any(map(np.ndim, old.bounds)) and not np.array_equal(places.pos, old.pos):
+            is_moved = not np.array_equal(places.pos, old.pos, equal_nan=True)
+            if is_moved and any(map(np.ndim, old.bounds)):
                 raise ValueError(
                     "bounds has a limit for each datum, which new positions would not "
                     "have; make a new kriging object"
@@ -189,9 +195,7 @@ class Observations:
     @property
     def indices(self) -> Indices:
         """Where each row stood among those that the user gave."""
-        if self.given:
-            return np.flatnonzero(~np.isnan(self.given.values))
-        return np.arange(self.places.size)
+        return _rows_kept(self.given) if self.given else np.arange(self.places.size)
 
     def for_each_datum(self, read: Callable[[Places], Floats]) -> Floats:
         """Read an entry for each row that was given, or for each that was kept."""
@@ -219,10 +223,10 @@ def _positions(arguments: Mapping[str, Any], old: Observations | None = None) ->
     if not (temporal and (pos is stations or has_no_time(pos))):
         if times is not None:
             raise ValueError("with times=, cond_pos must be (lat, lon) alone")
-        return Places.of(pos, name="cond_pos", temporal=temporal)
+        return Places.of_data(pos, temporal)
     if pos is None:
         raise ValueError("times= needs cond_pos=(lat, lon), since the data were a list")
-    stations = Places.of(pos, name="cond_pos")
+    stations = Places.of_data(pos, False)
     return stations.recorded(arguments.get("cond_val"), times, before)
 
 
@@ -238,6 +242,8 @@ def _values(places: Places, cond_val: Any) -> tuple[Places, Floats, Labels]:
         raise ValueError(
             f"all {values.size} values are missing (NaN or masked), from index 0 on"
         )
+    is_spare = np.reshape(np.isnan(np.atleast_2d(values)).all(axis=0), places.layout)
+    require_valid(places.nodes, "the data" if places.is_record else "cond_pos", is_spare)
     labels = found.labels.of_fields(values.shape[:-1])
     return replace(places, labels=found.of_places), values, labels
 
@@ -295,16 +301,26 @@ def _checked(
         labels=labels,
         drift_labels=drift_labels[-1],
     )
-    codes = arguments.get("codes")
+    codes, valid = arguments.get("codes"), np.flatnonzero(is_valid(places.pos))
     if codes is None and arguments.get("robust"):
         is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
-        codes = fill_codes(whole.metric.coordinates(whole.points), values, is_free)
+        placed = whole.take(valid)
+        coordinates, codes = (
+            placed.metric.coordinates(placed.points),
+            np.zeros_like(is_free),
+        )
+        codes[..., valid] = fill_codes(coordinates, placed.values, is_free[..., valid])
     if codes is not None and codes.any():
         whole, values = replace(whole, codes=codes), np.where(codes, np.nan, values)
     whole.bounds.check(values)
-    if values.ndim > 1 or kept.all():
-        return whole
-    return replace(whole.take(rows), given=whole)
+    used = _rows_kept(whole)
+    return whole if used.size == places.size else replace(whole.take(used), given=whole)
+
+
+def _rows_kept(whole: Observations) -> Indices:
+    """One field keeps the rows that have a value, and many all that have a position."""
+    is_many = whole.values.ndim > 1
+    return np.flatnonzero(is_valid(whole.pos) if is_many else ~np.isnan(whole.values))
 
 
 def _spread(read: Callable[[Places], Floats], places: Places, kept: Indices) -> Floats:

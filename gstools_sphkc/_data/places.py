@@ -12,9 +12,10 @@ from .._geometry.sphere import unit_vectors
 from .._locks import cached_property
 from .._types import Floats, Indices, MeshType, Offset
 from .alignment import aligned
-from .labels import Aligned, Labels, Nodes, Role
-from .layouts import plain_times, record_labels
-from .positions import checked_nodes
+from .arrays import is_labelled
+from .labels import Aligned, Labels, Nodes, Role, Spans
+from .layouts import times_of_data
+from .positions import checked_shape, nodes_of, require_valid
 from .times import Times
 
 
@@ -32,6 +33,8 @@ class Places:
     times: Times | None = None
     #: Whether they are the same stations at each time, which is then their first axis.
     is_record: bool = False
+    #: As in `Nodes`.
+    spans: Spans = ()
 
     @classmethod
     def of(
@@ -44,8 +47,29 @@ class Places:
         """Check a user's positions, with a time if ``temporal``; None allows either."""
         if isinstance(pos, Places):
             return pos
-        lat, lon, labels, times = checked_nodes(pos, mesh_type, name, temporal)
-        places = cls((lat.ravel(), lon.ravel()), mesh_type, lat.shape, labels)
+        nodes = nodes_of(pos, mesh_type, name, temporal)
+        require_valid(nodes, name)
+        return cls._at(nodes, mesh_type)
+
+    @classmethod
+    def of_data(cls, pos: Any, temporal: bool) -> "Places":
+        """Do the same, but let any position be invalid until the values are known."""
+        if isinstance(pos, Places):
+            return pos
+        nodes = nodes_of(pos, "unstructured", "cond_pos", temporal)
+        if nodes.is_crossed and not temporal:
+            raise ValueError(
+                f"cond_pos is labelled as a grid of shape {nodes.layout}, but the data "
+                "need a place each; pass (lat, lon) of every node, as from "
+                "xarray.broadcast"
+            )
+        return cls._at(nodes)
+
+    @classmethod
+    def _at(cls, nodes: Nodes, mesh_type: MeshType = "unstructured") -> "Places":
+        lat, lon, labels, times, spans = nodes
+        axes = lat.ravel(), lon.ravel()
+        places = cls(axes, mesh_type, lat.shape, labels, spans=spans)
         if times and mesh_type == "unstructured":
             times = times.spread(lat.shape)
         return places.at_times(times)
@@ -57,21 +81,20 @@ class Places:
 
     def recorded(self, values: Any, times: Any, default: Any = None) -> "Places":
         """Return these stations at some ``times``; by default, at those of the values."""
-        times, labels = record_labels(values, times, self.nodes)
-        if times is None and default is None:
+        nodes = times_of_data(values, times, default, self.nodes)
+        if nodes is None:
             raise ValueError(
                 "the model has a time, but the data have none; pass cond_pos=(lat, lon, "
                 "time), or times= with values of shape (t, n), or else drop temporal=True"
             )
-        times = plain_times(default if times is None else times, "times")
-        if times.numbers.ndim > 1:
-            raise ValueError(f"times must have shape (t,), got {times.numbers.shape}")
-        if not (count := times.numbers.size):
-            raise ValueError("times is empty; a record needs at least one")
-        labels = labels._replace(sizes={**labels.sizes, next(iter(labels.sizes)): count})
+        if len(nodes.labels.sizes) == nodes.lat.ndim:
+            return self._at(checked_shape(nodes, False, "the data"))
+        each = cast(Times, nodes.times)
+        count = each.numbers.size
         axes = tuple(np.tile(axis, count) for axis in self.axes)
-        record = Places(axes, "unstructured", (count, *self.layout), labels, None, True)
-        return record.at_times(times.at(np.s_[:, None]).spread((count, self.size)))
+        shape = count, *self.layout
+        record = Places(axes, "unstructured", shape, nodes.labels, is_record=True)
+        return record.at_times(each.at(np.s_[:, None]).spread((count, self.size)))
 
     def stations(self) -> tuple["Places", Times]:
         """Invert `recorded`."""
@@ -84,10 +107,12 @@ class Places:
         )
         return stations, cast(Times, self.times).at(np.s_[::size])
 
-    def require_like(self, other: "Places", name: str, theirs: str) -> None:
-        """Refuse times that cannot be compared with those of other places."""
-        if self.times and other.times:
-            self.times.require_like(other.times, name, theirs)
+    def counted_like(self, other: "Places", name: str, theirs: str) -> "Places":
+        """Return the same, with times that can be compared with those of other places."""
+        if not (self.times and other.times):
+            return self
+        times = self.times.counted_like(other.times, name, theirs)
+        return self if times is self.times else self.at_times(times)
 
     def take(self, rows: Indices) -> "Places":
         """Return some of the scattered places, flat."""
@@ -138,7 +163,7 @@ class Places:
         if self.is_record:
             lat, lon = lat[:1], lon[:1]
             index = index.min(axis=tuple(range(1, lat.ndim)), keepdims=True)
-        return Nodes(lat, lon, self.labels, times and times.at(index))
+        return Nodes(lat, lon, self.labels, times and times.at(index), self.spans)
 
     def read(
         self,
@@ -151,6 +176,18 @@ class Places:
         """Return a user's array as floats, for the methods below. See `aligned`."""
         found = aligned(given, name, self.nodes, like or Labels(), role, power)
         values = as_floats(found.values, name)
+        lengths = [count for count in self.layout if count > 1]
+        is_square = values.ndim > 1 and len(set(lengths)) < len(lengths)
+        if (
+            role == "data"
+            and is_square
+            and self.nodes.is_crossed
+            and not is_labelled(given)
+        ):
+            raise ValueError(
+                f"{name} has no labels, so nothing says which of its axes is which of "
+                f"{tuple(self.labels.sizes)}; pass it as a DataArray with those names"
+            )
         return found._replace(
             values=self.over_time(values) if role == "other" else values
         )

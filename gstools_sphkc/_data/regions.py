@@ -58,7 +58,7 @@ class Grid:
         self, data: Dataset, grid: Positions, ext_drift: ArrayLike | None
     ) -> None:
         whole = Places.of(grid, "structured", "grid", bool(data.rows.places.times))
-        whole.require_like(data.rows.places, "grid", "the data")
+        whole = whole.counted_like(data.rows.places, "grid", "the data")
         if whole.times and not whole.times.numbers.size:
             raise ValueError("grid has no times; it needs at least one")
         self.places, self._data = whole.at_times(None), data

@@ -1,5 +1,6 @@
-"""Results on their way out. No other module puts labels on them."""
+"""Results on their way out, with the labels that a data set or a globe gives them."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,31 +16,14 @@ from .alignment import joined
 from .arrays import is_labelled
 from .labels import FIELDS, Aligned, Labels
 from .layouts import located
+from .matching import any_times
 from .normalizers import is_identity
 from .places import Places
-from .times import Times
+from .times import Times, in_days
 
 #: One array, or several by name.
 Values = ArrayLike | Mapping[str, ArrayLike] | None
 
-_AXES = "lat", "lon", "time"
-_LAT = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
-_LON = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
-_TIME = {"standard_name": "time", "long_name": "time"}
-#: The attributes that are known to stay true of unpacked values in another file.
-_LASTING = {
-    *("long_name", "standard_name", "units", "units_metadata", "cell_methods"),
-    *("calendar", "axis", "positive", "cf_role"),
-    *(
-        "title",
-        "description",
-        "comment",
-        "source",
-        "institution",
-        "references",
-        "history",
-    ),
-}
 #: Scattered data are drawn time by time if they fill one in so many of those frames.
 _SPARSEST = 100
 #: What GSTools' kriging stores under each name, and what that is after a normalizer.
@@ -59,7 +43,9 @@ def kriged_labels(data: Labels, kind: str, is_linear: bool, is_processed: bool) 
         attrs["long_name"] = f"{known}, {text}" if known else text
         is_variance, units = kind == "krige_var", data.attrs.get("units")
         if units and (is_linear or (is_processed and not is_variance)):
-            attrs["units"] = f"({units})^2" if is_variance else units
+            # The variance of a date has no origin, and xarray would fail to decode one.
+            square = f"({str(units).split(' since ')[0]})^2"
+            attrs["units"] = square if is_variance else units
     return data._replace(attrs=attrs)
 
 
@@ -94,31 +80,29 @@ class Results(NamedTuple):
     def in_frames(self) -> "Results":
         """Return the same at places with no time, which becomes an axis before theirs.
 
-        Scattered data that seldom share a time, as along tracks, make one frame.
+        So does an axis along which the places repeat, as WRF's coordinates do. Scattered
+        data that seldom share a time, as along tracks, make one frame.
         """
-        places, times = self.places.at_times(None), self.places.times
-        if times is None:
+        whole, repeated = self.places, _repeated_axes(self.places)
+        if not (whole.times or repeated) and len(whole.layout) > 2:
+            # The nodes of a grid that moves are other places at each time.
+            whole = whole.at_times(_times_among(whole.labels))
+        if not (whole.times or repeated):
             return self
-        _, first, when = np.unique(
-            self.places.pos[2], return_index=True, return_inverse=True
-        )
-        where: Indices = np.arange(self.places.size) // max(times.numbers.size, 1)
-        if places.mesh_type == "unstructured":
-            rows, where = place_labels(places.points)
-            if rows.size * first.size > _SPARSEST * places.size:
-                return self._replace(places=places)
-            places = places.take(rows)
+        places, where, sheet = _distinct_places(whole, repeated, self.sheet)
+        own, when = _frames(whole, repeated)
+        shape = tuple(own.sizes.values())
+        if places.size * math.prod(shape) > _SPARSEST * whole.size:
+            return self._replace(places=whole.at_times(None))
         arrays, labels = {}, {}
-        for (name, array), dims in zip(
-            self.arrays.items(), self._leading_dims().values(), strict=True
-        ):
-            frames = np.full((*array.shape[:-1], first.size, places.size), np.nan)
+        for name, dims in self.leading_dims().items():
+            array, (_, coords, attrs) = self.arrays[name], self.labels[name]
+            frames = np.full((*array.shape[:-1], math.prod(shape), places.size), np.nan)
             frames[..., when, where] = array
-            _, coords, attrs = self.labels[name]
-            sizes = dict(zip((*dims, "time"), frames.shape, strict=False))
-            coords = {**coords, "time": (("time",), times.labels[first], {})}
-            arrays[name], labels[name] = frames, Labels(sizes, coords, attrs)
-        return self._replace(places=places, arrays=arrays, labels=labels)
+            arrays[name] = frames.reshape(*array.shape[:-1], *shape, places.size)
+            sizes = dict(zip((*dims, *own.sizes), arrays[name].shape, strict=False))
+            labels[name] = Labels(sizes, {**coords, **own.coords}, attrs)
+        return self._replace(places=places, arrays=arrays, labels=labels, sheet=sheet)
 
     def title(self, name: str) -> str:
         """Return what an array is called."""
@@ -129,89 +113,19 @@ class Results(NamedTuple):
         return self.labels[name].attrs.get("units")
 
     def caption(self, name: str, frame: int) -> str:
-        """Name one of an array's fields or members."""
+        """Name one of an array's fields or members; by its time, if it has one."""
         parts, shape = [], self.arrays[name].shape[:-1]
-        dims, coords = list(self.labels[name].sizes), self.labels[name].coords
+        labels, dims = self.labels[name], list(self.labels[name].sizes)
         for axis, index in enumerate(np.unravel_index(frame, shape)):
-            if dims and dims[axis] in coords:
-                parts.append(f"{dims[axis]} {_text(coords[dims[axis]][1][index])}")
+            key = (labels.along([dims[axis]]).time_key() or dims[axis]) if dims else None
+            if key in labels.coords:
+                _, values, attrs = labels.coords[key]
+                parts.append(f"{key} {_text(values[index], attrs)}")
             elif shape[axis] > 1:
                 parts.append(f"{index + 1} of {shape[axis]}")
         return ", ".join(parts)
 
-    def dataset(self, xr: Any) -> Any:
-        """Return them as a data set of the module xarray, described as CF asks."""
-        if taken := {*_AXES[: len(self.places.axes)]} & set(self.arrays):
-            raise ValueError(
-                f"{taken.pop()!r} is the name of a coordinate; choose another"
-            )
-        (dims, coords), parts = self._coordinates(), {}
-        for name, leading in self._leading_dims().items():
-            array, (_, own, attrs) = self.arrays[name], self.labels[name]
-            parts[name] = xr.DataArray(
-                array.reshape(*array.shape[:-1], *self.places.layout),
-                {k: (along, a, _lasting(told)) for k, (along, a, told) in own.items()},
-                (*leading, *dims),
-                name,
-                {"long_name": name} | _lasting(attrs),
-            )
-        compat = "minimal" if self.is_stored else "broadcast_equals"
-        try:
-            dataset = xr.merge(parts.values(), compat, "outer")
-        except ValueError as error:
-            raise ValueError(
-                f"the arrays' labels conflict, so convert them one by one: {error}"
-            ) from error
-        dataset = dataset.assign_coords(coords)
-        dataset.attrs = {"Conventions": "CF-1.8"}
-        if "field" in parts and "krige_var" in parts:
-            dataset["field"].attrs["ancillary_variables"] = "krige_var"
-        if self.places.mesh_type == "structured":
-            axes = dataset["lat"].values, dataset["lon"].values, *self.places.axes[2:]
-            unsorted = [
-                d for d, a in zip(dims, axes, strict=True) if not _is_monotonic(a)
-            ]
-            dataset = dataset.sortby(unsorted).transpose(..., *dims[2:], *dims[:2])
-        for name in _AXES[: len(self.places.axes)]:
-            dataset[name].encoding["_FillValue"] = None
-        return dataset
-
-    def _coordinates(self) -> tuple[tuple[Hashable, ...], dict[Hashable, Any]]:
-        places, (lat, lon) = self.places, (axis.copy() for axis in self.places.axes[:2])
-        times = places.times
-        if places.mesh_type == "structured":
-            # CF and plots need monotonic axes, so go on counting across the date line.
-            onward = np.unwrap(lon, period=360)
-            lon = onward if _is_monotonic(onward) and not _is_monotonic(lon) else lon
-            axes = {
-                "lat": ("lat", lat, _LAT | {"axis": "Y"}),
-                "lon": ("lon", lon, _LON | {"axis": "X"}),
-            }
-            if times:
-                axes["time"] = "time", _time_labels(times), _TIME | {"axis": "T"}
-            return tuple(axes), dict(axes.items())
-        theirs, count = tuple(places.labels.sizes), len(places.layout)
-        dims = theirs
-        if not dims or {"lat", "lon"} & set(dims) or (self.is_stored and count == 1):
-            usual = {1: ("point",), 2: ("y", "x")}.get(count)
-            dims = usual or tuple(f"point_{k}" for k in range(count))
-        coords: dict[Hashable, Any] = {
-            key: (tuple(dims[theirs.index(dim)] for dim in along), a, _lasting(attrs))
-            for key, (along, a, attrs) in places.labels.without_places().coords.items()
-            if along and key not in self.arrays
-        }
-        for key, axis, attrs in ("lat", lat, _LAT), ("lon", lon, _LON):
-            is_known = True if self.sheet is None else self.sheet
-            coords[key] = (
-                dims,
-                np.where(is_known, axis.reshape(places.layout), np.nan),
-                attrs,
-            )
-        if times:
-            coords["time"] = dims, _time_labels(times).reshape(places.layout), _TIME
-        return dims, coords
-
-    def _leading_dims(self) -> dict[str, tuple[Hashable, ...]]:
+    def leading_dims(self) -> dict[str, tuple[Hashable, ...]]:
         """Name the first axes, so that those of one name can be aligned."""
         arrays, labels = self.arrays, self.labels
         found: dict[str, tuple[Hashable, ...]] = dict.fromkeys(arrays, ())
@@ -268,32 +182,77 @@ def _of_field(field: gs.field.Field) -> Results:
 
 
 def _of_labelled(labelled: Any) -> Results:
-    (lat, lon, labels, _), named = located(labelled)
+    (lat, lon, labels, *_), named = located(labelled)
     if len(labels.sizes) == 2 and lat.ndim == 1:
         return _at(Places.of((lat, lon), "structured"), named)
     pos, sheet = np.array([lat, lon]), None
-    if lat.ndim == 2:
+    if lat.ndim > 1:
         sheet = np.asarray(np.isfinite(pos).all(axis=0))
         if sheet.any():
             pos[:, ~sheet] = pos[:, sheet][:, :1]
     return _at(replace(Places.of(pos), labels=labels), named)._replace(sheet=sheet)
 
 
-def _time_labels(times: Times) -> Any:
-    """Return a copy; in nanoseconds where dates allow, as older xarray demands."""
-    fits = times.labels.dtype.kind == "M" and np.all(np.abs(times.numbers) < 1e5)
-    return times.labels.astype("M8[ns]") if fits else times.labels.copy()
+def _repeated_axes(places: Places) -> list[int]:
+    """Return the axes of scattered places along which they do not change."""
+    layout = places.layout
+    if places.mesh_type == "structured" or not places.size:
+        return []
+    pos = np.reshape(places.axes[:2], (2, *layout))
+    found = [k for k in range(len(layout)) if np.all(pos == pos.take([0], k + 1))]
+    # An axis of length one may be one of the two that a grid has.
+    single = [k for k in found if layout[k] == 1]
+    others = [k for k in found if layout[k] > 1]
+    spare = max(len(layout) - len(others) - 2, 0)
+    return sorted(others + single[:spare])[: len(layout) - 1]
 
 
-def _lasting(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in attrs.items() if key in _LASTING}
+def _distinct_places(
+    whole: Places, repeated: list[int], sheet: Flags | None
+) -> tuple[Places, Indices, Flags | None]:
+    """Return the places of one frame, each position's number among them, and a sheet."""
+    places = whole.at_times(None)
+    if whole.mesh_type == "structured":
+        return places, np.arange(whole.size) // max(whole.shape[2], 1), None
+    if not repeated:
+        rows, where = place_labels(places.points)
+        return places.take(rows), where, None
+    first = tuple(0 if k in repeated else np.s_[:] for k in range(len(whole.layout)))
+    places = Places.of([axis.reshape(whole.layout)[first] for axis in places.axes])
+    where = np.expand_dims(np.arange(places.size).reshape(places.layout), repeated)
+    sheet = None if sheet is None else sheet[first]
+    return places, np.broadcast_to(where, whole.layout).ravel(), sheet
 
 
-def _is_monotonic(axis: Floats) -> bool:
-    return bool(np.all(np.diff(axis) >= 0) or np.all(np.diff(axis) <= 0))
+def _frames(whole: Places, repeated: list[int]) -> tuple[Labels, Indices]:
+    """Return the labels of the frames, and the number of each position's frame."""
+    if times := whole.times:
+        _, first, when = np.unique(whole.pos[2], return_index=True, return_inverse=True)
+        attrs = {"units": times.unit} if times.unit else {}
+        coords = {"time": (("time",), times.labels[first], attrs)}
+        return Labels({"time": first.size}, dict(coords.items())), when
+    labels = whole.labels if whole.labels.sizes else Labels(dict(enumerate(whole.layout)))
+    own = labels.along([list(labels.sizes)[k] for k in repeated]).without_places()
+    index = tuple(np.indices(whole.layout, sparse=True)[k] for k in repeated)
+    when = np.ravel_multi_index(index, tuple(own.sizes.values()))
+    return own, np.broadcast_to(when, whole.layout).ravel()
 
 
-def _text(label: Any) -> str:
+def _times_among(labels: Labels) -> Times | None:
+    """Return the time that labelled places have each, if they all have one."""
+    key = labels.time_key()
+    times = key and any_times(dict(labels.flat())[key])
+    return times if times and np.isfinite(times.numbers).all() else None
+
+
+def _text(label: Any, attrs: Mapping[str, Any]) -> str:
+    """Write a label with all the digits that it has, and with any unit."""
     if isinstance(label, np.datetime64):
         return str(np.datetime_as_string(label, unit="auto"))
-    return f"{label:g}" if isinstance(label, float | np.floating) else str(label)
+    if isinstance(label, np.timedelta64):
+        return f"{24 * in_days(label, 'a label'):g} hours"
+    if not isinstance(label, np.number):
+        return str(label)
+    # The last digits of double precision would show only the rounding.
+    number = f"{float(str(label)):.15g}"
+    return f"{number} {attrs['units']}" if attrs.get("units", "1") != "1" else number

@@ -73,6 +73,7 @@ def _read(
 
 def _dataset(primary: Dataset, rows: Observations) -> Dataset:
     """Each has an unknown mean, and the primary's drift functions with its own slopes."""
+    rows = rows.counted_like(primary.rows, "a secondary")
     transform = Transform(None, gs.normalizer.Normalizer(), None, rows.sound)
     return Dataset(rows, transform, primary.drifts, True, primary.robust)
 
@@ -89,8 +90,7 @@ def usable_secondaries(primary: Dataset, secondaries: Secondaries) -> tuple[int,
         )
     keys = {}
     for k, rows in enumerate(secondaries):
-        if rows:
-            rows.places.require_like(primary.rows.places, f"secondary[{k}]", "the data")
+        rows = rows and rows.counted_like(primary.rows, f"secondary[{k}]")
         data = rows and _dataset(primary, rows)
         if fault := _fault(primary, data) if data else "has no values":
             warn(f"secondary[{k}] {fault}, so it is left out")

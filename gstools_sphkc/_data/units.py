@@ -1,7 +1,8 @@
 """Units and packing, as pint's quantities and CF's attributes give them."""
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,22 +11,34 @@ from .._types import Floats
 from .arrays import is_labelled, values_of, xarray
 
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+#: Spellings of CF and UDUNITS that pint lacks, or takes for another unit.
+_SPELLINGS = {
+    r"\b(deg(ree)?s?[_ ]?|°)C(elsius)?\b|\b(deg(ree)?s?[_ ]?)?[Cc]elsius\b": "degC",
+    r"\b(deg(ree)?s?[_ ]?)F(ahrenheit)?\b": "degF",
+    r"\b(deg(ree)?s?[_ ]?)K(elvin)?\b|\bKelvin\b": "kelvin",
+    r"\bdegrees?_?(north|east|true|N|E|T)\b": "degree",
+    r"\bmb\b": "millibar",
+    r"%": " percent ",
+    # A power follows its unit with no sign between them, and a full stop multiplies.
+    r"(?<=[^\W\d_])(?<!\de)(-?[1-9])(?!\w)": r"**\1",
+    r"\.(?=[^\W\d])": " ",
+}
+#: A number before a unit scales it, as in "1e-3 m" and "0.001".
+_FACTOR = re.compile(r"\s*(\d+\.?\d*(?:[eE][+-]?\d+)?(?![\d.]|\s*(?:/|\*\*|\^)))?(.*)")
 
 
-def unpacked(array: Any, unit: str | None = None) -> Any:
-    """Decode packed numbers as xarray does, and take a quantity's in a ``unit``."""
+def unpacked(array: Any, unit: str | None = None, power: int = 1) -> Any:
+    """Decode packed numbers as xarray does, and take a quantity's in a ``unit``.
+
+    The unit is spelled as in CF or pint, and is raised to a ``power``.
+    """
     if is_quantity(array):
-        try:
-            return array.m_as(unit) if unit else array.magnitude
-        except (TypeError, AttributeError) as error:
-            raise ValueError(
-                f"a quantity must be convertible to {unit}: {error}"
-            ) from None
+        return _magnitude(array, unit, power) if unit else array.magnitude
     if not is_labelled(array) or isinstance(array, Mapping):
         return array
     if is_quantity(array.data):
-        unit = unit or f"{array.data.units:D}"
-        array = array.copy(data=unpacked(array.data, unit)).assign_attrs(units=unit)
+        attrs = {"units": unit_of(array.data, unit, power)}
+        array = array.copy(data=unpacked(array.data, unit, power)).assign_attrs(attrs)
     if _PACKING & set(array.attrs) and array.dtype.kind in "fiu":
         xr = xarray()
         packed = xr.Dataset({"_": (array.dims, array.data, array.attrs)})
@@ -36,6 +49,27 @@ def unpacked(array: Any, unit: str | None = None) -> Any:
             xr.decode_cf(packed, **others)["_"].variable, array.coords, name=array.name
         )
     return array
+
+
+def unit_of(quantity: Any, unit: str | None, power: int) -> str:
+    """Return the unit in which `unpacked` gives a quantity's numbers."""
+    if not unit:
+        return f"{quantity.units:D}"
+    return unit if power == 1 else f"({unit})**{power}"
+
+
+def _magnitude(quantity: Any, unit: str, power: int) -> Any:
+    factor, text = cast(re.Match[str], _FACTOR.match(str(unit))).groups()
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    try:
+        numbers = quantity.m_as(unit_of(quantity, text.strip() or "dimensionless", power))
+    except Exception as error:  # pint's parser fails in many ways.
+        raise ValueError(
+            f"a quantity must be convertible to {unit_of(quantity, unit, power)}: {error}"
+            "; or else pass plain numbers in that unit"
+        ) from None
+    return numbers / float(factor) ** power if factor else numbers
 
 
 def in_degrees(axes: Sequence[Any], name: str) -> tuple[Floats, Floats]:
@@ -50,12 +84,3 @@ def in_degrees(axes: Sequence[Any], name: str) -> tuple[Floats, Floats]:
     if not any(np.any(np.abs(numbers[k]) > (1.6, 6.3)[k]) for k in radians):
         numbers = [np.degrees(a) if k in radians else a for k, a in enumerate(numbers)]
     return numbers[0], numbers[1]
-
-
-def decoded(times: Any) -> Any:
-    """Turn numbers that count from a date, as a file has them, into dates."""
-    if not (is_labelled(times) and " since " in str(times.attrs.get("units"))):
-        return times
-    xr = xarray()
-    decoded = xr.decode_cf(xr.Dataset({"_": (times.dims, times.data, times.attrs)}))
-    return xr.DataArray(decoded["_"].variable, times.coords, name=times.name)

@@ -70,7 +70,7 @@ def surface_of(results: Results) -> tuple[Any, Callable[[Floats], Floats]]:
         mesh = pv.PolyData(grid.points, faces=grid.faces())
         return mesh, lambda values: grid.at_points(values.reshape(places.shape))
     points = unit_vectors(*places.pos)
-    if results.sheet is None:
+    if results.sheet is None or results.sheet.ndim != 2:
         return pv.PolyData(points) if places.size else pv.PolyData(), np.array
     kept, faces = results.sheet.ravel(), sheet_faces(points, results.sheet)
     mesh = pv.PolyData(points[kept], faces=faces if faces.size else None)

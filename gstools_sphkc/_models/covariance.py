@@ -63,13 +63,13 @@ class Covariance(ABC):
         return self.sparse_matrix(left, right).toarray()
 
     def for_user(
-        self, pos: Positions, other: Positions | None, temporal: bool = False
+        self, pos: Positions | Places, other: Positions | None, temporal: bool = False
     ) -> sparse.csr_array:
         """Check the arguments of a model's ``cov_matrix``, and compute it."""
         places = others = Places.of(pos, temporal=temporal)
         if other is not None:
             others = Places.of(other, name="other", temporal=temporal)
-            others.require_like(places, "other", "pos")
+            others = others.counted_like(places, "other", "pos")
         left, right = places.points, others.points
         if len(left) * len(right) > 1e7:
             count = mean_neighbours(left, right, self.radii(left), self.duration)

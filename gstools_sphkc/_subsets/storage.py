@@ -89,7 +89,7 @@ def save(path: PathLike, saved: Saved) -> None:
     }
     for k, other in enumerate(secondaries):
         if other:
-            own = other.sound
+            own = other.sound.counted_like(rows, "a secondary")
             arrays[f"secondary_{k}"] = np.vstack([own.pos, own.values, own.ext_drift])
     if fits.borrowed:
         arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
@@ -202,10 +202,11 @@ def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observation
     if time:
         lat, lon, numbers = arrays["cond_pos"]
         times = Times(numbers, time["calendar"], numbers)
-        given["cond_pos"] = places = Places.of((lat, lon, times), temporal=True)
+        given["cond_pos"] = places = Places.of_data((lat, lon, times), True)
         if time["record"]:
             count, *layout = time["record"]
-            stations = Places.of(places.pos[:2].reshape(2, count, *layout)[:, 0])
+            first = places.pos[:2].reshape(2, count, *layout)[:, 0]
+            stations = Places.of_data(first, False)
             given["cond_pos"] = stations.recorded(None, times.at(np.s_[:: stations.size]))
     low, high = arrays.get("low", bounds[0]), arrays.get("high", bounds[1])
     return Observations.of(given | {"bounds": (low, high)})

@@ -202,3 +202,54 @@ def test_a_pole_that_was_radians_in_single_precision():
     pole = np.degrees(float(np.float32(np.pi / 2)))
     assert pole > 90
     np.testing.assert_array_equal(*(kriged()(([-a, a], [0, 0])) for a in (pole, 90)))
+
+
+@pytest.mark.parametrize(
+    ("cf", "given", "factor", "offset"),
+    [
+        ("m s-1", "km/h", 3.6, 0),
+        ("m.s-1", "cm/s", 100, 0),
+        ("m s**-1", "cm/s", 100, 0),
+        ("kg m-2 s-1", "g/m**2/s", 1000, 0),
+        ("W/m2", "kW/m**2", 1e-3, 0),
+        ("µg m-3", "mg/m**3", 1e-3, 0),
+        ("m2 s-2", "J/g", 1e-3, 0),
+        ("1e-3", "percent", 0.1, 0),
+        ("0.01 m", "mm", 10, 0),
+        ("1", "percent", 100, 0),
+        ("1/s", "1/min", 60, 0),
+        ("%", "dimensionless", 0.01, 0),
+        ("mb", "Pa", 100, 0),
+        ("degrees_C", "K", 1, 273.15),
+        ("degree_Celsius", "K", 1, 273.15),
+        ("deg C", "degF", 1.8, 32),
+        ("degK", "degC", 1, -273.15),
+    ],
+)
+def test_quantities_meet_data_in_the_units_of_cf(cf, given, factor, offset):
+    values = xr.DataArray(PLAIN, dims=("y", "x"), attrs={"units": cf})
+    step = UNITS.Quantity(1, given) - UNITS.Quantity(0, given)
+    limit = UNITS.Quantity(1.5 * factor + offset, given)
+    found, wanted = (
+        sk.SparseKrige(MODEL, (LAT, LON), values, measurement_var=error)
+        .distribution(POS)
+        .cdf(below)
+        for error, below in [(0.2 * (factor * step) ** 2, limit), (0.2, 1.5)]
+    )
+    np.testing.assert_allclose(found, wanted)
+
+
+@pytest.mark.parametrize("cf", ["m s-1", "psu", "degrees_C", "days since 2000-1-1"])
+def test_a_quantity_of_another_kind_is_refused_in_plain_words(cf):
+    values = xr.DataArray(PLAIN, dims=("y", "x"), attrs={"units": cf})
+    with pytest.raises(ValueError, match=f"must be convertible to {cf}"):
+        sk.SparseKrige(MODEL, (LAT, LON), values, bounds=(0 * UNITS.kg, None))
+
+
+def test_coordinates_that_repeat_along_time_place_each_field():
+    dims = "Time", "south_north", "west_east"
+    coords = {"XLAT": (dims, [LAT] * 3), "XLONG": (dims, [LON] * 3)}
+    fields = xr.DataArray([PLAIN, 2 * PLAIN, 3 * PLAIN], coords, dims)
+    wanted = sk.SparseKrige(MODEL, (LAT, LON), fields.values)(POS)
+    for pos in (LAT, LON), (LAT.T, LON.T), (fields.XLAT[0], fields.XLONG[0]):
+        np.testing.assert_allclose(sk.SparseKrige(MODEL, pos, fields)(POS), wanted)

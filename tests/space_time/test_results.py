@@ -37,8 +37,10 @@ def test_the_time_axis_survives_netcdf(name, is_grid, tmp_path):
         assert np.all(found.time.values == spelled(days))
     with netCDF4.Dataset(tmp_path / "maps.nc") as file:
         time = file["time"]
-        assert time.standard_name == "time" and "_FillValue" not in time.ncattrs()
+        assert "_FillValue" not in time.ncattrs()
+        assert ("standard_name" in time.ncattrs()) == (name != "numbers")
         if name != "numbers":
+            assert time.standard_name == "time"
             dates = netCDF4.num2date(time[:], time.units, time.calendar)
             wanted = spelled(days).tolist()
             assert [d.isoformat() for d in dates] == [d.isoformat() for d in wanted]
