@@ -8,7 +8,12 @@ import gstools as gs
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_is_fitted,
+    check_X_y,
+    validate_data,
+)
 
 from .._data.arrays import is_labelled
 from .._data.cf_names import position_columns
@@ -185,12 +190,11 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
                 f"method must be 'auto', 'exact' or 'subsets', got {self.method!r}"
             )
         with restored_on_failure(self):
-            X, times = with_times_as_numbers(X, getattr(self.model, "temporal", False))
-            table, values = validate_data(
-                self,
+            (table, values), times = self._checked(
                 X,
-                y,
-                dtype=np.float64,
+                getattr(self.model, "temporal", False),
+                reset=True,
+                y=y,
                 y_numeric=True,
                 multi_output=True,
                 ensure_min_samples=2,
@@ -234,11 +238,22 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             Under a normalizer or bounds, they are those of `SparseKrige.distribution`.
         """
         check_is_fitted(self)
-        X, times = with_times_as_numbers(X, self.krige_.temporal)
-        table = validate_data(self, X, dtype=np.float64, reset=False)
+        table, times = self._checked(X, self.krige_.temporal, reset=False)
         pos, drifts = self._split(table, times)
         found = self.krige_.distribution(pos, ext_drift=drifts)
         return (found.mean().T, found.std().T) if return_std else found.mean().T
+
+    def _checked(
+        self, X: Any, temporal: bool, reset: bool, **checks: Any
+    ) -> tuple[Any, Times | None]:
+        """Return what ``validate_data`` does, and any times, which it cannot read."""
+        if not temporal:
+            return validate_data(self, X, reset=reset, dtype=np.float64, **checks), None
+        y = checks.get("y", "no_validation")
+        validate_data(self, X, y, reset=reset, skip_check_array=True)
+        X, times = with_times_as_numbers(X, list(getattr(self, "feature_names_in_", [])))
+        check = check_X_y if "y" in checks else check_array
+        return check(X, estimator=self, **checks), times
 
     def _split(self, table: Floats, times: Times | None) -> tuple[Any, Floats]:
         names = list(getattr(self, "feature_names_in_", []))

@@ -1,9 +1,11 @@
 """scikit-learn's arrays, with a row for each datum, as the kriging classes' arguments."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.utils import _safe_indexing
 
 from .._checks import as_floats, require
 from .._data.arrays import is_labelled
@@ -20,23 +22,19 @@ from .._warnings import warn
 _UNLIKE = 4.0
 
 
-def with_times_as_numbers(X: Any, temporal: bool) -> tuple[Any, Times | None]:
-    """Return a table that scikit-learn can check, and its times if it should have any."""
-    if not temporal:
-        return X, None
-    is_frame = hasattr(X, "iloc")
-    X = X.copy() if is_frame else np.array(X)
-    if X.ndim != 2 or X.shape[1] < 3:
+def with_times_as_numbers(X: Any, names: Sequence[str]) -> tuple[Any, Times]:
+    """Return a table of numbers and its times, given any ``names`` of its columns."""
+    table = X if hasattr(X, "columns") else np.asarray(X, getattr(X, "dtype", object))
+    if len(table.shape) != 2 or table.shape[1] < 3:
         raise ValueError(
             "the model has a time, so X must have the columns lat, lon and time, got "
-            f"shape {X.shape}"
+            f"shape {table.shape}"
         )
-    names = list(X.columns) if is_frame else []
-    is_named = all(isinstance(name, str) for name in names)
-    column = position_columns(names if is_named else [], True)[2]
-    times = Times.of(X.iloc[:, column] if is_frame else X[:, column], "X")
-    X[names[column] if is_frame else np.s_[:, column]] = times.numbers
-    return X, times
+    columns = [_safe_indexing(table, k, axis=1) for k in range(table.shape[1])]
+    time = position_columns(names, True)[2]
+    times = Times.of(columns[time], "X")
+    columns[time] = times.numbers
+    return np.column_stack([as_floats(column, "X") for column in columns]), times
 
 
 def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any]:
