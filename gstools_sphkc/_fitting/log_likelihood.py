@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._data.dataset import Dataset
 from .._models.adapter import check_model
+from .._models.time_range import check_time_unit
 from .._types import Drifts, Errors, Limits, Method, Normalizing, Offset, Positions
 from .likelihoods.given_model import log_probability
 from .transforms import with_transform
@@ -69,6 +70,7 @@ def log_likelihood(
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
     data = Dataset.of(locals(), model.temporal)
+    check_time_unit(model, data.rows.places.times)
     data.warn_of_faults()
     data, restricted = with_transform(data, model), bool(restricted)
     return log_probability(model, data.sample, restricted, method) + data.log_jacobian(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import gstools as gs
 import numpy as np
@@ -17,7 +17,6 @@ from .._models.terms import (
     parameter_values,
     with_values,
 )
-from .._models.time_range import in_days
 from .._models.varying import VaryingKernelSphere
 from .._types import Choice, Floats
 from .._warnings import warn
@@ -73,7 +72,9 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
         if is_flag and choice:
             continue
         if not is_flag:
-            value = choice if callable(choice) else in_days(choice)
+            # The model itself reads a time range, which may be a duration.
+            is_read = callable(choice) or name.startswith("time_scale")
+            value = choice if is_read else float(cast(float, choice))
             if name == "anis":
                 assign(model, {name: value})
             else:

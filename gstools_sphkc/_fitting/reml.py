@@ -14,6 +14,7 @@ from .._data.normalizers import is_identity
 from .._models.adapter import check_model, covariance_of
 from .._models.rollback import restored_on_failure
 from .._models.terms import assign, parameter_values
+from .._models.time_range import check_time_unit
 from .._progress import progress_bar
 from .._system.equations import warn_if_uncorrelated
 from .._types import (
@@ -76,6 +77,7 @@ def fitted(
     check_model(model)
     model = copy.deepcopy(model)
     fixed = fix_parameters(model, select)
+    check_time_unit(model, data.rows.places.times)
     with progress_bar("fitting", None, progress) as advance:
         data = with_transform(data, model, fixed)
         estimate = fit_in_turns(model, fixed, data.sample, restricted, method, advance)

@@ -16,6 +16,7 @@ from .._data.transform import Transform
 from .._fitting.moments import fit_to_margin, fit_to_variogram
 from .._models.adapter import check_model
 from .._models.rollback import restored_on_failure
+from .._models.time_range import check_time_unit
 from .._types import Drifts, Errors, Floats, Limits, Normalizing, OfPlace, Positions
 
 
@@ -117,6 +118,7 @@ class Conditioned(gs.Krige, ABC):
                 f"the model has temporal={self.model.temporal}, which does not suit the "
                 "data's positions; make a new kriging object"
             )
+        check_time_unit(self.model, self._rows.places.times)
 
     @property
     def _is_new(self) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 from .._checks import as_floats, require, whole_number
+from .._data.places import Places
 from .._geometry.sphere import chord
 from .._kernels.spectrum import Spectrum, fitted_spectrum
 from .._kernels.step import MAX_RINGS, StepKernel, family_kernel
@@ -20,16 +21,17 @@ from .covariance import Tabulated
 from .limits import SHAPE_BOUNDS, check_domain, check_range
 from .rollback import restored_on_failure
 from .time_range import (
-    in_days,
+    TimeRange,
+    check_time_unit,
+    given_once,
     refuse_one_distance,
     split_lengths,
     split_ratios,
-    time_range,
 )
 from .variogram import variogram_start
 
 
-class StepKernelSphere(gs.CovModel):
+class StepKernelSphere(TimeRange, gs.CovModel):
     r"""The covariance of white noise on the sphere smoothed by a kernel of rings.
 
     It is valid in great-circle distance :math:`d`, and exactly zero beyond its range.
@@ -64,10 +66,10 @@ class StepKernelSphere(gs.CovModel):
         As in GSTools. The range is ``len_scale / rescale``.
     temporal : bool
         Whether positions are (lat, lon, time).
-    time_scale : float, optional
+    time_scale : float or duration, optional
         With `temporal`, the time range, in the unit of the times; for dates, in days.
-        ``len_scale=[space, time]`` sets it too, and so does `anis`, as its ratio to
-        `len_scale`; so by default it equals that. It stays when `len_scale` changes.
+        As in GSTools, ``len_scale=[space, time]`` sets it too, and so does `anis`, as its
+        ratio to the range; by default the two are equal. It stays when the range changes.
     latlon, anis, angles, dim, spatial_dim, hankel_kw
         Accepted because GSTools passes them. The model is always lat-lon, and isotropic
         in space.
@@ -111,7 +113,7 @@ class StepKernelSphere(gs.CovModel):
         integral_scale: float | None = None,
         latlon: bool = True,
         temporal: bool = False,
-        time_scale: float | None = None,
+        time_scale: Any = None,
         anis: ArrayLike = 1.0,
         angles: ArrayLike = 0.0,
         dim: int = 3,
@@ -119,11 +121,13 @@ class StepKernelSphere(gs.CovModel):
         hankel_kw: dict[str, Any] | None = None,
     ) -> None:
         check_domain("StepKernelSphere", latlon, geo_scale)
-        in_time = {}
         if temporal:
             len_scale, length = split_lengths(len_scale)
             anis, ratio = split_ratios(anis)
-            in_time = {"time_scale": time_range(time_scale, length, ratio, len_scale)}
+            ratio = None if ratio == 1 else ratio
+            lag, spelling = given_once(
+                time_scale=time_scale, len_scale=length, anis=ratio
+            )
         elif time_scale is not None:
             raise ValueError("time_scale needs a model with a time; pass temporal=True")
         for name, value in ("anis", anis), ("angles", angles), ("len_scale", len_scale):
@@ -147,11 +151,14 @@ class StepKernelSphere(gs.CovModel):
             temporal=temporal,
             geo_scale=geo_scale,
             **shape,
-            **in_time,
         )
         self._bound_len_scale(np.inf)
         if integral_scale is not None:
             self.integral_scale = integral_scale
+        if temporal:
+            is_ratio = spelling in ("anis", None)
+            lag = (1 if lag is None else lag) * self.len_rescaled if is_ratio else lag
+            self._set_time_range(lag, spelling)
 
     # Parameters
 
@@ -209,14 +216,12 @@ class StepKernelSphere(gs.CovModel):
         if name.startswith("_") or not getattr(self, "_init", False):
             super().__setattr__(name, value)
             return
-        if self.temporal and name in ("len_scale", "anis", "dim"):
+        if self.temporal and name in ("len_scale", "anis", "dim", "time_scale"):
             self._set_with_time(name, value)
             return
         _require_isotropy(name, value)
         if name == "time_scale":
-            if not self.temporal:
-                raise ValueError("time_scale needs a model made with temporal=True")
-            value = in_days(value)
+            raise ValueError("time_scale needs a model made with temporal=True")
         if name in SHAPE_BOUNDS:
             if self._kernel is not None:
                 raise ValueError(f"a model with its own kernel has no {name}")
@@ -230,15 +235,21 @@ class StepKernelSphere(gs.CovModel):
                 self.check_arg_bounds()
 
     def _set_with_time(self, name: str, value: Any) -> None:
-        # GSTools hands the present ratios back whenever it sets a dimension or a range.
-        if name == "dim" or (name == "anis" and np.array_equal(value, self.anis)):
-            return
-        space, time = (split_ratios if name == "anis" else split_lengths)(value)
-        _require_isotropy(name, space)
         with restored_on_failure(self):
-            super().__setattr__(name, value if name == "anis" else np.ravel(space)[0])
-            if time is not None:
-                self.time_scale = time * (self.len_scale if name == "anis" else 1.0)
+            if name == "dim":
+                # Only a sum sets the dimension, and it does so as it takes in a term.
+                self._become_a_term()
+            elif name == "anis":
+                _require_isotropy(name, split_ratios(value)[0])
+                super().__setattr__(name, value)
+            elif name == "len_scale":
+                space, lag = split_lengths(value)
+                _require_isotropy(name, space)
+                super().__setattr__(name, np.ravel(space)[0])
+                if lag is not None:
+                    self._set_time_range(lag, name)
+            else:
+                self._set_time_range(value, name)
 
     @property
     def _longest(self) -> float:
@@ -321,7 +332,9 @@ class StepKernelSphere(gs.CovModel):
                [0.71, 1.  , 0.  ],
                [0.  , 0.  , 1.  ]])
         """
-        return Tabulated(self).for_user(pos, other, self.temporal)
+        places = Places.of(pos, temporal=self.temporal)
+        check_time_unit(self, places.times)
+        return Tabulated(self).for_user(places, other, self.temporal)
 
     def pykrige_vario(self, args: Any = None, r: ArrayLike = 0) -> Floats:
         """Return the variogram at ``r`` degrees of arc, as PyKrige asks for it."""

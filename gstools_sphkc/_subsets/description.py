@@ -72,7 +72,8 @@ def build_model(described: Any) -> gs.CovModel:
     if "kernel" in described:
         settings["kernel"] = StepKernel(*described["kernel"])
     if described.get("terms"):
-        model = kind(*map(build_model, described["terms"]))
+        ratio = {"anis": described["anis"]} if "anis" in described else {}
+        model = kind(*map(build_model, described["terms"]), **ratio)
     else:
         lengths = (
             {"len_scale": arguments["len_scale"]} if "len_scale" in arguments else {}

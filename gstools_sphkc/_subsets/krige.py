@@ -26,6 +26,7 @@ from .._models.adapter import Sum, check_model, covariance_of
 from .._models.scales import finest_scale
 from .._models.stationary import StepKernelSphere
 from .._models.terms import copied, parameter_values
+from .._models.time_range import check_time_unit
 from .._models.varying import VaryingKernelSphere
 from .._progress import Advance
 from .._system.equations import warn_if_uncorrelated
@@ -199,6 +200,7 @@ class SubsetKrige(SphereKrige):
     def _fit(self) -> Fits:
         template, data = copy.deepcopy(self.model), self._data
         fixed = fix_parameters(template, self._select)
+        check_time_unit(template, data.rows.places.times)
         warn_if_undetermined(template, fixed, data.rows.points)
         warn_of_copies(data.sample_as_given, fixed)
         fixed |= undetermined(template, data.rows.points)

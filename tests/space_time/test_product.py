@@ -1,6 +1,7 @@
 """The model with a time: its covariance, its spellings, and its fields."""
 
 import copy
+import itertools
 import pickle
 
 import gstools as gs
@@ -138,3 +139,67 @@ def test_dates_that_gstools_casts_to_ticks_do_not_pass_in_silence():
         srf((*POS[:2], dates.astype("M8[ns]")))
     with pytest.warns(UserWarning, match="pass days"):
         srf((*POS[:2], dates.astype("M8[s]")))
+
+
+IN_KM = {"latlon": True, "temporal": True, "geo_scale": gs.KM_SCALE}
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"len_scale": 500, "anis": 0.02},
+        {"integral_scale": 200, "anis": 0.02},
+        {"integral_scale": 200},
+        {"len_scale": 500, "anis": 0.02, "rescale": 2},
+        {"len_scale": [500, 10], "rescale": 2},
+    ],
+)
+def test_anis_is_the_ratio_of_the_ranges_as_in_gstools(given):
+    ours, theirs = sk.StepKernelSphere(**given, **IN_KM), gs.Exponential(**given, **IN_KM)
+    np.testing.assert_allclose(ours.anis, theirs.anis)
+    assert ours.time_scale == pytest.approx(theirs.anis[-1] * ours.len_rescaled)
+    for both in ours + theirs, theirs + ours, gs.SumModel(ours, theirs):
+        wanted = matrix(ours, POS[:, :30]) + matrix(theirs, POS[:, :30])
+        np.testing.assert_allclose(matrix(both, POS[:, :30]), wanted)
+    ratio = ours.anis[-1]
+    ours.len_scale /= 2
+    assert ours.anis[-1] == pytest.approx(2 * ratio if ratio != 1 else 1)
+    ours.anis = ratio
+    assert ours.time_scale == pytest.approx(ratio * ours.len_rescaled)
+
+
+def test_a_sum_sets_the_time_range_only_where_nothing_else_has():
+    terms = product(time_scale=3), product(len_scale=[0.5, 7]), product(len_scale=2)
+    terms += (product(len_scale=0.5, anis=4),)
+    both = gs.SumModel(*terms, anis=0.05)
+    assert [term.time_scale for term in both] == pytest.approx([3, 7, 0.1, 0.025])
+    both.anis = 0.1
+    assert [term.time_scale for term in both] == pytest.approx([3, 7, 0.2, 0.05])
+    assert [term.time_scale for term in terms] == [3, 7, 2, 2]
+
+
+def test_terms_with_different_time_ranges_add_up_however_those_were_given(tmp_path):
+    terms = [product(time_scale=3), product(len_scale=[0.5, 7]), product(anis=5)]
+    terms += [product(len_scale=0.3, anis=20)]
+    other = gs.Exponential(latlon=True, temporal=True, anis=9)
+    for a, b in itertools.permutations(terms, 2):
+        for both in a + b, gs.SumModel(a, b), a + other + b, other + a + b:
+            both.len_scale /= 2
+            ours = [term for term in both if isinstance(term, sk.StepKernelSphere)]
+            assert [term.time_scale for term in ours] == [a.time_scale, b.time_scale]
+
+    both = terms[2] + other
+    fixed = dict.fromkeys([*both.iso_arg, "anis"], False)
+    krige = sk.SubsetKrige(both, POS, VALUES, **fixed)
+    krige.save(tmp_path / "fit.npz")
+    np.testing.assert_array_equal(
+        sk.SubsetKrige.load(tmp_path / "fit.npz")(POS), krige(POS)
+    )
+
+
+def test_a_field_does_not_depend_on_the_spelling_of_its_time_range():
+    found, wanted = (
+        gs.SRF(model, generator=sk.SphereGenerator, seed=1)(POS)
+        for model in (product(anis=7, nugget=0.1), product(time_scale=7, nugget=0.1))
+    )
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
