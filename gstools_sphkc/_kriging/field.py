@@ -1,7 +1,7 @@
 """Kriging as GSTools calls it, stores it and puts it on meshes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import gstools as gs
 import numpy as np
@@ -12,10 +12,12 @@ from .._data.labels import Labels
 from .._data.normalizers import is_identity
 from .._data.places import Places
 from .._data.results import kriged_labels
+from .._data.times import Times
 from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
 from .._types import Flags, Floats, MeshType, Positions, Store
+from .._warnings import warn
 from .conditioned import Conditioned
 from .latent import Latent
 from .meshes import evaluate_on_sphere, sphere_centre
@@ -23,6 +25,8 @@ from .stored_fields import SharedMaps
 
 #: Values that are transformed at a time.
 _HELD = 2**20
+#: Days by which numbers may miss a record of dates before they look like a mistake.
+_YEAR = 366
 
 
 class KrigedField(Conditioned, Latent):
@@ -49,6 +53,10 @@ class KrigedField(Conditioned, Latent):
     @pos.setter
     def pos(self, pos: Any) -> None:
         before = self.pos
+        if self.temporal and not (self._last_places and pos is self._last_places.axes):
+            # gs.CondSRF hands on what its user gave, and GSTools would cast any dates.
+            self._last_places = self._as_stored(pos)
+            pos = self._last_places.axes
         gs.Krige.pos.fset(self, pos)
         # GSTools' tolerance is relative, and takes times hours apart for the same.
         if self.temporal and not (
@@ -56,7 +64,23 @@ class KrigedField(Conditioned, Latent):
         ):
             self.delete_fields()
 
+    def _as_stored(self, pos: Positions) -> Places:
+        """Read targets whose times may also be days since 1970, as `pos` has them."""
+        places, data = Places.of(pos, self.mesh_type, "pos", True), self._rows.places
+        own, theirs = cast(Times, places.times), cast(Times, data.times)
+        if theirs.calendar and not own.calendar and own.is_in_days:
+            places = places.at_times(Times.of_days(own.numbers, theirs.calendar))
+            gaps = np.abs(own.numbers - np.median(theirs.numbers))
+            if gaps.size and gaps.min() > np.ptp(theirs.numbers) + _YEAR:
+                warn(
+                    "the data have dates, so numbers count days since 1970, and these "
+                    f"are far from the data, such as {own.numbers[0]:g}; pass dates"
+                )
+        return places.counted_like(data, "the targets", "the data")
+
     def _set_places(self, places: Places, info: bool = False) -> Any:
+        if self.temporal:
+            places = places.counted_like(self._rows.places, "the targets", "the data")
         self._last_places = places
         return super().set_pos(places.axes, places.mesh_type, info)
 

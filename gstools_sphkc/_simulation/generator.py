@@ -20,6 +20,14 @@ from .._warnings import warn
 from .convolution import smoothed_noise
 from .noise import point_noise
 
+#: No date up to the year 2243 is more days from 1970 than this.
+_LARGEST_DAY = 1e5
+#: These sizes are Julian days or hours since 1900 more often than NumPy's hours, as which
+#: they would be later than 2060, or its minutes, as which they would be near 1970.
+_USUAL_NUMBERS = 7.9e5, 2.5e6
+#: A time range of more than this, about ten years, was hardly meant as days.
+_LONGEST = 3600
+
 
 def has_kernel(model: gs.CovModel) -> bool:
     """Tell whether a model, other than a sum, is a convolution."""
@@ -82,19 +90,29 @@ def _stream(seed: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
 
 
 def _check_for_ticks(times: Floats, duration: float) -> None:
-    """Tell of dates that ``gs.SRF`` has cast to counts of seconds or nanoseconds."""
+    """Tell of dates that ``gs.SRF`` has cast to counts of hours or of a finer unit."""
     advice = (
         "gs.SRF casts dates to counts of their own unit, so pass days, as in "
         "(dates - np.datetime64('1970-01-01')) / np.timedelta64(1, 'D')"
     )
-    size, gaps = np.abs(times).max(initial=0), np.diff(np.unique(times))
+    size = np.abs(times).max(initial=0)
     if np.spacing(size) > 1e-4 * duration:
         raise ValueError(
             f"times near {size:.3g} are too large for time_scale={duration:g}; {advice}"
         )
-    # No date of this millennium is so many days from 1970.
-    if size > 4e5 and gaps.size and gaps.min() > duration:
-        warn(f"no two times are within time_scale={duration:g} of each other; {advice}")
+    are_whole = np.all(np.abs(times - np.round(times)) <= 4 * np.spacing(size))
+    gaps, is_usual = (
+        np.diff(np.unique(times)),
+        _USUAL_NUMBERS[0] < size < _USUAL_NUMBERS[1],
+    )
+    are_apart = gaps.size and gaps.min() > duration
+    may_be_days = duration < _LONGEST and not is_usual
+    if size > _LARGEST_DAY and are_whole and (are_apart or may_be_days):
+        warn(
+            f"times near {size:.3g} may be dates in hours or a finer unit, which "
+            f"time_scale={duration:g} would then count; {advice}. If the numbers are "
+            "meant as they are, subtract the first from all"
+        )
 
 
 class SphereGenerator(Generator):
@@ -104,7 +122,8 @@ class SphereGenerator(Generator):
     places are asked for. The cost follows the number of places, not the range.
 
     With a temporal model, positions are (lat, lon, time). ``gs.SRF`` casts times to
-    floats, so give it numbers, or dates as ``datetime64[D]``.
+    floats, so give it numbers, or dates as ``datetime64[D]``. Dates in any other
+    resolution become counts of that unit, and a warning cannot catch them all.
 
     Parameters
     ----------
