@@ -241,10 +241,10 @@ class Chooser:
         """Return the subset that a cap would get if one group of the data were gone."""
         found = []
         for tree in self._trees:
-            count, near = self._size, np.empty(0, int)
-            while near.size < self._size and count < 2 * tree.n:
-                count *= 2
-                near = np.atleast_1d(tree.query(centre, min(count, tree.n))[1])
+            count, near = 0, np.empty(0, int)
+            while near.size < self._size and count < tree.n:
+                count = min(2 * max(count, self._size), tree.n)
+                near = np.atleast_1d(tree.query(centre, count)[1])
                 near = near[groups[self.order[near]] != group]
             found.append(near)
         return self._best(np.concatenate(found), centre, radius, 0)

@@ -208,3 +208,19 @@ def test_other_classes_of_model_are_refused():
         sk.SubsetKrige(
             gs.Exponential(latlon=True), POS, VALUES, secondary=[(POS, VALUES)]
         )
+
+
+@pytest.mark.parametrize("count", [12, 100, 150])
+def test_groups_are_left_out_of_few_primary_data(count):
+    rng = np.random.default_rng(0)
+    pos, other = rng.uniform(0, 30, (2, count)), rng.uniform(0, 30, (2, 400))
+    values, second = (
+        np.sin(lat / 4) + np.cos(lon / 3) + 0.1 * rng.normal(size=lat.size)
+        for lat, lon in (pos, other)
+    )
+    model, options = sk.StepKernelSphere(steps=8), {"mu": 1, "nu": 1}
+    krige = sk.SubsetKrige(model, pos, values, secondary=[(other, second)], **options)
+    check = krige.cross_validate(groups=np.arange(count) % 3)
+    # The secondary stays, and shows the field to within about the noise.
+    assert np.isfinite(check.mean).all() and check.rmse < 0.25
+    assert check.coverage > 0.95 - 3 * np.sqrt(0.05 * 0.95 / count)
