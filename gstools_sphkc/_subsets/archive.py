@@ -29,6 +29,8 @@ _SIGNS_OF_DAMAGE = (
     OSError,
     RuntimeError,
     LookupError,
+    ArithmeticError,
+    AttributeError,
     TypeError,
     ValueError,
 )
@@ -77,6 +79,8 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
         with blamed_on(path), np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             header = _header(archive)
             version = header.get("version")
+            # This raises at a NaN or an infinity, which `write` never puts there.
+            json.dumps(header, allow_nan=False)
             arrays = dict(archive) if version in range(1, VERSION + 1) else {}
     if not isinstance(version, int):
         raise foreign

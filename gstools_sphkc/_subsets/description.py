@@ -9,6 +9,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from .._checks import whole_number
 from .._data.dataset import Dataset
 from .._data.drift import Monomial
 from .._data.power import ShiftedPower
@@ -17,6 +18,7 @@ from .._models.stationary import StepKernelSphere
 from .._models.terms import assign
 
 USERS = "user-defined"
+_POSITIVE = "len_scale", "rescale", "geo_scale", "anis", "scale", "gain"
 
 
 def _classes(module: Any, base: type) -> dict[str, Any]:
@@ -64,6 +66,7 @@ def describe_model(model: gs.CovModel) -> Any:
 def build_model(described: Any) -> gs.CovModel:
     """Invert `describe_model`."""
     kind, arguments = _MODELS[described["class"]], dict(described["arguments"])
+    _check_signs(arguments | {"anis": described.get("anis", 1)})
     settings = {
         k: arguments.pop(k) for k in ("geo_scale", "rescale", "steps") if k in arguments
     }
@@ -92,6 +95,8 @@ def build_model(described: Any) -> gs.CovModel:
         k: (float(b[0]), float(b[1]), *b[2:]) for k, b in described["bounds"].items()
     }
     model.set_arg_bounds(check_args=False, **bounds)
+    if not isinstance(model, gs.SumModel):
+        model.check_arg_bounds()
     return model
 
 
@@ -120,11 +125,30 @@ def build(described: dict[str, Any]) -> dict[str, Any]:
     """Invert `describe`, leaving out the user's code."""
     builders: dict[str, Any] = {
         "model": build_model,
-        "drift_functions": lambda drifts: [Monomial((i, j, k)) for i, j, k in drifts],
+        "drift_functions": lambda drifts: list(map(_monomial, drifts)),
         "mean": lambda value: None if value is None else float(value),
         "trend": lambda value: None if value is None else float(value),
-        "normalizer": lambda given: _NORMALIZERS[given["class"]](**given["arguments"]),
+        "normalizer": _normalizer,
     }
     return {
         k: make(described[k]) for k, make in builders.items() if described[k] != USERS
     }
+
+
+def _monomial(powers: list[int]) -> Monomial:
+    i, j, k = (whole_number(power, "the power of a drift", 0) for power in powers)
+    return Monomial((i, j, k))
+
+
+def _normalizer(described: dict[str, Any]) -> gs.normalizer.Normalizer:
+    _check_signs(described["arguments"])
+    return _NORMALIZERS[described["class"]](**described["arguments"])
+
+
+def _check_signs(arguments: dict[str, float]) -> None:
+    """GSTools would drop the sign of some arguments, and has no bounds for others."""
+    for name, value in arguments.items():
+        if (name in _POSITIVE and value <= 0) or (
+            name in ("var", "nugget") and value < 0
+        ):
+            raise ValueError(f"it holds the impossible {name} {value}")

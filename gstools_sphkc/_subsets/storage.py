@@ -16,7 +16,7 @@ from .._geometry.metric import Metric
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
-from . import archive, description
+from . import archive, description, integrity
 from .cover import Cover
 from .fits import Fits
 from .models import Coregionalisation, NestedModels, SingleModels
@@ -137,6 +137,7 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     with archive.blamed_on(path):
         if header["version"] == 1:
             header, arrays = _from_version_1(header, arrays)
+        integrity.check_entries(header, arrays)
         built = description.build(header["code"])
         witness, options = arrays["witness"], _PLAIN | header.get("options", {})
         bounds = options["bounds"] or (None, None)
@@ -148,7 +149,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             _secondary(arrays.get(f"secondary_{k}"), rows) for k in range(listed["count"])
         ]
         others = sum(arrays[f"secondary_{k}"].shape[1] for k in listed["used"])
-        fits = _fits(header, arrays, rows.sound.points, others)
+        fits = _fits(header, arrays, rows.sound.points)
+        integrity.check_fits(fits, rows.sound.points, others)
         fits = fits._replace(secondaries=tuple(listed["used"]))
         names = list(header["parameters"])
         unbiased = header["settings"]["unbiased"]
@@ -181,6 +183,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     models = fits.models
     if isinstance(models, SingleModels):
         models = models._replace(template=built["model"])
+        with archive.blamed_on(path):
+            integrity.check_parameters(built["model"], models.parameters)
     fits = fits._replace(template=built["model"], models=models)
     return Saved(data, fits, settings, secondaries)
 
@@ -240,10 +244,8 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
             )
 
 
-def _fits(
-    header: dict[str, Any], arrays: dict[str, Any], points: Floats, others: int
-) -> Fits:
-    """Return the fits to data at some points and so many others, with no template."""
+def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fits:
+    """Return the fits to the data at some points, with no template."""
     metric = Metric(*header["time"]["metric"]) if "time" in header else Metric()
     cover, listed = Cover(arrays["centres"], arrays["radii"], metric), arrays["members"]
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
@@ -261,19 +263,6 @@ def _fits(
         errors = arrays["squared_errors"].reshape(2, len(points))
         count = float(header["prior_count"])
         roughness = Roughness(metric.coordinates(points), errors, count)
-    names = "shares", "variances", "strains", "time_scales", "sills"
-    own = [arrays[name] for name in names if name in arrays]
-    for_each_cap: list[Any] = [
-        cover,
-        cover.centres,
-        members,
-        models.nuggets,
-        *own,
-        *(borrowed or []),
-    ]
-    sizes = set(map(len, for_each_cap))
-    if len(sizes) > 1 or not 0 <= listed.min() <= listed.max() < len(points) + others:
-        raise ValueError("its arrays do not fit together")
     has_knots = bool(header.get("has_knots", header["version"] == 6))
     state = cover, members, models, borrowed, sites, roughness, has_knots
     return Fits(None, set(header["fixed"]), *state, fitted)
@@ -285,8 +274,6 @@ def _models(
     if header.get("pooled"):
         pooled = description.build_model(header["pooled"])
         variances = arrays[f"{prefix}variances"]
-        if variances.shape[1] != len(pooled.models) + 1:
-            raise ValueError("its variances are not those of its structures")
         durations = arrays[f"{prefix}time_scales"] if pooled.temporal else None
         strains, sills = arrays.get(f"{prefix}strains"), None
         if header.get("secondaries", {}).get("used"):
