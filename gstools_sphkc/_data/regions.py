@@ -35,6 +35,8 @@ class Regions(NamedTuple):
     lattice: Lattice | None = None
     #: If given, regions with one label are turned copies of each other.
     shapes: Indices | None = None
+    #: Structures with a range of at most so many radians may be taken to average out.
+    negligible: float = 0.0
 
     def part(self, nodes: Indices, weights: sparse.csr_array) -> "Regions":
         """Return other regions, with weights over some of the nodes."""
@@ -79,6 +81,12 @@ class Grid:
             one = copy.copy(self)
             one.times, one._drift = self.times[k : k + 1], self._drift[..., k : k + 1]
             yield one
+
+    def some_points(self) -> Floats:
+        """Return a coarse sample of the nodes and times, with the first and the last."""
+        axes = *self.places.axes, *self.times.T
+        few = [a[np.linspace(0, a.size - 1, min(a.size, 7)).astype(int)] for a in axes]
+        return Places(tuple(few), "structured").points
 
     def sizes(self, cells: Indices) -> Floats:
         """Return the widths of some cells, in radians."""

@@ -11,6 +11,7 @@ from .._data.normalizers import is_identity
 from .._data.regions import Grid, Regions, nodes_in_use
 from .._geometry.partition import tiles
 from .._geometry.sphere import has_time, unit_vectors
+from .._models.nested import STATION_RANGE
 from .._system.validation import rows_by_label
 from .._types import Floats
 from .._warnings import warn
@@ -46,9 +47,11 @@ def over_regions(
     shares = grid.areas(weights)
     regions = grid.at_nodes(shares)
     sizes = grid.sizes(nodes_in_use(shares))
-    _warn_if_coarse(float(np.median(sizes)), krige._finest_scale(regions.points))
+    negligible = _negligible(sizes)
+    scale = krige._finest_scale(regions.points, negligible)
+    _warn_if_coarse(float(np.median(sizes)), scale)
     is_known = shares @ ~grid.known == 0
-    mean, variance = _moments(krige, data, regions, True)
+    mean, variance = _moments(krige, data, regions, negligible, True)
     return np.where(is_known, mean, np.nan), np.where(is_known, variance, np.nan)
 
 
@@ -60,7 +63,8 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
         return results[0], results[1]
     centres = unit_vectors(*grid.places.pos[:, cells])
     sizes = grid.sizes(cells)
-    scale = krige._finest_scale(np.hstack([centres, grid.times[[0] * cells.size]]))
+    at_first, negligible = grid.times[[0] * cells.size], _negligible(sizes)
+    scale = krige._finest_scale(np.hstack([centres, at_first]), negligible)
     # The error varies from datum to datum, and nodes must resolve that too.
     places = data.rows.points
     tree = KDTree(np.unique(places[:, :3], axis=0) if has_time(places) else places)
@@ -79,8 +83,19 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
         )
         for tile in tiles(centres[rows], most):
             some = cells[rows[tile]]
-            results[..., some] = _moments(krige, data, grid.within(some, count), False)
+            regions = grid.within(some, count)
+            results[..., some] = _moments(krige, data, regions, negligible, False)
     return results[0], results[1]
+
+
+def _negligible(sizes: Floats) -> float:
+    """Return the range up to which a structure averages out in cells of some widths.
+
+    A station's offset does so in any cell that is ten times as wide, where it would add
+    less than a hundredth of its variance. A node must not stand for it, as it does for
+    the structures that are longer than the cell.
+    """
+    return min(1.001 * STATION_RANGE, float(np.median(sizes)) / 10)
 
 
 def _warn_if_coarse(spacing: float, scale: float) -> None:
@@ -93,11 +108,12 @@ def _warn_if_coarse(spacing: float, scale: float) -> None:
 
 
 def _moments(
-    krige: Latent, data: Dataset, regions: Regions, on_nodes: bool
+    krige: Latent, data: Dataset, regions: Regions, negligible: float, on_nodes: bool
 ) -> tuple[Floats, Floats]:
     transform = data.transform
     if not (is_identity(transform.normalizer) and transform.bounds.is_open):
         return transformed_moments(krige, data, regions, on_nodes)
-    mean, variance = map(data.by_field, krige._block_moments(regions))
+    moments = krige._block_moments(regions._replace(negligible=negligible))
+    mean, variance = map(data.by_field, moments)
     known = regions.weights @ np.add(*transform.offsets(regions.pos))
     return mean + known, np.maximum(variance, 0.0)

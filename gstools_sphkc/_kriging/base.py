@@ -122,7 +122,7 @@ class SphereKrige(KrigedField):
         2.00 ± 0.69
         """
         data = self._data
-        cells = Grid(data, grid, ext_drift)
+        cells = self._grid(grid, ext_drift)
         masks = None if weights is None else cells.places.read(weights, "weights").values
 
         def means(grid: Grid) -> tuple[Any, Any]:
@@ -162,7 +162,7 @@ class SphereKrige(KrigedField):
         True
         """
         data = self._data
-        cells = Grid(data, grid, ext_drift)
+        cells = self._grid(grid, ext_drift)
         shape = *data.rows.values.shape[:-1], *cells.places.shape
 
         def means(grid: Grid) -> tuple[Floats, Floats]:
@@ -170,6 +170,12 @@ class SphereKrige(KrigedField):
             return mean.reshape(shape), variance.reshape(shape)
 
         return at_each_time(means, cells, period)
+
+    def _grid(self, grid: Positions, ext_drift: ArrayLike | None) -> Grid:
+        cells = Grid(self._data, grid, ext_drift)
+        if self.temporal:
+            self._warn_if_unseen(cells.some_points())
+        return cells
 
     def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
         """Predict each datum from all the others, with the drift estimated again.

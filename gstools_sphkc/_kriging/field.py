@@ -13,6 +13,7 @@ from .._data.normalizers import is_identity
 from .._data.places import Places
 from .._data.results import kriged_labels
 from .._data.times import Times
+from .._fitting.sampled_lags import noted_lags
 from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
@@ -118,7 +119,18 @@ class KrigedField(Conditioned, Latent):
         )
         if places is None:
             raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-        return self._data.targets(places, ext_drift)
+        targets = self._data.targets(places, ext_drift)
+        self._warn_if_unseen(targets.points)
+        return targets
+
+    @property
+    def _fitted_model(self) -> gs.CovModel:
+        """The model as it was fitted, if it was; it is not to be changed."""
+        return self.model
+
+    def _warn_if_unseen(self, targets: Floats) -> None:
+        if self.temporal and (lags := noted_lags(model := self._fitted_model)):
+            lags.warn_if_unseen(model, self._rows.sound.points, targets)
 
     def __call__(
         self,

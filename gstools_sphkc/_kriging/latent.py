@@ -71,5 +71,5 @@ class Latent(ABC):
         """Return the mean, the variance without the nugget, and the nugget."""
 
     @abstractmethod
-    def _finest_scale(self, points: Floats) -> float:
-        """Return the angle over which the correlation halves, near some points."""
+    def _finest_scale(self, points: Floats, negligible: float) -> float:
+        """Return the angle over which the correlation halves, as `finest_scale` does."""

@@ -260,18 +260,20 @@ class SparseKrige(SphereKrige):
         self, parts: Iterable[Batch], width: int, regions: Regions
     ) -> tuple[Floats, Floats]:
         means, variances = np.empty((2, regions.weights.shape[0], width))
-        own = own_variances(covariance_of(self._frozen), regions)
+        covariance = covariance_of(self._frozen).longer_than(regions.negligible)
+        own = own_variances(covariance, regions)
         for batch in parts:
             no_pulls = batch.solution[1][:, :0]
-            rows = with_data(batch.system, regions.points, regions.weights, no_pulls)[0]
+            nodes = regions.points, regions.weights
+            rows = with_data(batch.system, covariance, *nodes, no_pulls)[0]
             for fields, mean, *_, fall in batch.functionals(
                 rows, regions.weights @ regions.design
             ):
                 means[:, fields], variances[:, fields] = mean, (own - fall)[:, None]
         return means, variances
 
-    def _finest_scale(self, points: Floats) -> float:
-        return finest_scale([self.model], points)
+    def _finest_scale(self, points: Floats, negligible: float) -> float:
+        return finest_scale([self.model], points, negligible)
 
     def _drift(self, targets: Floats, design: Floats) -> Floats:
         drifts = np.empty(self._shape(len(design)))

@@ -85,37 +85,45 @@ class Sum(Covariance):
     """
 
     def __init__(self, parts: list[Covariance], nugget: float) -> None:
-        self._parts, self._nugget = parts, nugget
+        self.parts, self._nugget = parts, nugget
         self.is_isotropic = all(part.is_isotropic for part in parts)
 
     @property
     def duration(self) -> float:
-        return max((part.duration for part in self._parts), default=np.inf)
+        return max((part.duration for part in self.parts), default=np.inf)
 
     def variance(self, points: Floats) -> Floats:
-        return sum((part.variance(points) for part in self._parts), np.zeros(len(points)))
+        return sum((part.variance(points) for part in self.parts), np.zeros(len(points)))
 
     def nugget(self, points: Floats) -> Floats:
         return np.full(len(points), float(self._nugget))
 
     def radii(self, points: Floats) -> Floats:
         return np.max(
-            [np.zeros(len(points))] + [p.radii(points) for p in self._parts], axis=0
+            [np.zeros(len(points))] + [p.radii(points) for p in self.parts], axis=0
         )
 
     def at(self, pairs: Pairs) -> Floats:
         total = np.zeros(pairs.rows.size)
-        for part in self._parts:
+        for part in self.parts:
             total += part.at(pairs)
         return total
 
+    def longer_than(self, length: float) -> "Sum":
+        parts = [
+            part
+            for part in self.parts
+            if not (isinstance(part, Isotropic) and part.support <= length)
+        ]
+        return Sum(parts, self._nugget) if parts else self
+
     def sketch(self) -> Covariance:
-        return Sum([part.sketch() for part in self._parts], self._nugget)
+        return Sum([part.sketch() for part in self.parts], self._nugget)
 
     def dense_matrix(self, left: Floats, right: Floats) -> Floats:
         chords, lags = separations(left, right)
         total = np.zeros(chords.shape)
-        for part in self._parts:
+        for part in self.parts:
             if isinstance(part, Isotropic):
                 total += part.at_chords(chords, lags)
             else:

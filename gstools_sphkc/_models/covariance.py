@@ -46,6 +46,10 @@ class Covariance(ABC):
         """Return a cheap likeness to search with, which need not be positive definite."""
         return self
 
+    def longer_than(self, length: float) -> "Covariance":
+        """Return a sum without its structures whose range is at most so many radians."""
+        return self
+
     def close_pairs(self, left: Floats, right: Floats) -> Pairs:
         """Return the pairs that are within range."""
         radii = self.radii(left), self.radii(right)

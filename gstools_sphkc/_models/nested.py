@@ -16,6 +16,9 @@ from .._locks import cached_property
 from .._types import Floats, Indices
 from .covariance import Covariance
 
+#: The range in radians of a station's offset: 60 m, which outlasts single precision.
+STATION_RANGE = 1e-5
+
 
 class Between(NamedTuple):
     """All that the covariance of some pairs depends on, as flat arrays."""

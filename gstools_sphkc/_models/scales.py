@@ -5,7 +5,7 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Floats
-from .adapter import covariance_of
+from .adapter import Sum, covariance_of
 from .covariance import Covariance
 from .terms import components
 
@@ -28,9 +28,13 @@ def halving_distance(covariance: Covariance, points: Floats) -> float:
     return float(np.median(found))
 
 
-def finest_scale(models: list[gs.CovModel], points: Floats) -> float:
-    """Return the least `halving_distance` of those terms of a sum that matter."""
+def finest_scale(models: list[gs.CovModel], points: Floats, negligible: float) -> float:
+    """Return the least `halving_distance` of those terms of a sum that matter.
+
+    Those with a range of at most ``negligible`` radians do not.
+    """
     terms = [covariance_of(part) for model in models for part in components(model)]
+    terms = Sum(terms, 0.0).longer_than(negligible).parts
     shares = np.array([term.variance(points[:100]).mean() for term in terms])
     return min(
         (

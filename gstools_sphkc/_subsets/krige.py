@@ -18,6 +18,7 @@ from .._data.regions import Regions
 from .._data.sample import Sample
 from .._data.secondary import read_secondaries, stacked, usable_secondaries
 from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
+from .._fitting.sampled_lags import SampledLags, note_lags
 from .._fitting.transforms import with_transform
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
@@ -181,6 +182,7 @@ class SubsetKrige(SphereKrige):
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
         self._single: SingleModels | None = None
+        self._pooled: gs.CovModel | None = None
 
     @property
     def _is_new(self) -> bool:
@@ -266,6 +268,16 @@ class SubsetKrige(SphereKrige):
         return self._single
 
     @property
+    def _fitted_model(self) -> gs.CovModel:
+        if self._pooled is None:
+            fits, pooled = self._fits, copy.deepcopy(self._fits.best_models.pooled)
+            if pooled.temporal:
+                points = self._stacked(self._data, fits.secondaries, False).points
+                note_lags(pooled, SampledLags.of(pooled, fits.fixed, points))
+            self._pooled = pooled
+        return self._pooled
+
+    @property
     def pooled_model(self) -> gs.CovModel:
         """A copy of the model that all subsets start from, nugget included.
 
@@ -284,7 +296,7 @@ class SubsetKrige(SphereKrige):
         >>> print(round(model.len_scale_0 / model.len_scale_1, 6))
         2.0
         """
-        return copy.deepcopy(self._fits.best_models.pooled)
+        return copy.deepcopy(self._fitted_model)
 
     @property
     def subset_variances(self) -> Floats:
@@ -419,18 +431,18 @@ class SubsetKrige(SphereKrige):
     ) -> tuple[Floats, Floats, Floats]:
         return self._merger.smooth_moments(targets, design)
 
-    def _finest_scale(self, points: Floats) -> float:
+    def _finest_scale(self, points: Floats, negligible: float) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
         if isinstance(fits.models, NestedModels):
             # The many short structures act as one term, as a local model would.
             groups = fits.models.split(least_long_range(fits.cover))
             return finest_scale(
-                [Sum(list(map(covariance_of, g)), 0) for g in groups], some
+                [Sum(list(map(covariance_of, g)), 0) for g in groups], some, negligible
             )
         scales = []
         for cap in np.ravel(fits.cover.bumps(some).tocsc().argmax(axis=0)):
             terms = filter(None, fits.models.terms(cap, fits.cover.centres[cap]))
-            scales.append(finest_scale(list(terms), some[:1]))
+            scales.append(finest_scale(list(terms), some[:1], negligible))
         return float(np.median(scales))
 
     def to_model(self) -> VaryingKernelSphere:

@@ -230,7 +230,7 @@ def _in_cap(
         whitening = term.whitening * np.sqrt(term.model.var / long.variance(points[:1]))
     for batch in subset.batches():
         system = batch.system
-        rows, kriged = with_data(system, points, both, batch.solution[1])
+        rows, kriged = with_data(system, covariance, points, both, batch.solution[1])
         part.means[:, batch.fields] = kriged + system.drift_at(
             batch.solution, regions.design
         )

@@ -10,7 +10,7 @@ from .._kernels.step import StepKernel
 from .._locks import cached_property
 from .._models.nested import Nested, stretch_matrix
 from .._models.stationary import StepKernelSphere
-from .._models.terms import components, copied, parameter_values, with_values
+from .._models.terms import components, parameter_values, with_values
 from .._types import Floats
 
 #: With a smaller share of nugget, a matrix needs the exact tables to be definite.
@@ -119,9 +119,7 @@ class SingleModels(NamedTuple):
         if self.large_scale is None:
             return model
         terms = [with_values(term, {"nugget": 0.0}) for term in components(model)]
-        term = self.large_scale
-        term = with_values(term, {"anis": model.anis}) if model.temporal else copied(term)
-        return gs.SumModel(*terms, term, nugget=model.nugget)
+        return gs.SumModel(*terms, self.large_scale, nugget=model.nugget)
 
     @property
     def variances(self) -> Floats:

@@ -21,6 +21,7 @@ from .._geometry.sphere import arc, in_space
 from .._kernels.step import family_kernel
 from .._models.adapter import covariance_of, with_background
 from .._models.covariance import Covariance
+from .._models.nested import STATION_RANGE
 from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._threads import on_threads, serial, thread_count
@@ -45,8 +46,6 @@ _ROUGH_STEPS = 16
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
 #: Draws of the parameters make about so many subsets at most, but come in so many pairs.
 _DRAWN, _LEAST_PAIRS = 2000, 4
-#: The range in radians of a station's offset: 60 m, which outlasts single precision.
-_STATION = 1e-5
 #: The prior deviations of a strain that are tried. Real fields go no further than this.
 _STRAINS = 0.0, 0.1, 0.2
 #: The factors on the local prior that are tried. Several variables have so many
@@ -110,7 +109,7 @@ def pooled_ladder(
         (model.nugget,) * 2 if "nugget" in fixed else model.arg_bounds["nugget"][:2]
     )
     top, bottom = _span(parts)
-    offsets = [min(_STATION, bottom / 10)] if _has_stations(parts) else []
+    offsets = [min(STATION_RANGE, bottom / 10)] if _has_stations(parts) else []
     step = -(-len(parts) // _COMPARED)
     few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (parts, alone))
     variables, tried = parts[-1].data.variables, dict[_Choice, Optimum]()

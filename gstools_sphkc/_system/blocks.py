@@ -23,15 +23,19 @@ _PARALLELS = 4
 
 
 def with_data(
-    system: KrigingSystem, points: Floats, weights: sparse.csr_array, pulls: Floats
+    system: KrigingSystem,
+    covariance: Covariance,
+    points: Floats,
+    weights: sparse.csr_array,
+    pulls: Floats,
 ) -> tuple[Floats, Floats]:
-    """Return the covariance of each weighted sum over ``points`` with each datum.
+    """Return the ``covariance`` of each weighted sum over ``points`` with each datum.
 
     The same pass gives the points' own covariances times any columns of ``pulls``.
     """
     total, by_node = np.zeros((weights.shape[0], len(system.points))), None
     pulled = np.empty((len(points), pulls.shape[1]))
-    for tile, rows in system.covariances(points):
+    for tile, rows in system.covariances(points, covariance):
         if tile.size == len(points):
             total += weights @ rows
         else:

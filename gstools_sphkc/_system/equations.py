@@ -180,7 +180,7 @@ class KrigingSystem:
 
     def error_correlations(self, targets: Floats, design: Floats, count: int) -> Floats:
         """Return those between the first ``count`` of some targets and the others."""
-        rows = self._rows(targets)
+        rows = self._rows(targets, self.covariance)
         loose = self.loose_drift(rows, design)
         matrix = self.covariance.dense_matrix(targets[:count], targets[count:])
         matrix += product(loose[:count], loose[count:].T)
@@ -221,21 +221,24 @@ class KrigingSystem:
         return sparse.csr_array((weights, (pairs.rows, near[pairs.cols])), shape=shape)
 
     def covariances(
-        self, targets: Floats
+        self, targets: Floats, part: Covariance | None = None
     ) -> Iterator[tuple[Indices, Floats | sparse.csr_array]]:
-        """Yield tiles of targets, small in memory, and their rows of covariances."""
+        """Yield tiles of targets, small in memory, and their rows of covariances.
+
+        These are of the whole field, or of the ``part`` of it that is given.
+        """
         count, is_dense = len(self.points), isinstance(self.factor, DenseFactor)
         size = max(2**22 // count, 256) if is_dense else 2048
         reach = float(chord(2 * self._radii.max()))
         for tile in tiles(scaled(targets, reach, self.covariance.duration), size):
-            yield tile, self._rows(targets[tile])
+            yield tile, self._rows(targets[tile], part or self.covariance)
 
-    def _rows(self, targets: Floats) -> Floats | sparse.csr_array:
+    def _rows(self, targets: Floats, part: Covariance) -> Floats | sparse.csr_array:
         if isinstance(self.factor, DenseFactor):
-            return self.covariance.dense_matrix(targets, self.points)
-        return self._sparse_rows(targets)
+            return part.dense_matrix(targets, self.points)
+        return self._sparse_rows(targets, part)
 
-    def _sparse_rows(self, targets: Floats) -> sparse.csr_array:
+    def _sparse_rows(self, targets: Floats, part: Covariance) -> sparse.csr_array:
         """Search only the data that can reach the cap round a tile."""
         centre = targets[len(targets) // 2, :3]
         spread = arc(np.linalg.norm(targets[:, :3] - centre, axis=1))
@@ -247,7 +250,7 @@ class KrigingSystem:
             is_near &= times >= targets[:, 3].min() - duration
             is_near &= times <= targets[:, 3].max() + duration
         near = np.flatnonzero(is_near)
-        rows = self.covariance.sparse_matrix(targets, self.points[near])
+        rows = part.sparse_matrix(targets, self.points[near])
         shape = len(targets), len(self.points)
         return sparse.csr_array((rows.data, near[rows.indices], rows.indptr), shape=shape)
 

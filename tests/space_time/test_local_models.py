@@ -17,6 +17,7 @@ from time_cases import (
     fields,
     kriged,
     listed,
+    matrix,
     product,
     scattered,
 )
@@ -180,3 +181,30 @@ def test_a_transform_and_a_bound_work_with_time():
         plain = kriged(sk.SubsetKrige, pos, values).distribution(held)
     assert found.crps(truth).mean() < 0.95 * plain.crps(truth).mean()
     assert_true_coverage(truth <= found.ppf(0.95), 300)
+
+
+def test_the_offsets_of_stations_average_out_like_a_nugget():
+    lat, lon = np.mgrid[0:20:5.0, 0:25:5].reshape(2, -1)
+    pos, grid = listed([lat, lon], np.arange(8)), (np.arange(21.0), np.arange(21.0), [3])
+    field = product(len_scale=1.2, time_scale=4, nugget=0.05, steps=16)
+    offset = product(len_scale=1e-5, time_scale=1e9, steps=16)
+    (values,) = fields(field + offset, pos)
+
+    # Nodes lie on the stations, and yet the mean of the region has no part of an offset.
+    nodes = listed(np.reshape(np.meshgrid(*grid[:2], indexing="ij"), (2, -1)), [3])
+    areas = np.cos(np.radians(nodes[0])) / np.cos(np.radians(nodes[0])).sum()
+    k = matrix(field + offset, pos) + 0.05 * np.eye(values.size)
+    system = np.block([[k, np.ones((len(k), 1))], [np.ones(len(k)), 0]])
+    right = np.append(matrix(field, pos, nodes) @ areas, 1)
+    weights = np.linalg.solve(system, right)
+    wanted = weights[:-1] @ values, areas @ matrix(field, nodes) @ areas - weights @ right
+    found = sk.SparseKrige(field + offset, pos, values).average(grid, period=True)
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
+
+    krige = sk.SubsetKrige(product(steps=16), pos, values, mu=1, nu=1)
+    exact = sk.SparseKrige(krige.pooled_model, pos, values)
+    assert krige.pooled_model.models[-1].var > 0.2
+    found, wanted = (each.average(grid)[1] for each in (exact, krige))
+    np.testing.assert_allclose(found, wanted, rtol=0.25)
+    cell, point = exact.cell_average(([7, 8], [7, 8], [3]))[1], exact((7, 7, 3))[1]
+    assert cell[0, 0, 0] < point - krige.pooled_model.models[-1].var

@@ -1,0 +1,173 @@
+"""The lags in space and time at which some data have fixed a covariance.
+
+A fit learns the covariance only at the lags that pairs of data have. One ship at a steady
+speed has a single ratio of distance to time, so any split of its variation between the
+two fits it equally well. A buoy has no distances but those by which it wanders. Error
+bars at targets that need other lags rest on a guess, and the user is told so.
+"""
+
+from typing import Any, NamedTuple
+
+import gstools as gs
+import numpy as np
+
+from .._geometry.metric import Metric
+from .._geometry.pairs import separations
+from .._geometry.partition import SAME_PLACE, shuffled
+from .._geometry.sphere import arc
+from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
+from .._models.terms import parameter_values
+from .._types import Floats
+from .._warnings import warn
+
+#: So many data, and so many targets, are looked at.
+_SAMPLED = 400
+#: The share of the pairs of data, the nearest, whose speeds count.
+_NEAR = 0.25
+#: A datum with a lower correlation tells a target little.
+_RELATED = 0.3
+#: The share of the data that must show a speed before it counts as sampled.
+_RARE = 0.02
+#: Speeds within this factor of each other are alike.
+_ALIKE = 3.0
+#: A target is beyond the data if it is so many times their extent from all of them.
+_BEYOND = 10.0
+#: The data have not seen the field change along an axis if the correlation at their
+#: median lag is above this. It is lower in space, where their extent limits the ranges.
+_STEADY = 0.5, 0.9
+
+
+class SampledLags(NamedTuple):
+    """What a fit has seen. Each pair has an entry for space, in chords, and for time."""
+
+    #: The names and values of the fitted parameters that set the ranges.
+    ranges: tuple[dict[str, float], dict[str, float]]
+    #: The typical lags from a datum to the next. Shorter ones count as these.
+    steps: tuple[float, float]
+    #: The longest lags along the axes on which the field was steady, and else infinity.
+    extents: tuple[float, float]
+    #: The least and the greatest speed between near data, if the two are alike.
+    speeds: tuple[float, float] | None
+
+    @classmethod
+    def of(
+        cls, model: gs.CovModel, fixed: set[str], points: Floats
+    ) -> "SampledLags | None":
+        """Describe the fit of a temporal model; None if it leaves no such doubt."""
+        if not model.temporal:
+            return None
+        points, covariance = _some(points), covariance_of(model)
+        lags = _lags(points, points)
+        gaps = [
+            np.where(a > low, a, np.inf).min(axis=1)
+            for a, low in zip(lags, (SAME_PLACE, 0), strict=True)
+        ]
+        steps = float(np.median(gaps[0])), float(np.median(gaps[1]))
+        if not np.isfinite(steps).all():
+            return None
+        angle, lag = float(arc(np.median(lags[0]))), np.median(lags[1])
+        apart = np.array(
+            [[1, 0, 0, 0], [np.cos(angle), np.sin(angle), 0, 0], [1, 0, 0, lag]]
+        )
+        is_steady = _correlations(covariance, apart[:1], apart[1:])[0] > _STEADY
+        extents = np.where(is_steady, [a.max() for a in lags], np.inf).tolist()
+
+        # Two ships that are oceans apart tell no more than one.
+        is_near = lags[0] <= np.quantile(lags[0], _NEAR)
+        slowest, fastest = _speeds(lags, steps, is_near)
+        speeds = (
+            float(np.quantile(slowest, _RARE)),
+            float(np.quantile(fastest, 1 - _RARE)),
+        )
+        # With only a few places or times, any data would have speeds that are alike.
+        is_long = all(a.max() > _ALIKE**2 * b for a, b in zip(lags, steps, strict=True))
+        is_track = is_long and speeds[1] < _ALIKE**2 * speeds[0]
+        if not (is_track or is_steady.any()):
+            return None
+        ranges = (
+            _fitted(model, fixed, "len_scale"),
+            _fitted(model, fixed, "time_scale", "anis"),
+        )
+        return cls(ranges, steps, tuple(extents), speeds if is_track else None)
+
+    def warn_if_unseen(self, model: gs.CovModel, data: Floats, targets: Floats) -> None:
+        """Warn if kriging from some data to the targets needs lags that were not seen."""
+        now = parameter_values(model)
+        # A range that the user has since replaced no longer comes from the fit.
+        is_fitted = [any(now.get(k) == v for k, v in own.items()) for own in self.ranges]
+        if not (len(targets) and any(is_fitted)):
+            return
+        targets, data = _some(targets), _some(data)
+        lags = _lags(targets, data)
+        for axis, (where, name) in enumerate(
+            [("place", "len_scale"), ("time", "time_scale")]
+        ):
+            if (
+                is_fitted[axis]
+                and lags[axis].min(axis=1).max() > _BEYOND * self.extents[axis]
+            ):
+                warn(
+                    f"all data are nearly at one {where}, compared with some targets, so "
+                    f"they cannot have fixed {name} for those, and the error bars there "
+                    f"may be far too narrow; add data from other {where}s, or give "
+                    f"{name} and var values of your own"
+                )
+                return
+        if self.speeds and all(is_fitted):
+            is_related = _correlations(covariance_of(model), targets, data) > _RELATED
+            slowest, fastest = _speeds(lags, self.steps, is_related)
+            low, high = self.speeds[0] / _ALIKE, self.speeds[1] * _ALIKE
+            if np.any(slowest < low) or np.any(fastest > high):
+                warn(
+                    "the data move at one speed, as along one track, so they cannot tell "
+                    "change in space from change in time, and the error bars off that "
+                    "track may be far too narrow; add data that cross it, or fix "
+                    "time_scale at a value of your own"
+                )
+
+
+def note_lags(model: gs.CovModel, lags: SampledLags | None) -> None:
+    """Keep with a fitted model what its fit has seen, for whatever kriges with it."""
+    if model.temporal:
+        # A plain tuple lets a pickle of the model open without this module.
+        model._sampled_lags = lags and tuple(lags)
+
+
+def noted_lags(model: gs.CovModel) -> SampledLags | None:
+    """Invert `note_lags`. A model that was not fitted here has none."""
+    lags = getattr(model, "_sampled_lags", None)
+    return lags and SampledLags(*lags)
+
+
+def _some(points: Floats) -> Floats:
+    """Return a sample of the points that does not depend on their order."""
+    points = points[:, :4]
+    if len(points) > _SAMPLED:
+        points = points[shuffled(Metric.spanning(points).coordinates(points))[:_SAMPLED]]
+    return points
+
+
+def _lags(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    chords, lags = separations(left, right)
+    return chords, np.asarray(lags)
+
+
+def _correlations(covariance: Covariance, left: Floats, right: Floats) -> Floats:
+    return covariance.dense_matrix(left, right) / (
+        covariance.variance(left[:1]) or np.inf
+    )
+
+
+def _speeds(lags: Any, steps: tuple[float, float], pairs: Any) -> tuple[Floats, Floats]:
+    """Return the least and the greatest speed in each row that has any of the pairs."""
+    speeds = np.maximum(lags[0], steps[0]) / np.maximum(lags[1], steps[1])
+    speeds = np.where(pairs, speeds, np.nan)[pairs.any(axis=1)]
+    return np.fmin.reduce(speeds, axis=1), np.fmax.reduce(speeds, axis=1)
+
+
+def _fitted(model: gs.CovModel, fixed: set[str], *stems: str) -> dict[str, float]:
+    """Return the parameters of some kinds that are not fixed, as a kind or alone."""
+    free = set(stems) - fixed
+    values = parameter_values(model).items()
+    return {k: v for k, v in values if k.rstrip("_0123456789") in free and k not in fixed}
