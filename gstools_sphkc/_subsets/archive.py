@@ -19,7 +19,7 @@ from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The newest version. A file is marked with the oldest that can hold it.
-VERSION = 8
+VERSION = 9
 
 
 _SIGNS_OF_DAMAGE = (

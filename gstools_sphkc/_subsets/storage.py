@@ -65,7 +65,7 @@ def save(path: PathLike, saved: Saved) -> None:
             "calendar": times.calendar,
             "record": rows.places.layout if rows.record else None,
             "metric": fits.cover.metric,
-        }
+        } | ({"unit": times.unit} if times.unit else {})
     if times or secondaries:
         header["has_knots"] = fits.has_knots
     if secondaries:
@@ -119,6 +119,8 @@ def _of_version_5(rows: Observations) -> dict[str, Any]:
 
 def _version(saved: Saved) -> int:
     data, rows = saved.data, saved.data.listed
+    if rows.places.times and rows.places.times.unit:
+        return 9
     if saved.secondaries or rows.places.times or saved.fits.has_knots:
         return 8 if saved.secondaries else 7 if rows.places.times else 6
     has_own_errors = any(a is not None and a.ndim > 1 for a in (rows.errors, rows.extra))
@@ -193,7 +195,7 @@ def _secondary(table: Floats | None, primary: Observations) -> Observations | No
     if table is None:
         return None
     count, like = len(primary.pos), primary.places.times
-    times = like and Times(table[2], like.calendar, table[2])
+    times = like and like._replace(numbers=table[2], labels=table[2])
     places = Places.of(table[:2]).at_times(times)
     arguments = {"cond_val": table[count], "ext_drift": table[count + 1 :]}
     return Observations.if_any(arguments | {"cond_pos": places})
@@ -205,7 +207,7 @@ def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observation
         given["cond_err"] = NuggetWeights(arrays["nugget_weights"])
     if time:
         lat, lon, numbers = arrays["cond_pos"]
-        times = Times(numbers, time["calendar"], numbers)
+        times = Times(numbers, time["calendar"], numbers, time.get("unit"))
         given["cond_pos"] = places = Places.of_data((lat, lon, times), True)
         if time["record"]:
             count, *layout = time["record"]

@@ -7,6 +7,7 @@ import gstools as gs
 import joblib
 import numpy as np
 import pytest
+import xarray as xr
 from cokriging_cases import cokriged, joint, places
 from scipy import linalg
 from time_cases import as_dates, product, scattered
@@ -303,6 +304,21 @@ def test_version_8_still_means_what_the_manual_says():
         results.append([mean, covariance.diagonal()])
     wanted = merged(arrays, *np.swapaxes(results, 0, 1), targets)
     np.testing.assert_allclose(sk.SubsetKrige.load(path)(targets), wanted, atol=1e-3)
+
+
+def test_version_9_still_means_what_the_manual_says(tmp_path):
+    # The file holds 60 synthetic values at times in hours, and a secondary given in days.
+    path = VERSION_1.with_name("version9.npz")
+    (arrays, header), targets = opened(path), scattered(5, 5)
+    assert (header["version"], header["time"]["unit"]) == (9, "hours")
+    np.testing.assert_allclose(arrays["secondary_0"][2], 24 * scattered(260)[2, 60:160])
+    krige = sk.SubsetKrige.load(path)
+    krige.save(tmp_path / "again.npz")
+    in_days = *targets[:2], xr.DataArray(targets[2], attrs={"units": "days"})
+    wanted = np.load(path.with_name("version9_answers.npy"))
+    for each in krige, sk.SubsetKrige.load(tmp_path / "again.npz"):
+        for where in in_days, (*targets[:2], 24 * targets[2]):
+            np.testing.assert_allclose(each(where), wanted, 1e-7, 1e-8)
 
 
 def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():
