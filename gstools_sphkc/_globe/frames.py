@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._data.results import Results
+from .lettering import for_vtk, use_font
 from .scene import ink_for
 
 #: The time for which an animation shows each frame.
@@ -23,23 +24,25 @@ class Frames:
         name: str,
     ) -> None:
         self._plotter, self._turns = plotter, turns
-        self._name = partial(results.caption, name)
+        #: Gives the caption of a frame.
+        self.caption = partial(results.caption, name)
         self.count = math.prod(results.arrays[name].shape[:-1])
         if self.count > 1:
-            self._caption = plotter.add_text(
-                self._name(0),
+            self._text = plotter.add_text(
+                for_vtk(self.caption(0)),
                 position=(0.03, 0.935),
                 viewport=True,
                 font_size=10,
                 color=ink_for(plotter),
             )
+            use_font(self._text.GetTextProperty())
 
     def turn_to(self, frame: int) -> None:
         """Put one frame in every panel."""
         for turn in self._turns:
             turn(frame)
         if self.count > 1:
-            self._caption.SetInput(self._name(frame))
+            self._text.SetInput(for_vtk(self.caption(frame)))
 
     def add_slider(self) -> None:
         """Let the viewer choose the frame, if there are several, or play them all."""

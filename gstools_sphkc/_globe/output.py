@@ -50,7 +50,7 @@ def write(plotter: Any, path: Path, frames: Frames) -> None:
     """Write a picture, an animation or a web page, as the suffix says."""
     with _off_screen(plotter):
         if path.suffix.lower() == ".html":
-            path.write_text(web_page(plotter), "utf-8")
+            path.write_text(web_page(plotter, frames.caption(0)), "utf-8")
             return
         with _supersampled(plotter):
             if path.suffix.lower() == ".gif":

@@ -3,6 +3,7 @@
 PyVista's own export opens a server and downloads a runtime, which a file does not need.
 """
 
+import html
 import io
 import json
 import re
@@ -10,6 +11,8 @@ import zipfile
 from typing import Any
 
 from .._extras import optional
+from .lettering import as_typed
+from .scene import ink_for
 
 # The viewer's lettering has a fixed size, so the bar's title needs more room.
 _ZOOM_OUT = 1.12
@@ -18,6 +21,34 @@ _NO_HOSTS = (
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'unsafe-inline' 'unsafe-eval' data: blob:\" />"
 )
+#: trame leaves out the planes of `draw_overlays`. Once the scene is there, this puts them
+#: on all that lies just above the unit sphere, unless the viewer cannot draw with them.
+_CUT_OVERLAYS = """<script>
+const waiting = setInterval(() => {
+  const view = window.global?.renderWindow, cut = [];
+  if (!view?.getRenderers().some((panel) => panel.getActors().length)) return;
+  clearInterval(waiting);
+  try {
+    for (const panel of view.getRenderers()) for (const actor of panel.getActors()) {
+      const mapper = actor.getMapper(), points = mapper?.getInputData()?.getPoints();
+      const radius = points ? Math.hypot(...points.getPoint(0)) : 0;
+      if (!(radius > 1.0029 && radius < 1.011)) continue;
+      const normal = () => panel.getActiveCamera().getViewPlaneNormal();
+      const origin = () => normal().map((x) => x * Math.sqrt(radius ** 2 - 1));
+      cut.push(mapper);
+      mapper.addClippingPlane({
+        isA: () => true, getNormal: normal, getNormalByReference: normal,
+        getOrigin: origin, getOriginByReference: origin,
+      });
+    }
+    view.render();
+  } catch {
+    cut.forEach((mapper) => mapper.removeAllClippingPlanes());
+    view.render();
+  }
+}, 50);
+</script>"""
+_CAPTION_STYLE = "position: fixed; top: 1em; left: 1em; z-index: 9; font: 16px sans-serif"
 
 
 def page_writer() -> tuple[Any, Any]:
@@ -29,8 +60,8 @@ def page_writer() -> tuple[Any, Any]:
     return serialisers, template
 
 
-def web_page(plotter: Any) -> str:
-    """Return the page, which works with no network."""
+def web_page(plotter: Any, caption: str) -> str:
+    """Return the page, which works with no network. The viewer draws no ``caption``."""
     trame, template = page_writer()
     trame.initialize_serializers()
     arrays = trame.SynchronizationContext()
@@ -44,6 +75,10 @@ def web_page(plotter: Any) -> str:
     cameras = {trame.reference_id(r.camera): r.camera for r in plotter.renderers}
     for panel in scene["dependencies"]:
         for part in panel["dependencies"]:
+            if "axisLabel" in part.get("properties", {}):
+                part["properties"]["axisLabel"] = as_typed(
+                    part["properties"]["axisLabel"]
+                )
             if part["id"] in cameras:
                 part["properties"] |= {
                     "parallelProjection": cameras[part["id"]].parallel_projection,
@@ -59,4 +94,11 @@ def web_page(plotter: Any) -> str:
     template.write_html(archive.getvalue(), page)
     # The viewer would fetch its maker's icon, and so tell that host of every visit.
     text = re.sub(r"https://[^`\"']*/favicon[^`\"']*", "data:,", page.getvalue())
+    # The viewer empties the body, unless it finds an element of the class "content".
+    style = f"{_CAPTION_STYLE}; color: {ink_for(plotter)}"
+    body = (
+        '<body><div class="content" style="height: 100%"></div>'
+        f'<div id="caption" style="{style}">{html.escape(caption)}</div>{_CUT_OVERLAYS}'
+    )
+    text = text.replace("<body>", body, 1)
     return text.replace("<head>", f"<head>{_NO_HOSTS}", 1)

@@ -16,7 +16,14 @@ from .frames import Frames
 from .mesh import surface_of
 from .output import new_plotter, show_once, write
 from .page import page_writer
-from .scene import Panel, coast_lines, draw_field, graticule_lines, marks_at
+from .scene import (
+    Panel,
+    coast_lines,
+    draw_field,
+    draw_overlays,
+    graticule_lines,
+    marks_at,
+)
 
 
 def plot_globe(
@@ -130,8 +137,7 @@ def plot_globe(
     for index, panel in reversed(list(enumerate(panels, start=first))):
         plotter.subplot(*np.atleast_1d(plotter.renderers.index_to_loc(index)))
         turns.append(draw_field(plotter, mesh, at_points, panel, half_width))
-        for overlay, style in overlays + marks_at(marks, half_width, index > first):
-            plotter.add_mesh(overlay, lighting=False, **style)
+        draw_overlays(plotter, overlays + marks_at(marks, half_width, index > first))
         aim(plotter, centre, half_width, len(panels[0].frames) > 1)
     if std:
         plotter.link_views([first, first + 1])

@@ -10,6 +10,7 @@ from .._types import Floats
 from . import lines
 from .backend import pyvista
 from .colours import Scale
+from .lettering import for_vtk, is_formula, use_font
 from .markers import discs
 
 _MISSING, _INK = "#d9d9d9", "#1a1a1a"
@@ -51,8 +52,12 @@ def draw_field(
         pixels = np.clip(380 / np.sqrt(mesh.n_points), 1.5, 7)
         layer, copies = discs(mesh.points, pixels * _PIXEL * half_width, _DOTS, _RISE)
 
+    ends = panel.scale.clim
+
     def turn_to(frame: int) -> None:
-        values = at_points(panel.frames[min(frame, len(panel.frames) - 1)])
+        values = panel.frames[min(frame, len(panel.frames) - 1)]
+        # An infinite value has the colour of its end of the bar.
+        values = at_points(np.where(np.isinf(values), np.clip(values, *ends), values))
         layer.point_data["drawn"][:] = np.repeat(values, copies)
         layer.Modified()
 
@@ -89,11 +94,38 @@ def draw_field(
         },
     )
     bar = plotter.scalar_bars[title]
+    bar.SetTitle(for_vtk(title))
+    for style in bar.GetTitleTextProperty(), bar.GetLabelTextProperty():
+        use_font(style)
     bar.SetCustomLabels(pyvista().convert_array(scale.ticks, deep=True))
     bar.UseCustomLabelsOn()
     bar.GetLabelTextProperty().SetJustificationToCentered()
-    bar.GetTitleTextProperty().SetLineOffset(-8)
+    # VTK would cut off a formula that was moved up.
+    bar.GetTitleTextProperty().SetLineOffset(0 if is_formula(title) else -8)
     return turn_to
+
+
+def draw_overlays(plotter: Any, overlays: list[Overlay]) -> None:
+    """Draw lines and marks, but only where the globe is behind them.
+
+    They lie above the surface, so near its edge they would stand out as specks, even
+    from the far side. A plane that faces the camera cuts each off there.
+    """
+    from vtkmodules.vtkCommonDataModel import vtkPlane
+
+    planes = []
+    for mesh, style in overlays:
+        radius = np.linalg.norm(mesh.points, axis=1).min()
+        planes.append((plane := vtkPlane(), np.sqrt(max(radius**2 - 1, 0))))
+        plotter.add_mesh(mesh, lighting=False, **style).mapper.AddClippingPlane(plane)
+
+    def face_the_camera(renderer: Any, event: str) -> None:
+        towards = np.array(renderer.GetActiveCamera().GetViewPlaneNormal())
+        for plane, distance in planes:
+            plane.SetNormal(*towards)
+            plane.SetOrigin(*(distance * towards))
+
+    plotter.renderer.AddObserver("StartEvent", face_the_camera)
 
 
 def _clear_band(plotter: Any, bottom: float, top: float) -> None:

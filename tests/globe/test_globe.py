@@ -175,3 +175,59 @@ def test_each_of_many_fields_is_an_array():
     mesh = sk.to_globe((lat, lon), [plane(lat, lon), -plane(lat, lon)], "structured")
     np.testing.assert_allclose(mesh["field_0"], mesh.points @ DIRECTION)
     np.testing.assert_allclose(mesh["field_1"], -mesh["field_0"])
+
+
+def wrf(count=3):
+    lat, lon = np.meshgrid(np.arange(8.0), np.arange(8.0), indexing="ij")
+    dims, values = ("Time", "south_north", "west_east"), np.arange(count * 64.0)
+    coords = {"XLAT": (dims, [lat + lon / 9] * count), "XLONG": (dims, [lon] * count)}
+    coords["XTIME"] = "Time", np.datetime64("2024-01-01", "ns") + DAY * np.arange(count)
+    return xr.DataArray(values.reshape(count, 8, 8), coords, dims, "T2")
+
+
+DAY = np.timedelta64(1, "D")
+
+
+def caption_of(*field):
+    plotter = sk.plot_globe(*field, plotter=pv.Plotter(off_screen=True), coastlines=False)
+    return next(a.GetInput() for a in plotter.actors.values() if hasattr(a, "SetInput"))
+
+
+def test_coordinates_that_repeat_along_time_make_one_surface():
+    field = wrf()
+    for each in field, field.transpose("south_north", "Time", ...), field.to_dataset():
+        mesh = sk.to_globe(each)
+        assert (mesh.n_points, mesh.n_cells, mesh.n_verts) == (64, 49, 0)
+        np.testing.assert_array_equal(
+            [mesh[f"T2_{k}"] for k in range(3)], field.values.reshape(3, 64)
+        )
+    assert sk.to_globe(wrf(1)).n_cells == 49
+    for pos in (field.XLAT, field.XLONG), (field.XLAT.values, field.XLONG.values):
+        np.testing.assert_array_equal(
+            sk.to_globe(pos, field)["field_2"], field[2].values.ravel()
+        )
+    stations = sk.to_globe(field[:, 0])
+    np.testing.assert_array_equal(stations["T2_1"], field[1, 0])
+    moving = sk.to_globe(field.assign_coords(XLONG=field.XLONG + field // 64 / 4))
+    assert [np.isfinite(moving[f"T2_{k}"]).sum() for k in range(3)] == [64] * 3
+
+
+def test_captions_name_the_time_in_full():
+    assert caption_of(wrf()) == "XTIME 2024-01-01"
+    axes = [0, 1], [0, 1]
+    for times, wanted in [
+        (2460310.0 + np.arange(3), "time 2460310"),
+        (1.7e9 + 0.5 + np.arange(3), "time 1700000000.5"),
+        (xr.DataArray([0.1 + 0.2, 1, 2], attrs={"units": "hours"}), "time 0.3 hours"),
+    ]:
+        assert caption_of((*axes, times), np.zeros((2, 2, 3)), "structured") == wanted
+    runs = wrf().XTIME.values
+    coords = {"time": runs, "lat": axes[0], "lon": axes[1]}
+    valid = "time", runs + DAY, {"standard_name": "time"}
+    forecast = xr.DataArray(np.zeros((3, 2, 2)), coords).assign_coords(valid_time=valid)
+    assert caption_of(forecast) == "valid_time 2024-01-02"
+
+
+def test_letters_that_the_font_lacks_are_not_lost_in_silence():
+    with pytest.warns(UserWarning, match="has no '雨'"):
+        sk.plot_globe(([0], [0]), [1], label="雨", plotter=pv.Plotter(off_screen=True))

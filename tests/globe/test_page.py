@@ -15,8 +15,9 @@ DRAW = """
 import numpy as np, gstools_sphkc as sk
 grid = np.arange(-90, 91, 10), np.arange(0, 360, 10)
 east = np.outer(np.cos(np.radians(grid[0])), np.sin(np.radians(grid[1])))
-sk.plot_globe(grid, east, "structured", cmap="viridis", view=(0, 0), coastlines=False,
-              graticule=False, screenshot="page.html")
+sk.plot_globe(grid, east, "structured", cmap="viridis", view=(0, 0), graticule=False,
+              coastlines=[([-60, 0, 60], [east] * 3) for east in (93, -93)],
+              screenshot="page.html")
 """
 
 
@@ -55,6 +56,10 @@ def test_the_globe_shows_and_turns_and_asks_no_host_for_anything(tmp_path):
 
         page.goto((tmp_path / "page.html").as_uri())
         wait_for_the_middle(lambda level: abs(level - 0.5) < 0.05)
+        page.wait_for_function(
+            "() => global.renderWindow.getRenderers().flatMap((r) => r.getActors())"
+            ".filter((a) => a.getMapper()?.getNumberOfClippingPlanes()).length == 2"
+        )
         wait_for_the_middle(lambda level: level > 0.6, drag)
         # A browser with no window does not fetch icons, so those are read off the page.
         requests += page.evaluate(

@@ -10,6 +10,7 @@ import zipfile
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.font_manager import findfont, get_font
 from PIL import Image, ImageSequence
 from scipy import ndimage
 from scripts import run
@@ -40,7 +41,24 @@ sk.plot_globe(([0, 0, 0], [0, 60, 180]), [1, 1, 0], view=(0, 0), screenshot="dot
               **bare)
 sk.plot_globe(([50, 51], [7, 8, 9]), [[1, 2, 3], [4, 5, 6]], "structured", label="depth",
               screenshot="page.html", **bare)
+
+behind = [(np.linspace(-60, 60, 9), np.full(9, east)) for east in (92, 95, -93)]
+for name, lines in ("behind", behind), ("nothing", False):
+    sk.plot_globe(grid, 0 * ones, "structured", view=(0, 0), graticule=False,
+                  coastlines=lines, points=lines and lines[0], screenshot=f"{name}.png")
+for k, title in enumerate(TITLES):
+    sk.plot_globe(([0], [0]), [1], label=title, screenshot=f"title{k}.png", **bare)
+days = 2460310.5 + np.arange(3)
+values = np.where(np.arange(12).reshape(2, 2, 3) == 0, np.inf, 1.0)
+sk.plot_globe(([50, 51], [7, 8], days), values, "structured", label="|u| < $1 or $2",
+              screenshot="days.html", **bare)
 """
+#: Each title is followed by what is left of it if some characters are lost.
+TITLES = [
+    *("δ¹⁸O (‰) µg m⁻³", "¹O (‰) µg m³", "|u|", "u", "rain, Осадки", "rain,"),
+    *("US$ per US$", "US per US"),
+]
+DRAW = f"TITLES = {TITLES!a}{DRAW}"
 VIRIDIS = plt.get_cmap("viridis")
 
 
@@ -100,11 +118,41 @@ def test_dots_are_whole_and_only_foreshortened(folder):
     assert side / middle == pytest.approx(np.cos(np.radians(60)), abs=0.12)
 
 
+def test_nothing_on_the_far_side_shows_round_the_edge(folder):
+    found, wanted = (plt.imread(folder / f"{k}.png") for k in ("behind", "nothing"))
+    np.testing.assert_allclose(found, wanted, atol=0.02)
+
+
+def test_titles_keep_all_their_characters(folder):
+    def width(k):
+        band = plt.imread(folder / f"title{k}.png")[620:652, :, :3]
+        return np.ptp(np.flatnonzero((band.max(axis=2) < 0.6).any(axis=0)))
+
+    widths = np.array([width(k) for k in range(len(TITLES))])
+    # Matplotlib lays out the same font, and each character here is over 6 pixels wide.
+    font = get_font(findfont("DejaVu Sans"))
+    font.set_size(22, 72)
+    for title, found in zip(TITLES, widths, strict=True):
+        font.set_text(title)
+        assert found == pytest.approx(font.get_width_height()[0] / 64, abs=6), title
+    assert np.all(widths[::2] > widths[1::2] + 8)
+
+
+def scene_of(page):
+    archive = base64.b64decode(re.search(r'base64Str = "(.+)"', page)[1])
+    return zipfile.ZipFile(io.BytesIO(archive)).read("index.json").decode()
+
+
+def test_a_page_says_its_time_and_is_valid_json_whatever_the_values(folder):
+    page = (folder / "days.html").read_text("utf-8")
+    assert ">time 2460310.5<" in page and '"|u| < $1 or $2"' in scene_of(page)
+    json.loads(scene_of(page), parse_constant=pytest.fail)
+
+
 def test_a_page_holds_its_viewer_and_its_values(folder):
     page = (folder / "page.html").read_text("utf-8")
     assert not re.search(r"<script[^>]* src=", page)
-    archive = base64.b64decode(re.search(r'base64Str = "(.+)"', page)[1])
-    text = zipfile.ZipFile(io.BytesIO(archive)).read("index.json").decode()
+    text = scene_of(page)
     contents = [
         base64.b64decode(a["content"]) for a in json.loads(text)["hashes"].values()
     ]
