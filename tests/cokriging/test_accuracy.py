@@ -99,6 +99,7 @@ def test_the_generator_mixes_the_variables():
     assert_ensemble(found, 0, joint([structure], 0, [(0, pos), (1, pos)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["shared", "disjoint", "two"])
 def test_fits_are_as_good_as_the_true_model(case):
     count, more, cases = 200, 600, 3
@@ -137,11 +138,12 @@ def test_subsets_keep_the_primary_beside_a_hundred_times_as_many_others():
         assert own.size >= 75 and set(partners[own]) <= set(rows) and rows.size < 450
 
 
+@pytest.mark.slow
 def test_a_secondary_of_noise_costs_little():
-    pos, other, targets = places(300), places(600, 1), places(500, 2)
+    pos, other, targets = places(300), places(900, 1), places(500, 2)
     other[:, :150], scores = pos[:, :150], []
-    for seed, (values, held) in enumerate(draws([(0, pos), (0, targets)], 2)[1]):
-        noise = np.random.default_rng(seed).normal(size=600)
+    for seed, (values, held) in enumerate(draws([(0, pos), (0, targets)], 3)[1]):
+        noise = np.random.default_rng(seed).normal(size=900)
         fits = (
             sk.SubsetKrige(sk.StepKernelSphere(), pos, values, secondary=secondary)
             for secondary in ([(other, noise)], None)

@@ -125,10 +125,7 @@ def test_gross_errors_in_either_variable(krige):
 
 
 def test_a_transform_and_a_bound_are_the_primarys():
-    values, options = (
-        np.maximum(VALUES + 0.5, 0) ** 2,
-        {"bounds": (0, None), "subset_size": 450},
-    )
+    values, options = np.maximum(VALUES + 0.5, 0) ** 2, {"bounds": (0, None)}
     both, alone = (
         fitted(secondary, values=values, normalizer="auto", **options)
         for secondary in ([(OTHER, SECOND)], None)
@@ -174,11 +171,11 @@ def test_a_saved_fit_is_whole(count, tmp_path):
 
 
 def test_a_secondary_carries_the_map_past_the_primarys_last_time(tmp_path):
-    stations, other = scattered(25)[:2], scattered(300, 1, days=16)
+    stations, other = scattered(25)[:2], scattered(500, 1, days=16)
     record, targets = listed(stations, np.arange(8)), scattered(200, 2, days=4)
     targets[2] += 12
     (field,) = fields(MODEL, np.hstack([record, other, targets]))
-    values, second, held = np.split(field, [200, 500])
+    values, second, held = np.split(field, [200, 700])
     data = product(), stations, values.reshape(8, 25)
     options = {"times": as_dates(np.arange(8)), "mu": 1, "nu": 1}
     secondary = [((*other[:2], as_dates(other[2])), 3 - second)]

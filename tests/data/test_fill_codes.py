@@ -36,9 +36,7 @@ def test_codes_are_flagged_and_do_no_harm(kind, is_code, code):
     assert np.all(krige.outlier_probability[is_code] > 0.99)
     assert np.mean(krige.outlier_probability[~is_code] > 0.5) <= 0.005
     clean = robustly(kind, FIELD[~is_code], POS[:, ~is_code])
-    (mean, variance), expected = krige(TARGETS), clean(TARGETS)
-    assert np.all(np.abs(mean - expected[0]) < np.sqrt(variance) / 2)
-    np.testing.assert_allclose(variance, expected[1], rtol=0.2)
+    np.testing.assert_allclose(krige(TARGETS), clean(TARGETS), atol=0.05)
 
 
 def test_a_code_among_the_real_values():
@@ -74,9 +72,9 @@ def test_codes_in_many_fields_groups_and_files(tmp_path):
     assert np.array_equal(loaded(TARGETS), krige(TARGETS))
 
 
-@pytest.mark.parametrize(
-    ("step", "digits", "coast"), [(8, 0, 16), (8, 9, 40), (500, 0, 40), (500, 9, 16)]
-)
+@pytest.mark.parametrize("step", [8, 500])
+@pytest.mark.parametrize("digits", [0, 9])
+@pytest.mark.parametrize("coast", [16, 40])
 def test_land_and_sea_are_both_real(step, digits, coast):
     values = np.round(3 * FIELD + 3 * step * (POS[1] < coast), digits)
     assert robustly(sk.SubsetKrige, values).outlier_probability.max() < 0.5

@@ -162,11 +162,11 @@ def test_a_log_normal_mean_is_in_the_datas_units():
     assert np.all(krige.cell_average(grid)[0] > 0)
 
 
-@pytest.mark.parametrize(("count", "len_scale"), [(60, 1.4), (1200, 0.17)])
+@pytest.mark.parametrize(("count", "len_scale"), [(60, 1.4), (2500, 0.12)])
 def test_large_regions_under_strong_skew(count, len_scale):
     model = sk.StepKernelSphere(var=2, len_scale=len_scale, nugget=0.2, nu=2)
     pos, grid = np.array(uniform(count)), [len_scale * np.arange(-49.5, 50, 3) / 1.4] * 2
-    values, nodes, ones = draw(model, pos), mesh(*grid), np.ones((1200, 1))
+    values, nodes, ones = draw(model, pos), mesh(*grid), np.ones((2500, 1))
     mean, covariance = posterior(
         covariances(model, pos) + 0.2 * np.eye(count),
         covariances(model, pos, nodes),

@@ -211,6 +211,7 @@ def test_support_is_the_oval(angle):
         assert near > far == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [{}, {"mu": 0.2, "nu": 3, "anis": 0.2}])
 def test_fields_have_the_directional_covariance(shape):
     model = sk.VaryingKernelSphere(
@@ -247,6 +248,7 @@ def test_kriging_validation_simulation_and_likelihood():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("anis", "angle"), [(0.4, 0.5), (0.25, -1.4)])
 def test_reml_recovers_ratio_and_angle(anis, angle):
     pos = np.divide(uniform(500), [[3], [6]])

@@ -18,6 +18,7 @@ def field(model, pos, seed=1):
     return gs.SRF(model, generator=sk.SphereGenerator, seed=seed)(pos)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_short_range_has_the_covariance_and_is_gaussian(shape):
     # Places that are many ranges apart are independent replicates.

@@ -121,7 +121,8 @@ def test_ensembles_have_the_conditional_covariance(by_generator, monkeypatch):
     assert_ensemble(found, mean, covariance + MODEL.nugget * np.eye(8))
 
 
-@pytest.mark.parametrize(("count", "method"), [(300, "exact"), (450, "vecchia")])
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "method"), [(400, "exact"), (1000, "vecchia")])
 def test_fitting_recovers_the_time_range_in_any_unit(count, method):
     pos = scattered(count) * [[0.5], [0.5], [1]]
     model, hours = product(steps=16), product(steps=16)

@@ -1,7 +1,6 @@
 """`SubsetKrige` with a time, against exact kriging with the true model."""
 
 import gstools as gs
-import joblib
 import numpy as np
 import pytest
 from subset_cases import crps, expected_coverage, expected_crps
@@ -34,6 +33,7 @@ def assert_true_coverage(hits, count):
     assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.05 * 3 / count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("are_stations", [False, True])
 def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
     pos, truth, between = scattered(1200), SLOW_AND_FAST, scattered(300, 1)
@@ -43,7 +43,7 @@ def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
         between[:2, :150] = pos[:2, :150]
     beyond = between * [[1], [1], [0.4]] + [[0], [0], [20]]
     scores, hits = [], []
-    for values in fields(truth, pos, 2):
+    for values in fields(truth, pos, 3):
         ours, best = (
             sk.SubsetKrige(product(), pos, values),
             sk.SparseKrige(truth, pos, values),
@@ -52,24 +52,23 @@ def test_slow_and_fast_structures_are_as_with_the_true_model(are_stations):
         scores.append([[expected_crps(b, f[k]) for b, *f in cases] for k in (0, 1)])
         hits.append([expected_coverage(b, found) for b, found, _ in cases])
     assert np.all(np.divide(*np.mean(scores, axis=0)) < 1.05)
-    # Each fit has the variance of the slow structure from some 20 of its features. An
-    # error of √(2/20) in that moves the coverage by 0.035.
-    np.testing.assert_allclose(np.mean(hits, axis=0), 0.95, atol=2 * 0.035 / np.sqrt(2))
+    for share in np.mean(hits, axis=0):
+        assert_true_coverage(share, 900)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [True, False])
 def test_the_two_limits_are_as_with_the_right_spatial_method(changes):
     truth = product(len_scale=0.5, time_scale=0.1 if changes else 1e12, nugget=0.05)
-    places, days, scores = scattered(250)[:2], np.arange(5), []
-    cone = {"mu": 1, "nu": 1}
-    for field in fields(truth, listed(places, days), 2).reshape(2, 5, 250):
+    places, days, scores = scattered(250)[:2], np.arange(6), []
+    for field in fields(truth, listed(places, days), 3).reshape(3, 6, 250):
         record, held = field[:, :150], field[:, 150:].ravel()
-        ours = sk.SubsetKrige(product(), places[:, :150], record, times=days, **cone)
+        ours = sk.SubsetKrige(product(), places[:, :150], record, times=days)
         data = (
             (places[:, :150], record) if changes else (ours._rows.pos[:2], record.ravel())
         )
-        right = sk.SubsetKrige(sk.StepKernelSphere(), *data, **cone)(places[:, 150:])
-        right = [np.broadcast_to(a, (5, 100)).ravel() for a in right]
+        right = sk.SubsetKrige(sk.StepKernelSphere(), *data)(places[:, 150:])
+        right = [np.broadcast_to(a, (6, 100)).ravel() for a in right]
         scores.append(
             [crps(held, *ours(listed(places[:, 150:], days))), crps(held, *right)]
         )
@@ -104,8 +103,8 @@ def test_the_pooled_model_has_the_time_ranges(krige):
 
 
 def test_results_do_not_depend_on_the_workers(krige):
-    with joblib.parallel_config("threading", n_jobs=2):
-        np.testing.assert_array_equal(kriged(sk.SubsetKrige)(TARGETS), krige(TARGETS))
+    in_processes = kriged(sk.SubsetKrige, n_jobs=2)
+    np.testing.assert_array_equal(in_processes(TARGETS), krige(TARGETS))
 
 
 @pytest.mark.parametrize("period", [False, True])

@@ -108,7 +108,7 @@ def test_fields_have_the_covariance_in_space_in_time_and_across_both(model):
     lon, time = np.meshgrid([0, 5, 15], [-1.5, -1.2, 0, 1, 3.1])
     pos = 0 * lon.ravel() + 10, lon.ravel(), time.ravel()
     srf = gs.SRF(model, generator=sk.SphereGenerator)
-    found = np.array([srf(pos, seed=seed) for seed in range(400)])
+    found = np.array([srf(pos, seed=seed) for seed in range(1200)])
     assert_ensemble(found, 0, matrix(model, pos) + model.nugget * np.eye(15))
 
 

@@ -51,6 +51,7 @@ def test_cell_means_are_those_of_exact_kriging_with_one_subset():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "count", "cases"), [(sk.SparseKrige, 120, 30), (sk.SubsetKrige, 250, 20)]
 )

@@ -13,6 +13,7 @@ import gstools_sphkc as sk
 S = sk.StepKernelSphere
 
 
+@pytest.mark.slow
 def test_three_scales_with_wide_gaps_are_as_with_the_true_model():
     truth = (
         S(len_scale=3, nu=0.5) + S(len_scale=0.7, var=0.4) + S(len_scale=0.15, var=0.2)
@@ -72,12 +73,14 @@ def score_on(truth):
     return np.mean(scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_MODEL)
 def test_one_isotropic_model_costs_little(name):
     truth, released = ONE_MODEL[name]
     assert score_on(truth) < 1.02 * released
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth",
     [
@@ -133,9 +136,12 @@ def test_the_pooled_model_is_an_ordinary_one(scale):
     np.testing.assert_allclose(krige(TARGETS), expected, atol=1e-4)
 
 
-def test_one_short_scale_gets_no_long_term():
-    pos = np.array(uniform(900)) / 3
-    values = draw(S(len_scale=0.4, nu=0.5, nugget=0.01), pos)
+@pytest.mark.parametrize(
+    ("shrink", "length", "nu"), [(1, 0.25, 1), (3, 0.4, 0.5), (3, 0.5, 3)]
+)
+def test_one_short_scale_gets_no_long_term(shrink, length, nu):
+    pos = np.array(uniform(900)) / shrink
+    values = draw(S(len_scale=length, nu=nu, nugget=0.01), pos)
     assert fitted(pos, values).large_scale_model is None
 
 
@@ -162,3 +168,15 @@ def test_a_given_model_is_left_as_it_is():
     assert krige.pooled_model == S(**given, steps=16)
     for name, value in given.items():
         assert np.all(krige.subset_parameters[name] == value)
+
+
+@pytest.mark.slow
+def test_errors_follow_a_variance_that_changes_abruptly():
+    pos, truth = np.array(uniform(5000)), S(len_scale=2.5, nu=0.5)
+    truth += S(len_scale=0.3, nugget=0.02)
+    field = jittered(gs.SRF(truth, generator=sk.SphereGenerator, seed=2)(pos))
+    values = np.where(pos[0] > 0, 1.0, 0.02) * field
+    result = sk.SubsetKrige(S(), pos, values).cross_validate()
+    z = (values - result.mean) / np.sqrt(result.var)
+    for side in 1, -1:
+        assert 1 / 1.5 < np.sqrt(np.mean(z[side * pos[0] > 40] ** 2)) < 1.5

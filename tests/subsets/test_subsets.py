@@ -49,6 +49,7 @@ def test_transects_have_no_jump(krige, path):
     assert np.all(largest_steps(20001) < largest_steps(2001) / 5)
 
 
+@pytest.mark.slow
 def test_local_fits_follow_a_range_that_changes():
     pos = np.array(uniform(3500))
     truth = sk.VaryingKernelSphere(
