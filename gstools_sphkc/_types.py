@@ -1,5 +1,10 @@
-"""Names for the kinds of array and argument that recur."""
+"""Names for the kinds of array and argument that recur.
 
+Modules with public signatures import ``annotations`` from ``__future__``, so that
+``help`` shows these names, and not the thousands of characters that they stand for.
+"""
+
+import datetime
 import os
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
@@ -33,7 +38,7 @@ Normalizing = (
 #: (low, high), of which either may be None, or have an entry for each datum.
 Limits = Sequence[ArrayLike | None] | None
 #: True fits a parameter, False keeps it, and a value fixes it there.
-Choice = bool | float | OfPlace
+Choice = bool | float | OfPlace | datetime.timedelta | np.timedelta64
 Method = Literal["auto", "exact", "vecchia"]
 #: Whether to store a result, or under which name; or that for each result.
 Store = bool | str | Sequence[bool | str]

@@ -1,5 +1,7 @@
 """Results as xarray's data sets, described as the CF conventions ask."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from typing import Any
 

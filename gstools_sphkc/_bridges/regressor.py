@@ -1,5 +1,7 @@
 """Kriging as a scikit-learn regressor."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -116,7 +118,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             own |= {f"model__{k}": v for k, v in _settable(self.model).items()}
         return own
 
-    def set_params(self, **params: Any) -> "KrigeRegressor":
+    def set_params(self, **params: Any) -> KrigeRegressor:
         """Set parameters. One of the model's is then kept as it is by `fit`.
 
         Examples
@@ -165,7 +167,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         cond_err: Errors = None,
         measurement_var: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
-    ) -> "KrigeRegressor":
+    ) -> KrigeRegressor:
         """Fit the covariance, and keep the data. A failure leaves any earlier fit.
 
         Parameters

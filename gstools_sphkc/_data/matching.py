@@ -58,7 +58,7 @@ def same_times(ours: Times, theirs: Times, name: str) -> tuple[Floats, Floats]:
     if (wanted := distinct[1]).size:
         step = np.concatenate(list(map(np.diff, distinct))).min(initial=np.inf)
         size = np.abs(wanted).max() + _EARLY_ORIGIN * bool(theirs.calendar)
-        rounding = size * max(_precision(ours), _precision(theirs))
+        rounding = size * (_precision(ours) + _precision(theirs))
         nearest = wanted[np.searchsorted((wanted[1:] + wanted[:-1]) / 2, a)]
         a = np.where(np.abs(a - nearest) <= min(rounding, _OF_A_STEP * step), nearest, a)
     every = np.unique(np.append(a, b))
@@ -75,7 +75,7 @@ def _precision(times: Times) -> float:
         is_exact = np.all(np.abs(1440 * numbers - np.round(1440 * numbers)) < 1e-5)
     else:
         is_exact = np.all(numbers % 1 == 0) and np.any(numbers != numbers.astype("f4"))
-    return float(np.finfo(np.float64 if is_exact else np.float32).eps)
+    return float(np.finfo(np.float64 if is_exact else np.float32).eps) / 2
 
 
 def by_place(

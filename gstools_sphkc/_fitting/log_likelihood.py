@@ -1,5 +1,7 @@
 """The likelihood of a given model, as users ask for it."""
 
+from __future__ import annotations
+
 import gstools as gs
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Fitting a model by its likelihood, as users ask for it."""
 
+from __future__ import annotations
+
 import copy
 from dataclasses import dataclass, field
 from typing import Any
@@ -45,7 +47,8 @@ class FitResult:
         That of the fitted model, by `method`.
     aic : float
         Twice the number of fitted parameters less twice `log_likelihood`. Drift
-        coefficients count under ML, but not under REML.
+        coefficients count under ML, but not under REML. The default, REML, cannot compare
+        fits with different drifts; for that, pass ``restricted=False``.
     converged : bool
         Whether the search came to rest.
     at_bounds : tuple of str

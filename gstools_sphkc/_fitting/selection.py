@@ -1,5 +1,7 @@
 """Fitting several models to the same data, and ranking them."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The area that two spherical caps share, to full relative precision."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

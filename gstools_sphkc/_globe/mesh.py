@@ -1,5 +1,7 @@
 """Fields as plain PyVista meshes on the unit sphere."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,7 @@
 """Drawing a globe."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import gstools as gs

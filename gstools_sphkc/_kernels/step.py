@@ -1,5 +1,7 @@
 """Kernels made of concentric rings."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -56,7 +58,7 @@ class StepKernel:
         self._key = (radii / radii[-1]).tobytes(), (values + 0.0).tobytes()
 
     @classmethod
-    def from_function(cls, f: Callable[[Any], Any], steps: int = 64) -> "StepKernel":
+    def from_function(cls, f: Callable[[Any], Any], steps: int = 64) -> StepKernel:
         """Sample a profile at the middles of rings of equal width.
 
         Parameters

@@ -1,5 +1,7 @@
 """What the kriging classes share: distributions, means, scores and ensembles."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The data of a kriging object, behind GSTools' names for them."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from typing import Any
 

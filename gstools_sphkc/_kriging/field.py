@@ -1,5 +1,7 @@
 """Kriging as GSTools calls it, stores it and puts it on meshes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 

@@ -1,5 +1,7 @@
 """Exact kriging that makes use of compact support."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

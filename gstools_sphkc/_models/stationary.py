@@ -1,5 +1,7 @@
 """The paper's covariance as a GSTools model."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

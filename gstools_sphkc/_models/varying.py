@@ -1,5 +1,7 @@
 """The non-stationary model: a kernel that changes from place to place."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import gstools as gs
@@ -19,7 +21,7 @@ from .parameter import PlaceFunction, refuse_distances
 
 
 def _parameter(name: str, doc: str) -> Any:
-    def set_to(self: "VaryingKernelSphere", value: Any) -> None:
+    def set_to(self: VaryingKernelSphere, value: Any) -> None:
         self._update(**{name: value})
 
     return property(lambda self: self._given[name], set_to, doc=doc)

@@ -1,5 +1,7 @@
 """The GSTools generator that follows the paper's construction."""
 
+from __future__ import annotations
+
 import copy
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Kriging by covariances that are fitted in overlapping subsets."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from dataclasses import replace
@@ -96,6 +98,11 @@ class SubsetKrige(SphereKrige):
     **para_select
         Parameters to fix in all subsets, as for `fit_reml`. A fixed ``mu``, ``nu`` or
         ``time_scale`` is that of every nested structure.
+
+    Attributes
+    ----------
+    model : gs.CovModel
+        The model as it was given, not fitted. The fit is `pooled_model`.
 
     Examples
     --------
@@ -508,7 +515,7 @@ class SubsetKrige(SphereKrige):
         n_jobs: int | None = None,
         progress: bool = True,
         **code: Any,
-    ) -> "SubsetKrige":
+    ) -> SubsetKrige:
         """Read what `save` wrote. Nothing is fitted, and no code from the file is run.
 
         Parameters

@@ -1,5 +1,7 @@
 """The distribution of new values in the data's units."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -124,14 +126,14 @@ class Distribution:
             return array.reshape(*array.shape[:first], -1)
         return array
 
-    def _at(self, places: "_Latent", z: Floats | float) -> Floats:
+    def _at(self, places: _Latent, z: Floats | float) -> Floats:
         """Return the values that lie ``z`` deviations from the latent mean."""
         z = np.where((places.deviation > 0) | np.isnan(z), z, 0.0)
         latent = self._monotone.sign * (places.centre + places.deviation * z)
         values = self._monotone.denormalized(latent)
         return np.clip(values + places.trend, places.low, places.high)
 
-    def _score(self, places: "_Latent", x: Floats | float) -> Floats:
+    def _score(self, places: _Latent, x: Floats | float) -> Floats:
         """Return the largest z at which `_at` does not exceed ``x``."""
         latent = self._monotone.threshold(x - places.trend)
         latent = np.where(x < places.low, -np.inf, latent)
@@ -140,7 +142,7 @@ class Distribution:
         certain = np.where(x >= self._at(places, 0.0), np.inf, -np.inf)
         return np.where((places.deviation == 0) & ~np.isnan(z), certain, z)
 
-    def _ends(self, places: "_Latent") -> tuple[Floats, Floats]:
+    def _ends(self, places: _Latent) -> tuple[Floats, Floats]:
         """Return the z between which `_at` rises. Beyond them lie the point masses."""
         least, most = sorted(self._monotone.sign * end for end in self._monotone.range)
         low, high = (
@@ -149,7 +151,7 @@ class Distribution:
         )
         return _standardised(places, low), _standardised(places, high)
 
-    def _masses(self, places: "_Latent") -> list[tuple[Floats, Floats]]:
+    def _masses(self, places: _Latent) -> list[tuple[Floats, Floats]]:
         """Return the lowest and the highest value, each with its probability."""
         low, high = self._ends(places)
         return [
@@ -165,7 +167,7 @@ class Distribution:
         """The `_expansion` of all places to the first order."""
         return self._expansion(1, ...)
 
-    def _of_field(self, row: int) -> "Distribution":
+    def _of_field(self, row: int) -> Distribution:
         """Return one of many fields, with its moments."""
         one = copy.copy(self)
         one._places = _Latent(*(array[row] for array in self._places))
@@ -197,7 +199,7 @@ class Distribution:
         places = _Latent(*(array[index] for array in self._places))
         return _in_chunks(expand, places, np.zeros(()), (order + 2,))
 
-    def _crps(self, places: "_Latent", values: Floats) -> Floats:
+    def _crps(self, places: _Latent, values: Floats) -> Floats:
         """Integrate twice the pinball loss over all probabilities."""
         low, high = self._ends(places)
         (least, below), (most, above) = self._masses(places)
