@@ -304,7 +304,10 @@ def _by_length(
     ways = usual or ways[: 1 if size == 1 else None]
     # An unnamed dimension as long as an axis could be that axis, or one more.
     is_bare = any(array.sizes[d] in shape and d not in array.coords for d in free)
-    may_be_new = role != "data" and (picks or (role == "argument" and not ways))
+    places = dict(zip(nodes.dims, np.broadcast(nodes.lat, nodes.lon).shape, strict=True))
+    # An array that has found only its times is read as it would be without a time.
+    is_placed = any(places[dim] > 1 for dim in found) or (picks and not ways)
+    may_be_new = {"data": False, "other": is_placed, "argument": picks or not ways}[role]
     if may_be_new and not is_bare:
         return {}
     if len(ways) > 1 or (may_be_new and size > 1):

@@ -65,7 +65,7 @@ def with_times(
     has_labels = is_labelled(given) and given.ndim > 0
     if nodes.lat.size == 1 and not (has_labels and nodes.labels.sizes):
         lat, lon = (np.full(times.numbers.shape, a.item()) for a in nodes[:2])
-        if has_labels or times.numbers.size > 1:
+        if has_labels or times.numbers.size != 1:
             labels = Labels.of(given, given.dims) if has_labels else Labels()
             return Nodes(lat, lon, labels, times)
     if has_labels:
@@ -89,9 +89,7 @@ def _new_dims(array: Any, labels: Labels, places: Iterable[Any]) -> list[Hashabl
     A dimension under another name is still theirs if it has one of their coordinates,
     or any of the coordinates ``places``. xarray's default names say nothing.
     """
-    is_named = labels.sizes and not any(
-        str(dim).startswith("dim_") for dim in labels.sizes
-    )
+    is_named = any(not str(dim).startswith("dim_") for dim in labels.sizes)
     if not (is_named and is_labelled(array)) or has_default_names(array):
         return []
     shared = [array[k] for k, c in labels.coords.items() if c[0] and k in array.coords]
@@ -142,34 +140,39 @@ def times_of_data(values: Any, times: Any, default: Any, stations: Nodes) -> Nod
     # The places may have another name for a dimension than the values have.
     theirs = {*of_places.sizes, *(values.dims if is_labelled(values) else ())}
     new = [dim for dim in dims if dim in own.sizes or dim not in theirs]
-    if len(dims) > 1 or len(new) < len(dims):
-        if (
-            stations.labels.sizes
-            and not own.sizes
-            and _new_dims(
-                times, stations.labels, geographic(times, "times", False).values()
-            )
-        ):
-            raise ragged_error(values, next(iter(of_places.sizes)), stations, "cond_val")
-        nodes = stations._replace(labels=of_places, spans=(tuple(of_places.sizes),) * 2)
-        return with_times(nodes, times, "times", new)
+    if len(dims) <= 1 and len(new) == len(dims):
+        found = _times_of_record(default if times is None else times)
+        if is_labelled(times) and times.ndim == 1:
+            own = leading(times, times.dims)
+        elif clock is not None and comparable(clock, found):
+            # The values have yet to go to the times that they name.
+            own = Labels({dim: own.sizes[dim] for dim in clock.dims if dim in own.sizes})
+        labels = _labels_of_record(own, of_places, found.numbers.size)
+        return Nodes(stations.lat, stations.lon, labels, found)
 
-    found = Times.of(default if times is None else times, "times")
-    if found.numbers.ndim > 1:
-        raise ValueError(f"times must have shape (t,), got {found.numbers.shape}")
-    if not found.numbers.size:
+    # A ragged array may happen to have as many values as there are stations.
+    places = geographic(times, "times", False).values()
+    if not own.sizes and _new_dims(times, stations.labels, places):
+        raise ragged_error(values, next(iter(of_places.sizes)), stations, "cond_val")
+    nodes = stations._replace(labels=of_places, spans=(tuple(of_places.sizes),) * 2)
+    return with_times(nodes, times, "the data", new)
+
+
+def _times_of_record(given: Any) -> Times:
+    times = Times.of(given, "the data")
+    if times.numbers.ndim > 1:
+        raise ValueError(f"times must have shape (t,), got {times.numbers.shape}")
+    if not times.numbers.size:
         raise ValueError("times is empty; a record needs at least one")
-    if is_labelled(times) and times.ndim == 1:
-        own = leading(times, times.dims)
-    elif clock is not None and comparable(clock, found):
-        # The values have yet to go to the times that they name.
-        own = Labels({dim: own.sizes[dim] for dim in clock.dims if dim in own.sizes})
-    first = next((d for d in own.sizes if str(d).lower() in TIME_NAMES), None)
-    first = first or next(iter(own.sizes), "time")
+    return times
+
+
+def _labels_of_record(own: Labels, of_places: Labels, count: int) -> Labels:
+    """Put a dimension of so many times, one of those in ``own``, before the stations'."""
+    named = [dim for dim in own.sizes if str(dim).lower() in TIME_NAMES]
+    first = [*named, *own.sizes, "time"][0]
     coords = {key: c for key, c in own.coords.items() if c[0] == (first,)}
-    sizes = {first: found.numbers.size, **of_places.sizes}
-    labels = Labels(sizes, coords | dict(of_places.coords))
-    return Nodes(stations.lat, stations.lon, labels, found)
+    return Labels({first: count, **of_places.sizes}, coords | dict(of_places.coords))
 
 
 def position_rows(pos: Any) -> Any:

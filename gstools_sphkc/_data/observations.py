@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -227,12 +227,25 @@ def _positions(arguments: Mapping[str, Any], old: Observations | None = None) ->
     if pos is None:
         raise ValueError("times= needs cond_pos=(lat, lon), since the data were a list")
     stations = Places.of_data(pos, False)
-    return stations.recorded(arguments.get("cond_val"), times, before)
+    with _positions_first(stations):
+        return stations.recorded(arguments.get("cond_val"), times, before)
+
+
+@contextlib.contextmanager
+def _positions_first(places: Places) -> Iterator[None]:
+    """If values do not suit their positions, blame first any that are off the globe."""
+    try:
+        yield
+    except ValueError:
+        is_missing = ~np.isfinite(places.pos).all(axis=0)
+        require_valid(places.nodes, "cond_pos", np.reshape(is_missing, places.layout))
+        raise
 
 
 def _values(places: Places, cond_val: Any) -> tuple[Places, Floats, Labels]:
-    found = places.read(cond_val, "cond_val", role="data")
-    values = places.flat_or_many(found.values, "cond_val")
+    with _positions_first(places):
+        found = places.read(cond_val, "cond_val", role="data")
+        values = places.flat_or_many(found.values, "cond_val")
     if not values.size:
         raise ValueError("cond_pos and cond_val are empty; at least one datum is needed")
     require(

@@ -6,6 +6,8 @@ two fits it equally well. A buoy has no distances but those by which it wanders.
 bars at targets that need other lags rest on a guess, and the user is told so.
 """
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import gstools as gs
@@ -37,6 +39,9 @@ _BEYOND = 10.0
 #: median lag is above this. It is lower in space, where their extent limits the ranges.
 _STEADY = 0.5, 0.9
 
+#: The chords and the lags in time between some points and others, as two matrices.
+Lags = tuple[Floats, Floats]
+
 
 class SampledLags(NamedTuple):
     """What a fit has seen. Each pair has an entry for space, in chords, and for time."""
@@ -53,43 +58,22 @@ class SampledLags(NamedTuple):
     @classmethod
     def of(
         cls, model: gs.CovModel, fixed: set[str], points: Floats
-    ) -> "SampledLags | None":
+    ) -> SampledLags | None:
         """Describe the fit of a temporal model; None if it leaves no such doubt."""
         if not model.temporal:
             return None
-        points, covariance = _some(points), covariance_of(model)
+        points = _some(points)
         lags = _lags(points, points)
-        gaps = [
-            np.where(a > low, a, np.inf).min(axis=1)
-            for a, low in zip(lags, (SAME_PLACE, 0), strict=True)
-        ]
-        steps = float(np.median(gaps[0])), float(np.median(gaps[1]))
+        steps = _typical_step(lags[0], SAME_PLACE), _typical_step(lags[1], 0.0)
         if not np.isfinite(steps).all():
+            # The fit has already warned of data at just one place or time.
             return None
-        angle, lag = float(arc(np.median(lags[0]))), np.median(lags[1])
-        apart = np.array(
-            [[1, 0, 0, 0], [np.cos(angle), np.sin(angle), 0, 0], [1, 0, 0, lag]]
-        )
-        is_steady = _correlations(covariance, apart[:1], apart[1:])[0] > _STEADY
-        extents = np.where(is_steady, [a.max() for a in lags], np.inf).tolist()
-
-        # Two ships that are oceans apart tell no more than one.
-        is_near = lags[0] <= np.quantile(lags[0], _NEAR)
-        slowest, fastest = _speeds(lags, steps, is_near)
-        speeds = (
-            float(np.quantile(slowest, _RARE)),
-            float(np.quantile(fastest, 1 - _RARE)),
-        )
-        # With only a few places or times, any data would have speeds that are alike.
-        is_long = all(a.max() > _ALIKE**2 * b for a, b in zip(lags, steps, strict=True))
-        is_track = is_long and speeds[1] < _ALIKE**2 * speeds[0]
-        if not (is_track or is_steady.any()):
+        extents, speeds = _steady_extents(model, lags), _speeds_of_track(lags, steps)
+        if speeds is None and np.isinf(extents).all():
             return None
-        ranges = (
-            _fitted(model, fixed, "len_scale"),
-            _fitted(model, fixed, "time_scale", "anis"),
-        )
-        return cls(ranges, steps, tuple(extents), speeds if is_track else None)
+        in_space = _fitted(model, fixed, "len_scale")
+        in_time = _fitted(model, fixed, "time_scale", "anis")
+        return cls((in_space, in_time), steps, extents, speeds)
 
     def warn_if_unseen(self, model: gs.CovModel, data: Floats, targets: Floats) -> None:
         """Warn if kriging from some data to the targets needs lags that were not seen."""
@@ -100,18 +84,14 @@ class SampledLags(NamedTuple):
             return
         targets, data = _some(targets), _some(data)
         lags = _lags(targets, data)
-        for axis, (where, name) in enumerate(
-            [("place", "len_scale"), ("time", "time_scale")]
-        ):
-            if (
-                is_fitted[axis]
-                and lags[axis].min(axis=1).max() > _BEYOND * self.extents[axis]
-            ):
+        for axis, where, name in (0, "place", "len_scale"), (1, "time", "time_scale"):
+            farthest = lags[axis].min(axis=1).max()
+            if is_fitted[axis] and farthest > _BEYOND * self.extents[axis]:
                 warn(
                     f"all data are nearly at one {where}, compared with some targets, so "
                     f"they cannot have fixed {name} for those, and the error bars there "
-                    f"may be far too narrow; add data from other {where}s, or give "
-                    f"{name} and var values of your own"
+                    f"may be far too narrow; add data from other {where}s, or fix "
+                    f"{name} at a value of your own"
                 )
                 return
         if self.speeds and all(is_fitted):
@@ -148,9 +128,34 @@ def _some(points: Floats) -> Floats:
     return points
 
 
-def _lags(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+def _lags(left: Floats, right: Floats) -> Lags:
     chords, lags = separations(left, right)
     return chords, np.asarray(lags)
+
+
+def _typical_step(lags: Floats, same: float) -> float:
+    """Return the median lag from a datum to the nearest that is not the ``same``."""
+    return float(np.median(np.where(lags > same, lags, np.inf).min(axis=1)))
+
+
+def _steady_extents(model: gs.CovModel, lags: Lags) -> tuple[float, float]:
+    angle, lag = float(arc(np.median(lags[0]))), np.median(lags[1])
+    origin = np.array([[1.0, 0, 0, 0]])
+    apart = np.array([[np.cos(angle), np.sin(angle), 0, 0], [1, 0, 0, lag]])
+    is_steady = _correlations(covariance_of(model), origin, apart)[0] > _STEADY
+    in_space, in_time = np.where(is_steady, [a.max() for a in lags], np.inf).tolist()
+    return in_space, in_time
+
+
+def _speeds_of_track(
+    lags: Lags, steps: tuple[float, float]
+) -> tuple[float, float] | None:
+    # Only near pairs count, since two ships that are oceans apart tell no more than one.
+    slowest, fastest = _speeds(lags, steps, lags[0] <= np.quantile(lags[0], _NEAR))
+    low, high = np.quantile(slowest, _RARE), np.quantile(fastest, 1 - _RARE)
+    # With only a few places or times, any data would have speeds that are alike.
+    is_long = all(a.max() > _ALIKE**2 * b for a, b in zip(lags, steps, strict=True))
+    return (float(low), float(high)) if is_long and high < _ALIKE**2 * low else None
 
 
 def _correlations(covariance: Covariance, left: Floats, right: Floats) -> Floats:
@@ -159,7 +164,7 @@ def _correlations(covariance: Covariance, left: Floats, right: Floats) -> Floats
     )
 
 
-def _speeds(lags: Any, steps: tuple[float, float], pairs: Any) -> tuple[Floats, Floats]:
+def _speeds(lags: Lags, steps: tuple[float, float], pairs: Any) -> tuple[Floats, Floats]:
     """Return the least and the greatest speed in each row that has any of the pairs."""
     speeds = np.maximum(lags[0], steps[0]) / np.maximum(lags[1], steps[1])
     speeds = np.where(pairs, speeds, np.nan)[pairs.any(axis=1)]

@@ -116,6 +116,9 @@ class SubsetKrige(SphereKrige):
     True
     """
 
+    #: The pooled model, once it has been asked for.
+    _pooled: gs.CovModel | None = None
+
     def __init__(
         self,
         model: gs.CovModel,
@@ -189,7 +192,7 @@ class SubsetKrige(SphereKrige):
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
         self._single: SingleModels | None = None
-        self._pooled: gs.CovModel | None = None
+        self._pooled = None
 
     @property
     def _is_new(self) -> bool:

@@ -272,15 +272,22 @@ def test_a_position_matters_only_where_there_is_a_value(kind, options, tmp_path)
 def test_arrays_from_the_file_of_the_values_go_with_plain_positions(dims, name):
     record = Record(0)
     bare = record.orthogonal().v.transpose(*dims).rename(time=name)
-    found, wanted = (
-        sk.SparseKrige(
-            MODEL,
-            (record.lat, record.lon),
-            v,
-            ext_drift=v**3,
-            measurement_var=v**2,
-            times=times,
-        )(AT, ext_drift=np.ones(25))
-        for v, times in [(bare, None), (record.values, record.times)]
+
+    def answers(values, other, **times):
+        own = {"ext_drift": other**3, "measurement_var": other**2} | times
+        krige = sk.SparseKrige(MODEL, (record.lat, record.lon), values, **own)
+        return krige(AT, ext_drift=np.ones(25))
+
+    wanted = answers(record.values, record.values, times=record.times)
+    np.testing.assert_array_equal(answers(bare, bare), wanted)
+    np.testing.assert_array_equal(
+        answers(record.values, bare, times=record.times), wanted
     )
-    np.testing.assert_array_equal(found, wanted)
+
+
+def test_swapped_positions_are_blamed_before_the_labels_that_they_miss():
+    record = Record(0)
+    values = record.orthogonal().set_coords(["lat", "lon"]).v
+    for model in MODEL, sk.StepKernelSphere():
+        with pytest.raises(ValueError, match="are the two swapped"):
+            sk.SparseKrige(model, (record.lon + 120, record.lat), values)
