@@ -41,7 +41,7 @@ SPELLINGS = {
     "dates": as_dates,
     "text": lambda days: as_dates(days).astype(str),
     "zone": lambda days: pd.DatetimeIndex(as_dates(days).astype("M8[s]"), tz="CET"),
-    "nanoseconds": lambda days: as_dates(days).astype("M8[ns]") + 7,
+    "nanoseconds": lambda days: as_dates(days).astype("M8[ns]") + np.timedelta64(7, "ns"),
     "noleap": lambda days: cftime.num2date(days, "days since 0850-02-27", "noleap"),
     "undecoded": lambda days: hours(days).assign_attrs(units="hours since 1800-1-1"),
     "numbers": lambda days: days,

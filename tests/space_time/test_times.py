@@ -204,7 +204,11 @@ def with_third(times, last):
 WITH_DATES = (*POS[:2], as_dates(POS[2]))
 BAD = {
     "NaN": (with_third(POS[2], np.nan), {}, "missing.*index 259"),
-    "NaT": (with_third(WITH_DATES[2], np.datetime64("NaT")), {}, "missing.*index 259"),
+    "NaT": (
+        with_third(WITH_DATES[2], np.datetime64("NaT", "h")),
+        {},
+        "missing.*index 259",
+    ),
     "pandas": (with_third(in_zone(POS[2]), pd.NaT), {}, "missing.*index 259"),
     "masked": ((*POS[:2], np.ma.masked_greater(POS[2], 19)), {}, "missing"),
     "mixed": (with_third(POS[2], datetime.date.today()), {}, "mix dates with numbers"),
