@@ -211,7 +211,9 @@ def _converted(numbers: Any, length: float, wanted: float) -> Any:
 
 def _counted_from(counts: Floats, unit: str, origin: str, calendar: str) -> Any:
     """Return the dates that CF's ``units="<unit> since <origin>"`` stands for."""
-    xr, name, is_known = xarray(), _unit_named(unit), np.isfinite(counts)
+    xr, name = xarray(), _unit_named(unit)
+    # xarray writes NaT as the least integer, with no fill value to say so.
+    is_known = np.isfinite(counts) & (counts > np.iinfo(np.int64).min)
 
     def decoded(numbers: Any, step: str) -> Any:
         attrs = {"units": f"{step} since {origin}", "calendar": calendar}

@@ -102,7 +102,8 @@ def ways_to_pass(data):
 def test_one_record_gives_one_map_in_every_layout(seed, layout, options, tmp_path):
     record = Record(seed)
     data = layout(record)
-    if "time" not in data.dims:
+    # Otherwise xarray marks a missing date in a way of its own.
+    if "time" not in data.dims and seed:
         data.time.encoding = {
             "dtype": "i4",
             "_FillValue": -9,
