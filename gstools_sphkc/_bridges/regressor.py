@@ -31,7 +31,7 @@ from .._models.terms import parameter_values, with_values
 from .._models.varying import VaryingKernelSphere
 from .._subsets.krige import SubsetKrige
 from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
-from .tables import kriging_arguments, with_times_as_numbers
+from .tables import column_names, kriging_arguments, with_times_as_numbers
 
 #: With more data, local models are quicker to fit, and on real data they score better.
 _EXACT_UP_TO = 1000
@@ -249,17 +249,25 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         self, X: Any, temporal: bool, reset: bool, **checks: Any
     ) -> tuple[Any, Times | None]:
         """Return what ``validate_data`` does, and any times, which it cannot read."""
+        y, names = checks.get("y", "no_validation"), column_names(X)
+        if temporal:
+            validate_data(self, X, y, reset=reset, skip_check_array=True)
+        else:
+            checked = validate_data(self, X, reset=reset, dtype=np.float64, **checks)
+        if reset:
+            self._names = names or list(getattr(self, "feature_names_in_", []))
+        elif names and self._names and names != self._names:
+            raise ValueError(
+                f"the feature names must be those of the fit, {self._names}, got {names}"
+            )
         if not temporal:
-            return validate_data(self, X, reset=reset, dtype=np.float64, **checks), None
-        y = checks.get("y", "no_validation")
-        validate_data(self, X, y, reset=reset, skip_check_array=True)
-        X, times = with_times_as_numbers(X, list(getattr(self, "feature_names_in_", [])))
+            return checked, None
+        X, times = with_times_as_numbers(X, self._names)
         check = check_X_y if "y" in checks else check_array
         return check(X, estimator=self, **checks), times
 
     def _split(self, table: Floats, times: Times | None) -> tuple[Any, Floats]:
-        names = list(getattr(self, "feature_names_in_", []))
-        columns = position_columns(names, bool(times))
+        columns = position_columns(self._names, bool(times))
         places = Places.of(table[:, columns[:2]].T, name="X").at_times(times)
         return places, np.delete(table, columns, axis=1).T
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils import _safe_indexing
 
 from .._checks import as_floats, require
 from .._data.arrays import is_labelled
@@ -22,15 +21,30 @@ from .._warnings import warn
 _UNLIKE = 4.0
 
 
+def column_names(X: Any) -> list[str]:
+    """Return the names of a data frame's columns, if they are all text.
+
+    scikit-learn finds them only in the kinds of frame that its own version knows.
+    """
+    names = list(
+        X.column_names if hasattr(X, "column_names") else getattr(X, "columns", [])
+    )
+    return names if all(isinstance(name, str) for name in names) else []
+
+
 def with_times_as_numbers(X: Any, names: Sequence[str]) -> tuple[Any, Times]:
     """Return a table of numbers and its times, given any ``names`` of its columns."""
-    table = X if hasattr(X, "columns") else np.asarray(X, getattr(X, "dtype", object))
+    own = column_names(X)
+    table = X if own or hasattr(X, "iloc") else np.asarray(X, getattr(X, "dtype", object))
     if len(table.shape) != 2 or table.shape[1] < 3:
         raise ValueError(
             "the model has a time, so X must have the columns lat, lon and time, got "
             f"shape {table.shape}"
         )
-    columns = [_safe_indexing(table, k, axis=1) for k in range(table.shape[1])]
+    if own and not hasattr(table, "iloc"):
+        columns = [table[name] for name in own]
+    else:
+        columns = [getattr(table, "iloc", table)[:, k] for k in range(table.shape[1])]
     time = position_columns(names, True)[2]
     times = Times.of(columns[time], "X")
     columns[time] = times.numbers

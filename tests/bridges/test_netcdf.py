@@ -38,7 +38,7 @@ def hours(days):
 
 
 SPELLINGS = {
-    "dates": as_dates,
+    "dates": lambda days: as_dates(days).astype("M8[ns]"),
     "text": lambda days: as_dates(days).astype(str),
     "zone": lambda days: pd.DatetimeIndex(as_dates(days).astype("M8[s]"), tz="CET"),
     "nanoseconds": lambda days: as_dates(days).astype("M8[ns]") + np.timedelta64(7, "ns"),

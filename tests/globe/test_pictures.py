@@ -129,12 +129,15 @@ def test_titles_keep_all_their_characters(folder):
         return np.ptp(np.flatnonzero((band.max(axis=2) < 0.6).any(axis=0)))
 
     widths = np.array([width(k) for k in range(len(TITLES))])
-    # Matplotlib lays out the same font, and each character here is over 6 pixels wide.
+    # Matplotlib lays out the same font, with some 5 blank pixels at the ends. VTK may
+    # round each character's width to a pixel.
     font = get_font(findfont("DejaVu Sans"))
     font.set_size(22, 72)
     for title, found in zip(TITLES, widths, strict=True):
         font.set_text(title)
-        assert found == pytest.approx(font.get_width_height()[0] / 64, abs=6), title
+        assert found == pytest.approx(
+            font.get_width_height()[0] / 64, abs=5 + len(title) / 2
+        ), title
     assert np.all(widths[::2] > widths[1::2] + 8)
 
 

@@ -338,6 +338,14 @@ def test_the_regressor_reads_any_frame_by_its_names(table, times):
     regressor = sk.KrigeRegressor(MODEL, fixed=fixed).fit(frame, VALUES)
     wanted = sk.SparseKrige(MODEL, POS, VALUES)(POS)[0]
     np.testing.assert_allclose(regressor.predict(frame), wanted, atol=1e-9)
-    assert list(regressor.feature_names_in_) == ["lon", "time", "lat"]
     with pytest.raises(ValueError, match="feature names"):
         regressor.predict(table({"lat": POS[0], "lon": POS[1], "time": times}))
+
+
+@pytest.mark.parametrize("table", [pl.DataFrame, pa.table, pd.DataFrame])
+def test_the_regressor_does_so_without_a_time_too(table):
+    frame = table({"lon": POS[1, :60], "lat": POS[0, :60]})
+    regressor = sk.KrigeRegressor(fixed={"mu": 1, "nu": 1}).fit(
+        frame, np.sin(POS[0, :60] / 9)
+    )
+    np.testing.assert_array_equal(regressor.krige_.cond_pos, POS[:2, :60])
