@@ -317,11 +317,8 @@ def _checked(
     codes, valid = arguments.get("codes"), np.flatnonzero(is_valid(places.pos))
     if codes is None and arguments.get("robust"):
         is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
-        placed = whole.take(valid)
-        coordinates, codes = (
-            placed.metric.coordinates(placed.points),
-            np.zeros_like(is_free),
-        )
+        placed, codes = whole.take(valid), np.zeros_like(is_free)
+        coordinates = placed.metric.coordinates(placed.points)
         codes[..., valid] = fill_codes(coordinates, placed.values, is_free[..., valid])
     if codes is not None and codes.any():
         whole, values = replace(whole, codes=codes), np.where(codes, np.nan, values)

@@ -178,12 +178,8 @@ class Places:
         values = as_floats(found.values, name)
         lengths = [count for count in self.layout if count > 1]
         is_square = values.ndim > 1 and len(set(lengths)) < len(lengths)
-        if (
-            role == "data"
-            and is_square
-            and self.nodes.is_crossed
-            and not is_labelled(given)
-        ):
+        is_plain_data = role == "data" and not is_labelled(given)
+        if is_plain_data and is_square and self.nodes.is_crossed:
             raise ValueError(
                 f"{name} has no labels, so nothing says which of its axes is which of "
                 f"{tuple(self.labels.sizes)}; pass it as a DataArray with those names"

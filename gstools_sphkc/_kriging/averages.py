@@ -92,8 +92,7 @@ def _negligible(sizes: Floats) -> float:
     """Return the range up to which a structure averages out in cells of some widths.
 
     A station's offset does so in any cell that is ten times as wide, where it would add
-    less than a hundredth of its variance. A node must not stand for it, as it does for
-    the structures that are longer than the cell.
+    less than a hundredth of its variance, and a node would give it all of that.
     """
     return min(1.001 * STATION_RANGE, float(np.median(sizes)) / 10)
 

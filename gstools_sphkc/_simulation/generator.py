@@ -103,10 +103,8 @@ def _check_for_ticks(times: Floats, duration: float) -> None:
             f"times near {size:.3g} are too large for time_scale={duration:g}; {advice}"
         )
     are_whole = np.all(np.abs(times - np.round(times)) <= 4 * np.spacing(size))
-    gaps, is_usual = (
-        np.diff(np.unique(times)),
-        _USUAL_NUMBERS[0] < size < _USUAL_NUMBERS[1],
-    )
+    is_usual = _USUAL_NUMBERS[0] < size < _USUAL_NUMBERS[1]
+    gaps = np.diff(np.unique(times))
     are_apart = gaps.size and gaps.min() > duration
     may_be_days = duration < _LONGEST and not is_usual
     if size > _LARGEST_DAY and are_whole and (are_apart or may_be_days):

@@ -148,7 +148,6 @@ def _normalizer(described: dict[str, Any]) -> gs.normalizer.Normalizer:
 def _check_signs(arguments: dict[str, float]) -> None:
     """GSTools would drop the sign of some arguments, and has no bounds for others."""
     for name, value in arguments.items():
-        if (name in _POSITIVE and value <= 0) or (
-            name in ("var", "nugget") and value < 0
-        ):
+        is_negative = name in ("var", "nugget") and value < 0
+        if is_negative or (name in _POSITIVE and value <= 0):
             raise ValueError(f"it holds the impossible {name} {value}")
