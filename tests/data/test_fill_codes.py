@@ -36,7 +36,11 @@ def test_codes_are_flagged_and_do_no_harm(kind, is_code, code):
     assert np.all(krige.outlier_probability[is_code] > 0.99)
     assert np.mean(krige.outlier_probability[~is_code] > 0.5) <= 0.005
     clean = robustly(kind, FIELD[~is_code], POS[:, ~is_code])
-    np.testing.assert_allclose(krige(TARGETS), clean(TARGETS), atol=0.05)
+    (mean, variance), expected = krige(TARGETS), clean(TARGETS)
+    np.testing.assert_allclose((mean, variance), expected, atol=0.05)
+    # Where the variance is small, these two are the tighter bounds.
+    assert np.all(np.abs(mean - expected[0]) < np.sqrt(variance) / 2)
+    np.testing.assert_allclose(variance, expected[1], rtol=0.2)
 
 
 def test_a_code_among_the_real_values():

@@ -338,6 +338,9 @@ def test_the_regressor_reads_any_frame_by_its_names(table, times):
     regressor = sk.KrigeRegressor(MODEL, fixed=fixed).fit(frame, VALUES)
     wanted = sk.SparseKrige(MODEL, POS, VALUES)(POS)[0]
     np.testing.assert_allclose(regressor.predict(frame), wanted, atol=1e-9)
+    if table is pd.DataFrame:
+        # scikit-learn sets this, and only pandas is known to all its versions.
+        assert list(regressor.feature_names_in_) == ["lon", "time", "lat"]
     with pytest.raises(ValueError, match="feature names"):
         regressor.predict(table({"lat": POS[0], "lon": POS[1], "time": times}))
 
