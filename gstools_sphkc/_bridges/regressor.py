@@ -249,22 +249,25 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         self, X: Any, temporal: bool, reset: bool, **checks: Any
     ) -> tuple[Any, Times | None]:
         """Return what ``validate_data`` does, and any times, which it cannot read."""
-        y, names = checks.get("y", "no_validation"), column_names(X)
-        if temporal:
-            validate_data(self, X, y, reset=reset, skip_check_array=True)
-        else:
+        if not temporal:
             checked = validate_data(self, X, reset=reset, dtype=np.float64, **checks)
+            self._check_names(column_names(X), reset)
+            return checked, None
+        y = checks.get("y", "no_validation")
+        validate_data(self, X, y, reset=reset, skip_check_array=True)
+        self._check_names(column_names(X), reset)
+        X, times = with_times_as_numbers(X, self._names)
+        check = check_X_y if "y" in checks else check_array
+        return check(X, estimator=self, **checks), times
+
+    def _check_names(self, names: list[str], reset: bool) -> None:
+        """Keep the names of a fit's columns, or refuse others than those."""
         if reset:
             self._names = names or list(getattr(self, "feature_names_in_", []))
         elif names and self._names and names != self._names:
             raise ValueError(
                 f"the feature names must be those of the fit, {self._names}, got {names}"
             )
-        if not temporal:
-            return checked, None
-        X, times = with_times_as_numbers(X, self._names)
-        check = check_X_y if "y" in checks else check_array
-        return check(X, estimator=self, **checks), times
 
     def _split(self, table: Floats, times: Times | None) -> tuple[Any, Floats]:
         columns = position_columns(self._names, bool(times))

@@ -77,16 +77,12 @@ def time_rank(name: Any, attrs: Mapping[str, Any], values: Any) -> int:
 
 def time_coordinate(array: Any) -> Any:
     """Return the coordinate that holds the times of an array's values, or None."""
-    every = list(array.coords.values()) if is_labelled(array) else []
-    return max(
-        (c for c in every if time_rank(c.name, c.attrs, c.values)),
-        key=lambda c: (
-            time_rank(c.name, c.attrs, c.values),
-            c.name in array.dims,
-            c.ndim,
-        ),
-        default=None,
-    )
+    ranks = {
+        key: (rank, key in array.dims, c.ndim)
+        for key, c in (array.coords.items() if is_labelled(array) else [])
+        if (rank := time_rank(key, c.attrs, c.values))
+    }
+    return array.coords[max(ranks, key=ranks.__getitem__)] if ranks else None
 
 
 def is_run(coordinate: Any) -> bool:

@@ -85,13 +85,12 @@ def by_place(
     xr, picks = xarray(), {}
     degrees = in_degrees([unpacked(places.get(axis)) for axis in (0, 1)], name)
     own, wanted = list(degrees), [nodes.lat, nodes.lon]
-    texts: dict[float, Any] = {}
+    numbered: list[tuple[Floats, Times]] = []
     if nodes.times and TIME in places:
         both = Times.of(places[TIME], name), nodes.times
         numbers = same_times(*both, name)
         own, wanted = [*own, numbers[0]], [*wanted, numbers[1]]
-        for times, each in zip(both, numbers, strict=True):
-            texts |= dict(zip(each.ravel().tolist(), times.labels.ravel(), strict=True))
+        numbered = list(zip(numbers, both, strict=True))
     # Coordinates that share a dimension are matched together, the longitude last.
     groups: list[list[int]] = []
     for axis in sorted(places, key=[TIME, 0, 1].index):
@@ -112,7 +111,7 @@ def by_place(
             {k: places[k].name for k in axes},
             name,
             role != "data" and len(sizes) == 1 and axes == [0, 1],
-            texts,
+            numbered,
         )
         indices = np.unravel_index(index.reshape(theirs.shape[1:]), [*sizes.values()])
         for dim, along in zip(sizes, indices, strict=True):
@@ -129,11 +128,11 @@ def _matched(
     keys: dict[int, Hashable],
     name: str,
     may_be_near: bool,
-    times: dict[float, Any],
+    numbered: list[tuple[Floats, Times]],
 ) -> Indices:
     """Return the column of our labels that is each column of theirs.
 
-    ``keys`` says what the rows are: degrees, or the numbers of some ``times``.
+    ``keys`` says what the rows are: degrees, or the numbers of ``numbered`` times.
     """
     is_angle = np.array([[k != TIME] for k in keys])
 
@@ -149,9 +148,13 @@ def _matched(
         circle = np.degrees([cosdg(last), sindg(last)]) if 1 in keys else [last]
         return np.column_stack([*others, *circle, 1e-7 * last])
 
+    def time(number: float) -> Any:
+        found = [label for each, t in numbered for label in t.labels[each == number][-1:]]
+        return found[-1] if found else number
+
     def label(column: Floats) -> str:
         return ", ".join(
-            f"{key}={times.get(v, v) if k == TIME else f'{v:.7g}'}"
+            f"{key}={time(v) if k == TIME else f'{v:.7g}'}"
             for (k, key), v in zip(keys.items(), column, strict=True)
         )
 

@@ -314,9 +314,10 @@ def _checked(
         labels=labels,
         drift_labels=drift_labels[-1],
     )
-    codes, valid = arguments.get("codes"), np.flatnonzero(is_valid(places.pos))
+    codes = arguments.get("codes")
     if codes is None and arguments.get("robust"):
         is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
+        valid = np.flatnonzero(is_valid(places.pos))
         placed, codes = whole.take(valid), np.zeros_like(is_free)
         coordinates = placed.metric.coordinates(placed.points)
         codes[..., valid] = fill_codes(coordinates, placed.values, is_free[..., valid])

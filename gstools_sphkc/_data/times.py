@@ -230,9 +230,8 @@ def _counted_from(counts: Floats, unit: str, origin: str, calendar: str) -> Any:
         start = decoded([0], "days")
         start = (start if start.dtype == object else start.astype("M8[us]")).item()
         months, rows = np.unique(known * _BY_CALENDAR[name][0], return_inverse=True)
-        dates = _of_one_kind([_months_later(start, m) for m in months.tolist()], unit)[
-            rows
-        ]
+        distinct = [_months_later(start, count) for count in months.tolist()]
+        dates = _of_one_kind(distinct, unit)[rows]
     else:
         dates = decoded(7 * known, "days") if name == "weeks" else decoded(known, name)
         if dates.dtype.kind == "M" and name != "nanoseconds":
@@ -298,10 +297,11 @@ def _of_one_kind(given: Any, name: str) -> Any:
         each = [_in_utc(entry) for entry in entries]
     except ValueError as error:
         raise ValueError(f"times in {name} must be numbers or dates: {error}") from None
-    dates, safe = np.array(each, "M8[ns]"), np.array(each, "M8[us]")
-    has_nanoseconds = any(date.dtype == dates.dtype for date in each)
-    if not (has_nanoseconds and np.array_equal(dates.astype(safe.dtype), safe)):
-        dates = safe
+    dates = np.array(each, "M8[us]")
+    if np.dtype("M8[ns]") in {date.dtype for date in each}:
+        # Nanoseconds are kept unless some date is beyond their reach.
+        finer = np.array(each, "M8[ns]")
+        dates = finer if np.array_equal(finer.astype(dates.dtype), dates) else dates
     found = np.full(array.shape, None, dates.dtype)
     found[~missing] = dates
     return found
@@ -353,7 +353,9 @@ def _of_text(text: str) -> np.datetime64:
     month, day = part["month"] or part["lone_month"] or "01", part["day"] or "01"
     clock = ":".join(part[key] or "00" for key in ("hour", "minute", "second"))
     date = np.datetime64(f"{part['year']}-{month}-{day}T{clock}{part['fraction'][:7]}")
-    zone = (part["zone"] or "+00") + (part["zone_minute"] or "00")
+    if not part["zone"]:
+        return date
+    zone = part["zone"] + (part["zone_minute"] or "00")
     return date - np.timedelta64(datetime.datetime.strptime(zone, "%z").utcoffset())
 
 

@@ -32,7 +32,7 @@ from .._types import (
 from .._warnings import warn
 from .optimiser.alternation import fit_in_turns
 from .optimiser.problem import Estimate
-from .parameters import fix_parameters, undetermined, warn_if_undetermined
+from .parameters import fix_parameters, warn_if_undetermined
 from .sampled_lags import SampledLags, note_lags, noted_lags
 from .transforms import POWER_PARAMETERS, with_transform
 
@@ -88,8 +88,7 @@ def fitted(
     DriftBasis(data.design).warn_if_dependent()
     warn_if_undetermined(model, fixed, data.rows.points)
     warn_of_copies(data.sample_as_given, fixed)
-    unfitted = fixed | undetermined(model, data.rows.points)
-    note_lags(estimate.model, SampledLags.of(estimate.model, unfitted, data.rows.points))
+    note_lags(estimate.model, SampledLags.of(estimate.model, fixed, data.rows.points))
     warn_if_unreliable(estimate)
     warn_if_uncorrelated(covariance_of(estimate.model), data.rows.points)
     is_chosen = data.is_auto and not is_identity(data.transform.normalizer)

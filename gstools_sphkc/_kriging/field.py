@@ -46,7 +46,9 @@ class KrigedField(Conditioned, Latent):
         self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
     ) -> Any:
         """Check and store the targets, (lat, lon) in degrees and any time."""
-        return self._set_places(Places.of(pos, mesh_type, "pos", self.temporal), info)
+        places = Places.of(pos, mesh_type, "pos", self.temporal)
+        places = places.counted_like(self._rows.places, "the targets", "the data")
+        return self._set_places(places, info)
 
     @property
     def pos(self) -> Any:
@@ -82,8 +84,6 @@ class KrigedField(Conditioned, Latent):
         return places.counted_like(data, "the targets", "the data")
 
     def _set_places(self, places: Places, info: bool = False) -> Any:
-        if self.temporal:
-            places = places.counted_like(self._rows.places, "the targets", "the data")
         self._last_places = places
         return super().set_pos(places.axes, places.mesh_type, info)
 
