@@ -11,7 +11,7 @@ import numpy as np
 from measure import scores
 
 import gstools_sphkc as sk
-from gstools_sphkc._data.positions import points_of
+from gstools_sphkc._geometry.points import Points
 from gstools_sphkc._models.adapter import covariance_of
 
 TRUTHS = {
@@ -26,7 +26,7 @@ def held_out(truth, count, seed):
     """Return 60 values in a box of 30°, with their means and variances from others."""
     rng = np.random.default_rng(seed)
     pos = rng.uniform(0, 30, (2, count + 60))
-    matrix = covariance_of(truth).dense_matrix(*[points_of(pos)] * 2)
+    matrix = covariance_of(truth).dense_matrix(*[Points.at(*pos)] * 2)
     root = np.linalg.cholesky(matrix + truth.nugget * np.eye(len(matrix)))
     values = root @ rng.normal(size=len(matrix))
     krige = sk.SubsetKrige(sk.StepKernelSphere(), pos[:, :count], values[:count])

@@ -63,7 +63,7 @@ def uniform_problem(count, neighbours):
 
 def factor_by_us():
     """Time the ordering and the factorisation, which is the work that CHOLMOD does."""
-    from gstools_sphkc._data.positions import points_of
+    from gstools_sphkc._geometry.points import Points
     from gstools_sphkc._linalg.dissection import Dissection
     from gstools_sphkc._linalg.multifrontal import SparseFactor
     from gstools_sphkc._models.adapter import covariance_of
@@ -71,7 +71,7 @@ def factor_by_us():
     warm_up()
     model, pos, values = uniform_problem(100_000, 100)
     whole = seconds(lambda: sk.SparseKrige(model, pos, values))
-    covariance, points = covariance_of(model), points_of(pos)
+    covariance, points = covariance_of(model), Points.at(*pos)
     pairs = covariance.close_pairs(points, points)
     entries, diagonal = covariance.at(pairs), np.full(100_000, model.sill)
     return whole, seconds(

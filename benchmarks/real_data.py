@@ -12,7 +12,7 @@ from datasets import gpboost, load
 from scipy.special import ndtri
 
 import gstools_sphkc as sk
-from gstools_sphkc._data.positions import points_of
+from gstools_sphkc._geometry.points import Points
 
 BOTH = {"normalizer": "auto", "robust": True}
 OPTIONS = {
@@ -44,7 +44,7 @@ def by_us(train, test, options, with_nugget):
     found = krige.distribution(test[:2], ext_drift=test[3:])
     elapsed = time.perf_counter() - start
     if not with_nugget:
-        variance = found._places.deviation**2 - krige._merger.nugget(points_of(test[:2]))
+        variance = found._places.deviation**2 - krige._merger.nugget(Points.at(*test[:2]))
         found._places = found._places._replace(deviation=np.sqrt(variance))
     return found, elapsed
 

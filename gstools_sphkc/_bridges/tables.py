@@ -14,6 +14,7 @@ from .._data.observations import NuggetWeights
 from .._data.times import Times
 from .._geometry.metric import Metric
 from .._geometry.partition import nearest_others
+from .._geometry.points import Points
 from .._types import Floats
 from .._warnings import warn
 
@@ -97,7 +98,7 @@ def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any
     return data
 
 
-def _warn_if_unlike(points: Floats, fields: Floats) -> None:
+def _warn_if_unlike(points: Points, fields: Floats) -> None:
     """One covariance for variables of different sizes gives each the wrong errors."""
     if fields.ndim > 1 and len(points) > 20:
         nearest = nearest_others(Metric.of(points, fields).coordinates(points), 1)[:, 0]

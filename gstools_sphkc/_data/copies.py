@@ -14,7 +14,7 @@ def warn_of_copies(data: Sample, fixed: set[str]) -> None:
     """Warn if a nugget is to be fitted to data of which many are copies of others."""
     if "nugget" in fixed or data.errors is not None:
         return
-    first, places = place_labels(data.points)
+    first, places = place_labels(data.points.table)
     if len(first) == len(places):
         return
     repeats = copies = 0

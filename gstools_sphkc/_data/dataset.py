@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
+from .._geometry.points import Points
 from .._locks import cached_property
 from .._types import Flags, Floats, OfPlace
 from .._warnings import warn
@@ -32,7 +33,7 @@ class Targets(NamedTuple):
     """Where a field is asked for."""
 
     places: Places
-    points: Floats
+    points: Points
     design: Floats
     #: False where an external drift is missing. The design holds zeros there.
     known: Flags

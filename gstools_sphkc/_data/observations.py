@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
 from .._geometry.metric import Metric
+from .._geometry.points import Points
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 from .._warnings import warn
@@ -73,7 +74,7 @@ class Observations:
         return self.places.pos
 
     @property
-    def points(self) -> Floats:
+    def points(self) -> Points:
         """The places as unit vectors, with any time."""
         return self.places.points
 

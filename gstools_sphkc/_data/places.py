@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._checks import as_floats, require
-from .._geometry.sphere import unit_vectors
+from .._geometry.points import Points
 from .._locks import cached_property
 from .._types import Floats, Indices, MeshType, Offset
 from .alignment import aligned
@@ -147,9 +147,9 @@ class Places:
         return np.array(self.axes)
 
     @cached_property
-    def points(self) -> Floats:
+    def points(self) -> Points:
         """The places as unit vectors, with any time."""
-        return unit_vectors(*self.pos)
+        return Points.at(*self.pos)
 
     @property
     def nodes(self) -> Nodes:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._checks import require
 from .._geometry.cells import Cells, even_meridians
+from .._geometry.points import Points
 from .._types import Flags, Floats, Indices, Positions
 from .dataset import Dataset
 from .places import Places
@@ -30,7 +31,7 @@ class Regions(NamedTuple):
 
     weights: sparse.csr_array
     pos: Floats
-    points: Floats
+    points: Points
     design: Floats
     lattice: Lattice | None = None
     #: If given, regions with one label are turned copies of each other.
@@ -82,7 +83,7 @@ class Grid:
             one.times, one._drift = self.times[k : k + 1], self._drift[..., k : k + 1]
             yield one
 
-    def some_points(self) -> Floats:
+    def some_points(self) -> Points:
         """Return a coarse sample of the nodes and times, with the first and the last."""
         axes = *self.places.axes, *self.times.T
         few = [a[np.linspace(0, a.size - 1, min(a.size, 7)).astype(int)] for a in axes]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._geometry.partition import place_labels
+from .._geometry.points import Points
 from .._types import Floats
 
 #: Noise below this share of the field's variance cannot keep a matrix definite.
@@ -12,11 +13,11 @@ _NO_NOISE = 1e-12
 class Repeats:
     """Merges data at one place into their average, if they have no ``noise``."""
 
-    def __init__(self, points: Floats, noise: Floats, variance: Floats | float) -> None:
+    def __init__(self, points: Points, noise: Floats, variance: Floats | float) -> None:
         leader = np.arange(len(points))
         rows = np.flatnonzero(noise <= _NO_NOISE * variance)
         if rows.size:
-            first, labels = place_labels(points[rows])
+            first, labels = place_labels(points[rows].table)
             leader[rows] = rows[first[labels]]
         self.first, self.labels, self.counts = np.unique(
             leader, return_inverse=True, return_counts=True

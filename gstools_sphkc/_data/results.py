@@ -215,7 +215,7 @@ def _distinct_places(
     if whole.mesh_type == "structured":
         return places, np.arange(whole.size) // max(whole.shape[2], 1), None
     if not repeated:
-        rows, where = place_labels(places.points)
+        rows, where = place_labels(places.points.xyz)
         return places.take(rows), where, None
     first = tuple(0 if k in repeated else np.s_[:] for k in range(len(whole.layout)))
     places = Places.of([axis.reshape(whole.layout)[first] for axis in places.axes])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._geometry.metric import Metric
+from .._geometry.points import VARIABLE, Points
 from .._types import Flags, Floats, Indices
 from .drift import DriftBasis
 from .repeats import Repeats
@@ -28,7 +29,7 @@ class Sample(NamedTuple):
     the data's length may then have those columns too.
     """
 
-    points: Floats
+    points: Points
     values: Floats
     design: Floats
     #: Error variances in place of the nugget, and on top of it.
@@ -50,16 +51,16 @@ class Sample(NamedTuple):
     @property
     def is_primary(self) -> Flags:
         """Which rows are not those of a secondary variable. They come first."""
-        return np.asarray(~self.points[:, 4:].any(axis=1))
+        return np.asarray(self.points.labels(VARIABLE) == 0)
 
     @property
     def variables(self) -> int:
         """The number of variables."""
-        return 1 + int(self.points[:, 4:].max(initial=0))
+        return 1 + int(self.points.labels(VARIABLE).max(initial=0))
 
     def rows_of(self, variable: int) -> Indices:
         """Return the rows of one of several variables."""
-        return np.flatnonzero(self.points[:, 4] == variable)
+        return np.flatnonzero(self.points.labels(VARIABLE) == variable)
 
     def take(self, rows: Indices) -> "Sample":
         """Return some of the rows."""

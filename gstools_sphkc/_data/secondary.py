@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from .._geometry.sphere import of_variable
+from .._geometry.points import VARIABLE, Points
 from .._types import Floats
 from .._warnings import warn
 from .dataset import Dataset
@@ -135,8 +135,10 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> S
         for s in others
     ]
     every, count = [first, *others], len(first.points)
-    points = np.vstack([of_variable(s.points, k) for k, s in enumerate(every)])
-    constants = points[:, 4:] == 1 + np.arange(len(others))
+    points = Points.stacked(
+        *(s.points.with_columns({VARIABLE: k}) for k, s in enumerate(every))
+    )
+    constants = points.labels(VARIABLE)[:, None] == 1 + np.arange(len(others))
     slopes = linalg.block_diag(first.design, *(s.design[:, 1:] for s in others))
 
     def padded(array: Floats | None, value: float = 0.0) -> Any:
@@ -151,7 +153,7 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> S
     if first.sites:
         each = [first.sites, *(first_sites(s, primary.robust) for s in others)]
         sites = Sites(*np.concatenate(each, axis=1))
-    metric = max(every, key=lambda s: (s.metric.length > 0, s is first)).metric
+    metric = max(every, key=lambda s: (len(s.metric.axes), s is first)).metric
     return Sample(
         points,
         np.concatenate([s.values for s in every]),
@@ -165,12 +167,12 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> S
     )
 
 
-def as_primary(data: Sample, points: Floats, design: Floats) -> tuple[Floats, Floats]:
+def as_primary(data: Sample, points: Points, design: Floats) -> tuple[Points, Floats]:
     """Give targets and their design the columns of a `stacked` sample."""
     if (before := data.variables - 1) == 0:
         return points, design
     after = data.design.shape[1] - before - design.shape[1]
-    return of_variable(points, 0), np.pad(design, ((0, 0), (before, after)))
+    return points.with_columns({VARIABLE: 0}), np.pad(design, ((0, 0), (before, after)))
 
 
 def _spread(values: Floats) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._geometry.ovals import MAX_MAJOR_AXIS
 from .._geometry.partition import SAME_PLACE
+from .._geometry.points import TIME, Points
 from .._models.adapter import is_compact
 from .._models.terms import (
     assign,
@@ -88,23 +89,23 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
     return fixed
 
 
-def undetermined(model: gs.CovModel, points: Floats) -> set[str]:
+def undetermined(model: gs.CovModel, points: Points) -> set[str]:
     """Return the parameters that data at one time, or at one place, cannot tell."""
     if not model.temporal:
         return set()
     stems: tuple[str, ...] = ()
-    if not np.ptp(points[:, 3]):
+    if not np.ptp(points.columns[TIME]):
         stems = "time_scale", "anis"
-    elif np.ptp(points[:, :3], axis=0).max() < SAME_PLACE:
+    elif np.ptp(points.xyz, axis=0).max() < SAME_PLACE:
         has_kernel = any(hasattr(part, "steps") for part in components(model))
         stems = ("len_scale", "mu", "nu") if has_kernel else ("len_scale",)
     return {k for k in parameter_values(model) if k.rstrip("_0123456789") in stems}
 
 
-def warn_if_undetermined(model: gs.CovModel, fixed: set[str], points: Floats) -> None:
+def warn_if_undetermined(model: gs.CovModel, fixed: set[str], points: Points) -> None:
     """Name the parameters that a fit leaves as they were."""
     if names := sorted(undetermined(model, points) - fixed):
-        where = "at one place" if np.ptp(points[:, 3]) else "at one time"
+        where = "at one place" if np.ptp(points.columns[TIME]) else "at one time"
         warn(
             f"all data are {where}, so {', '.join(names)} cannot be fitted, and results "
             "elsewhere rest on what the model was given; fix that by name to silence this"

@@ -14,8 +14,9 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.metric import Metric
-from .._geometry.pairs import separations
+from .._geometry.pairs import CrossPairs
 from .._geometry.partition import SAME_PLACE, shuffled
+from .._geometry.points import TIME, Points
 from .._geometry.sphere import arc
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
@@ -57,7 +58,7 @@ class SampledLags(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: gs.CovModel, fixed: set[str], points: Floats
+        cls, model: gs.CovModel, fixed: set[str], points: Points
     ) -> SampledLags | None:
         """Describe the fit of a temporal model; None if it leaves no such doubt."""
         if not model.temporal:
@@ -75,7 +76,7 @@ class SampledLags(NamedTuple):
         in_time = _fitted(model, fixed, "time_scale", "anis")
         return cls((in_space, in_time), steps, extents, speeds)
 
-    def warn_if_unseen(self, model: gs.CovModel, data: Floats, targets: Floats) -> None:
+    def warn_if_unseen(self, model: gs.CovModel, data: Points, targets: Points) -> None:
         """Warn if kriging from some data to the targets needs lags that were not seen."""
         now = parameter_values(model)
         # A range that the user has since replaced no longer comes from the fit.
@@ -120,17 +121,17 @@ def noted_lags(model: gs.CovModel) -> SampledLags | None:
     return lags and SampledLags(*lags)
 
 
-def _some(points: Floats) -> Floats:
+def _some(points: Points) -> Points:
     """Return a sample of the points that does not depend on their order."""
-    points = points[:, :4]
+    points = points.only(TIME)
     if len(points) > _SAMPLED:
         points = points[shuffled(Metric.spanning(points).coordinates(points))[:_SAMPLED]]
     return points
 
 
-def _lags(left: Floats, right: Floats) -> Lags:
-    chords, lags = separations(left, right)
-    return chords, np.asarray(lags)
+def _lags(left: Points, right: Points) -> Lags:
+    pairs = CrossPairs(left, right)
+    return pairs.chords.reshape(pairs.shape), pairs.lags(TIME).reshape(pairs.shape)
 
 
 def _typical_step(lags: Floats, same: float) -> float:
@@ -139,9 +140,9 @@ def _typical_step(lags: Floats, same: float) -> float:
 
 
 def _steady_extents(model: gs.CovModel, lags: Lags) -> tuple[float, float]:
-    angle, lag = float(arc(np.median(lags[0]))), np.median(lags[1])
-    origin = np.array([[1.0, 0, 0, 0]])
-    apart = np.array([[np.cos(angle), np.sin(angle), 0, 0], [1, 0, 0, lag]])
+    angle, lag = np.degrees(arc(np.median(lags[0]))), np.median(lags[1])
+    origin = Points.at(*np.zeros((3, 1)))
+    apart = Points.at(np.zeros(2), np.array([angle, 0]), np.array([0, lag]))
     is_steady = _correlations(covariance_of(model), origin, apart)[0] > _STEADY
     in_space, in_time = np.where(is_steady, [a.max() for a in lags], np.inf).tolist()
     return in_space, in_time
@@ -158,7 +159,7 @@ def _speeds_of_track(
     return (float(low), float(high)) if is_long and high < _ALIKE**2 * low else None
 
 
-def _correlations(covariance: Covariance, left: Floats, right: Floats) -> Floats:
+def _correlations(covariance: Covariance, left: Points, right: Points) -> Floats:
     return covariance.dense_matrix(left, right) / (
         covariance.variance(left[:1]) or np.inf
     )

@@ -1,4 +1,8 @@
-"""One distance in space and time, to tell which data are near each other."""
+"""One distance over the place and all further coordinates, to tell which data are near.
+
+Searches for neighbours take a metric's `coordinates`: plain rows of numbers, between
+which that distance is the straight-line one.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,9 +11,9 @@ from scipy.spatial import KDTree
 
 from .._types import Floats
 from .partition import place_labels, shuffled
-from .sphere import has_time, in_space
+from .points import Points
 
-#: Times are rounded to this share of their span, so that their unit cannot break a tie.
+#: A column is rounded to this share of its span, so that its unit cannot break a tie.
 _RESOLUTION = 2.0**-24
 #: A metric is judged by so many neighbours of so many data.
 _NEIGHBOURS, _JUDGED = 100, 500
@@ -17,80 +21,132 @@ _NEIGHBOURS, _JUDGED = 100, 500
 _ALIKE = 0.005
 
 
+class Axis(NamedTuple):
+    """A column whose ``span`` from ``start`` on counts as a chord of some ``length``."""
+
+    column: str
+    start: float
+    span: float
+    length: float = 1.0
+
+
 class Metric(NamedTuple):
-    """The ``span`` of time from ``start`` on counts as a chord of some ``length``."""
+    """The chord on the unit sphere, and an axis for each coordinate that varies."""
 
-    start: float = 0.0
-    span: float = 0.0
-    #: 0 if there is just one time, or none.
-    length: float = 0.0
+    axes: tuple[Axis, ...] = ()
 
     @classmethod
-    def spanning(cls, points: Floats) -> "Metric":
-        """Return the one in which all times lie within a radius of the sphere."""
-        if not (has_time(points) and len(points) and (span := np.ptp(points[:, 3]))):
-            return cls()
-        return cls(float(points[:, 3].min()), float(span), 1.0)
+    def spanning(cls, points: Points) -> "Metric":
+        """Return the one in which each axis is as long as a radius of the sphere."""
+        columns = {name: points.columns[name] for name in points.axes if len(points)}
+        axes = (Axis(k, float(v.min()), float(np.ptp(v))) for k, v in columns.items())
+        return cls(tuple(axis for axis in axes if axis.span))
 
     @classmethod
-    def of(cls, points: Floats, values: Floats) -> "Metric":
+    def of(cls, points: Points, values: Floats) -> "Metric":
         """Return the one in which near data differ least.
 
         Its spheres then follow the contours of the variogram. Ranks stand in for the
         values, so that neither a transform nor a few wild values can change it.
         """
-        unit = cls.spanning(points)
-        if not unit.length:
-            return unit
+        metric = cls.spanning(points)
+        if not metric.axes:
+            return metric
         field = min(np.atleast_2d(values), key=lambda row: np.isnan(row).sum())
         rows = np.flatnonzero(~np.isnan(field))
-        scaled = unit.coordinates(points[rows])
-        order = shuffled(scaled)
-        scaled, field = scaled[order], field[rows[order]]
-        _, labels, counts = np.unique(field, return_inverse=True, return_counts=True)
+        rows = rows[shuffled(metric.coordinates(points[rows]))]
+        _, labels, counts = np.unique(
+            field[rows], return_inverse=True, return_counts=True
+        )
         ranks = (np.cumsum(counts) - counts / 2)[labels]
-        places = in_space(scaled)
-        places, times = places[place_labels(places)[0]], np.unique(scaled[:, 3])
-        if min(len(places), times.size) < 2:
-            return unit
-        nearest = 1 + np.arange(min(_NEIGHBOURS, rows.size // 4 + 1))
+        for axis in metric.axes:
+            length = _best_length(metric.scaled(points[rows]), axis.column, ranks)
+            metric = metric.stretched(axis.column, length)
+        return metric
 
-        def difference(power: int) -> float:
-            stretched = scaled * [1, 1, 1, 2.0**power]
-            tree = KDTree(stretched, balanced_tree=False, compact_nodes=False)
-            near = tree.query(stretched[:_JUDGED], nearest)[1]
-            return float(np.abs(ranks[near] - ranks[:_JUDGED, None]).mean())
+    @property
+    def lengths(self) -> Floats:
+        """The length of each axis."""
+        return np.array([axis.length for axis in self.axes])
 
-        # From all times within the places' spacing, to each further than their extent
-        spacing = np.median(KDTree(places).query(places[:_JUDGED], [2])[0])
-        extent = np.linalg.norm(places - places[0], axis=1).max()
-        ends = spacing, extent, extent / np.median(np.diff(times))
-        low, middle, high = np.log2(ends).round().astype(int).tolist()
-        found = {power: difference(power) for power in range(low, high + 2, 2)}
+    def stretched(self, column: str, factor: float) -> "Metric":
+        """Return the same with the axis of one column longer by a factor."""
+        return Metric(
+            tuple(
+                a._replace(length=factor * a.length) if a.column == column else a
+                for a in self.axes
+            )
+        )
 
-        def best() -> int:
-            limit = (1 + _ALIKE) * min(found.values())
-            good = (power for power, value in found.items() if value <= limit)
-            return min(good, key=lambda power: abs(power - middle))
-
-        found |= {power: difference(power) for power in (best() - 1, best() + 1)}
-        return unit._replace(length=2.0 ** best())
-
-    def extended(self, points: Floats) -> "Metric":
-        """Return the same over the times of more points."""
+    def extended(self, points: Points) -> "Metric":
+        """Return the same over the spans of more points."""
         whole = self.spanning(points)
-        if not self.length:
-            return whole
-        # Rounded, as the times are.
-        return whole._replace(length=self.length * round(whole.span / self.span, 6))
+        spans = {axis.column: axis.span for axis in whole.axes}
+        for column, _, span, length in self.axes:
+            # The ratio is rounded for the same reason as the coordinates are.
+            whole = whole.stretched(column, length * round(spans[column] / span, 6))
+        return whole
 
-    def coordinates(self, points: Floats) -> Floats:
-        """Return points between which it is the straight-line distance."""
-        if not self.length:
-            return in_space(points)
-        steps = np.round((points[:, 3] - self.start) / self.span / _RESOLUTION)
-        return np.column_stack([points[:, :3], steps * (_RESOLUTION * self.length)])
+    def scaled(self, points: Points) -> Points:
+        """Return the points with just the axes as columns, each turned into a chord."""
+        columns = {}
+        for column, start, span, length in self.axes:
+            steps = np.round((points.columns[column] - start) / span / _RESOLUTION)
+            columns[column] = steps * (_RESOLUTION * length)
+        return Points(points.xyz, columns)
 
-    def lag(self, chord: Any) -> Any:
-        """Return the time that counts as much as a chord."""
-        return chord * self.span / (self.length or 1.0)
+    def coordinates(self, points: Points) -> Floats:
+        """Return rows between which the metric is the straight-line distance."""
+        return self.scaled(points).table
+
+    def clipped(self, points: Points) -> Floats:
+        """Return `coordinates`, with any point beyond an axis moved to its end."""
+        scaled = self.scaled(points)
+        for column, *_, length in self.axes:
+            np.clip(scaled.columns[column], 0, length, out=scaled.columns[column])
+        return scaled.table
+
+    def points(self, coordinates: Floats) -> Points:
+        """Invert `coordinates`."""
+        scaled = Points.of_table(coordinates, (axis.column for axis in self.axes))
+        columns = {
+            column: start + self.lag(column, scaled.columns[column])
+            for column, start, *_ in self.axes
+        }
+        return Points(scaled.xyz, columns)
+
+    def lag(self, column: str, chord: Any) -> Any:
+        """Return the lag in a column that counts as a chord; 0 if it has no axis."""
+        axes = (axis for axis in self.axes if axis.column == column)
+        return sum((chord * axis.span / axis.length for axis in axes), 0 * chord)
+
+
+def _best_length(points: Points, column: str, ranks: Floats) -> float:
+    """Return the power of 2 by which to stretch a column, so that neighbours agree."""
+    places = points.xyz[place_labels(points.xyz)[0]]
+    levels = np.unique(points.columns[column])
+    if min(len(places), levels.size) < 2:
+        return 1.0
+    nearest = 1 + np.arange(min(_NEIGHBOURS, len(points) // 4 + 1))
+
+    def difference(power: int) -> float:
+        table = points.with_columns({column: points.columns[column] * 2.0**power}).table
+        tree = KDTree(table, balanced_tree=False, compact_nodes=False)
+        near = tree.query(table[:_JUDGED], nearest)[1]
+        return float(np.abs(ranks[near] - ranks[:_JUDGED, None]).mean())
+
+    # At the shortest, the whole axis lies within the spacing of the places. At the
+    # longest, each of its steps is longer than their extent.
+    spacing = np.median(KDTree(places).query(places[:_JUDGED], [2])[0])
+    extent = np.linalg.norm(places - places[0], axis=1).max()
+    ends = spacing, extent, extent / np.median(np.diff(levels))
+    low, middle, high = np.log2(ends).round().astype(int).tolist()
+    found = {power: difference(power) for power in range(low, high + 2, 2)}
+
+    def best() -> int:
+        limit = (1 + _ALIKE) * min(found.values())
+        good = (power for power, value in found.items() if value <= limit)
+        return min(good, key=lambda power: abs(power - middle))
+
+    found |= {power: difference(power) for power in (best() - 1, best() + 1)}
+    return 2.0 ** best()

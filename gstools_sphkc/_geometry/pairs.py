@@ -1,66 +1,79 @@
 """Lists of pairs of points: finding the close ones, and measuring them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from .._compiled import Deferred, exactly
 from .._locks import cached_property
 from .._types import Floats, Indices
-from .sphere import chord, has_time, in_space, variables_of
+from .points import Points
+from .sphere import chord
+
+#: For some columns by name, the lag from which on two points are unrelated.
+Reach = dict[str, float]
 
 
-@dataclass(frozen=True, eq=False)
 class Pairs:
     """The pairs ``(left[rows[k]], right[cols[k]])``.
 
     If ``left is right``, each pair is listed once, with ``rows < cols``.
     """
 
-    left: Floats
-    right: Floats
-    rows: Indices
-    cols: Indices
+    def __init__(self, left: Points, right: Points, rows: Indices, cols: Indices) -> None:
+        self.left, self.right, self._indices = left, right, (rows, cols)
+
+    @property
+    def rows(self) -> Indices:
+        return self._indices[0]
+
+    @property
+    def cols(self) -> Indices:
+        return self._indices[1]
+
+    def distances(self, coordinates: Callable[[Points], Floats]) -> Floats:
+        """Return the straight-line distances between some coordinates of the points."""
+        left, right = coordinates(self.left), coordinates(self.right)
+        return _DISTANCES(left, right, self.rows, self.cols)
 
     @cached_property
     def chords(self) -> Floats:
         """Straight-line distances on the unit sphere."""
-        return _CHORDS(self.left, self.right, self.rows, self.cols)
+        return self.distances(lambda points: points.xyz)
 
-    @cached_property
-    def lags(self) -> Floats | None:
-        """Distances in time, if the points have times."""
-        if not has_time(self.left):
-            return None
-        lags = self.left[:, 3].take(self.rows)
-        lags -= self.right[:, 3].take(self.cols)
-        return np.abs(lags, out=lags)
+    def remembered(self, key: Any, measure: Callable[[], Any]) -> Any:
+        """Return a measure of the pairs, so that a fit need not take it at each step."""
+        known = vars(self).setdefault("_measures", {})
+        if key not in known:
+            known[key] = measure()
+        return known[key]
 
-    @cached_property
-    def variables(self) -> tuple[Indices, Indices] | None:
-        """The numbers of each pair's two variables, if there are several."""
-        a, b = variables_of(self.left), variables_of(self.right)
-        return None if a is None or b is None else (a.take(self.rows), b.take(self.cols))
+    def lags(self, column: str) -> Floats:
+        """Return the distances along one column."""
+        return self.remembered(
+            column, lambda: self.distances(lambda p: p.columns[column][:, None])
+        )
 
     def coordinates(self) -> Floats:
-        """Return ``left``, with any time scaled so that pairs reach as far along it."""
-        if self.lags is None or not self.lags.size:
-            return in_space(self.left)
-        # If no pair spans two times, those are the easiest to part.
-        lag = self.lags.max() or 1e-6 * np.ptp(self.left[:, 3])
-        return scaled(self.left, self.chords.max() or 1.0, lag or np.inf)
+        """Return rows for ``left``, in which the pairs reach equally far on all axes."""
+        reach: Reach = {}
+        for name in self.left.axes if self.rows.size else []:
+            # If no pair spans two values of a column, those are the easiest to part.
+            longest = self.lags(name).max() or 1e-6 * np.ptp(self.left.columns[name])
+            reach |= {name: longest} if longest else {}
+        return scaled(self.left, (reach and self.chords.max()) or 1.0, reach)
 
-    def joined(self) -> tuple["Pairs", Floats]:
-        """Return the same pairs within one array of points, and that array."""
+    def joined(self) -> tuple["Pairs", Points]:
+        """Return the same pairs within one set of points, and that set."""
         if self.left is self.right:
             return self, self.left
         used = np.bincount(self.cols, minlength=len(self.right)) > 0
-        points = np.vstack([self.left, self.right[used]])
+        points = Points.stacked(self.left, self.right[used])
         cols = (len(self.left) - 1 + np.cumsum(used, dtype=np.int32))[self.cols]
         return Pairs(points, points, self.rows, cols), points
 
@@ -74,9 +87,33 @@ class Pairs:
         return sparse.csr_array(matrix)
 
 
-def all_pairs(points: Floats) -> Pairs:
-    """Return every pair of points, row by row of their matrix."""
-    return Pairs(points, points, *upper_indices(len(points)))
+class AllPairs(Pairs):
+    """Every pair within some points, row by row of their matrix above its diagonal."""
+
+    def __init__(self, points: Points) -> None:
+        self.left = self.right = points
+
+    @cached_property
+    def _indices(self) -> tuple[Indices, Indices]:  # type: ignore[override]
+        return upper_indices(len(self.left))
+
+    def distances(self, coordinates: Callable[[Points], Floats]) -> Floats:
+        return pdist(coordinates(self.left))
+
+
+class CrossPairs(Pairs):
+    """Every point of one set with every point of another, row by row of their matrix."""
+
+    def __init__(self, left: Points, right: Points) -> None:
+        self.left, self.right, self.shape = left, right, (len(left), len(right))
+
+    @cached_property
+    def _indices(self) -> tuple[Indices, Indices]:  # type: ignore[override]
+        rows, cols = np.indices(self.shape, np.int32).reshape(2, -1)
+        return rows, cols
+
+    def distances(self, coordinates: Callable[[Points], Floats]) -> Floats:
+        return cdist(coordinates(self.left), coordinates(self.right)).ravel()
 
 
 def upper_indices(size: int, dtype: DTypeLike = np.int32) -> tuple[Indices, Indices]:
@@ -87,45 +124,34 @@ def upper_indices(size: int, dtype: DTypeLike = np.int32) -> tuple[Indices, Indi
     return np.repeat(own, own[::-1]), cols
 
 
-def separations(left: Floats, right: Floats) -> tuple[Floats, Floats | None]:
-    """Return the matrix of all chords, and that of the lags if there are times."""
-    lags = cdist(left[:, 3:4], right[:, 3:4], "cityblock") if has_time(left) else None
-    return cdist(left[:, :3], right[:, :3]), lags
-
-
-def scaled(points: Floats, reach: float, duration: float) -> Floats:
-    """Return coordinates in which a ``duration`` is as long as the chord ``reach``."""
-    if not has_time(points) or duration == np.inf:
-        return in_space(points)
-    return points[:, :4] * [1, 1, 1, reach / duration]
+def scaled(points: Points, length: float, reach: Reach) -> Floats:
+    """Return rows in which the reach in each column is a chord of some ``length``."""
+    columns = {name: points.columns[name] * (length / lag) for name, lag in reach.items()}
+    return Points(points.xyz, columns).table
 
 
 def close_pairs(
-    left: Floats,
-    right: Floats,
-    left_radii: Floats,
-    right_radii: Floats,
-    duration: float = np.inf,
+    left: Points, right: Points, left_radii: Floats, right_radii: Floats, reach: Reach
 ) -> Pairs:
-    """Find the pairs within a ``duration`` whose caps, of some angular radii, overlap."""
+    """Find the pairs within ``reach`` whose caps, of some angular radii, overlap."""
     widest = float(chord(left_radii.max(initial=0) + right_radii.max(initial=0)))
-    lefts = _size_classes(scaled(left, widest, duration), left_radii)
+    lefts = _size_classes(scaled(left, widest, reach), left_radii)
     rights = lefts
     if left is not right:
-        rights = _size_classes(scaled(right, widest, duration), right_radii)
-    # With a time the pairs lie in a cylinder, which a box fits better than a ball.
-    is_box = has_time(left) and duration < np.inf
+        rights = _size_classes(scaled(right, widest, reach), right_radii)
+    # With more columns the pairs lie in a cylinder, which a box fits better than a ball.
+    is_box = bool(reach)
     options: dict[str, Any] = {"p": np.inf if is_box else 2, "output_type": "ndarray"}
     found = [np.empty((2, 0), np.int32)]
     for a, (ids, tree, radius) in enumerate(lefts):
         for b, (other_ids, other_tree, other_radius) in enumerate(rights):
-            reach = widest if is_box else float(chord(radius + other_radius))
-            reach *= 1 + 1e-12
+            limit = widest if is_box else float(chord(radius + other_radius))
+            limit *= 1 + 1e-12
             if left is right and a == b:
-                i, j = tree.query_pairs(reach, **options).T
+                i, j = tree.query_pairs(limit, **options).T
                 found.append(np.stack([ids[i], ids[j]]))
             elif left is not right or a < b:
-                hit = tree.sparse_distance_matrix(other_tree, reach, **options)
+                hit = tree.sparse_distance_matrix(other_tree, limit, **options)
                 i, j = ids[hit["i"]], other_ids[hit["j"]]
                 if left is right:
                     i, j = np.minimum(i, j), np.maximum(i, j)
@@ -139,17 +165,17 @@ def close_pairs(
 
 
 def mean_neighbours(
-    left: Floats, right: Floats, left_radii: Floats, duration: float = np.inf
+    left: Points, right: Points, left_radii: Floats, reach: Reach
 ) -> float:
     """Estimate how many of ``right`` lie within two radii of a point of ``left``."""
     if not (len(left) and len(right)):
         return 0.0
     sample = np.random.default_rng(0).integers(len(left), size=min(len(left), 200))
-    reach = chord(2 * left_radii[sample]) * (1 + 1e-12)
-    some, right = (scaled(a, reach.max(), duration) for a in (left[sample], right))
-    tree = KDTree(right, balanced_tree=False, compact_nodes=False)
-    norm = np.inf if has_time(right) else 2
-    return float(np.mean(tree.query_ball_point(some, reach, norm, return_length=True)))
+    limits = chord(2 * left_radii[sample]) * (1 + 1e-12)
+    some, others = (scaled(a, limits.max(), reach) for a in (left[sample], right))
+    tree = KDTree(others, balanced_tree=False, compact_nodes=False)
+    norm = np.inf if reach else 2
+    return float(np.mean(tree.query_ball_point(some, limits, norm, return_length=True)))
 
 
 def _size_classes(points: Floats, radii: Floats) -> list[tuple[Indices, KDTree, float]]:
@@ -160,19 +186,20 @@ def _size_classes(points: Floats, radii: Floats) -> list[tuple[Indices, KDTree, 
 
 
 @exactly
-def _chords(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
+def _distances(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
     out = np.empty(rows.size)
     for k in range(rows.size):
         total = 0.0
-        for axis in range(3):
+        for axis in range(left.shape[1]):
             total += (left[rows[k], axis] - right[cols[k], axis]) ** 2
         out[k] = np.sqrt(total)
     return out
 
 
-def _chords_by_numpy(left: Floats, right: Floats, rows: Indices, cols: Indices) -> Floats:
-    x, y, z = (left.T[:3].take(rows, axis=1) - right.T[:3].take(cols, axis=1)) ** 2
-    return np.sqrt(x + y + z)
+def _distances_by_numpy(
+    left: Floats, right: Floats, rows: Indices, cols: Indices
+) -> Floats:
+    return np.sqrt(sum((left.T.take(rows, axis=1) - right.T.take(cols, axis=1)) ** 2))
 
 
-_CHORDS = Deferred(_chords, _chords_by_numpy, 2e-8)
+_DISTANCES = Deferred(_distances, _distances_by_numpy, 2e-8)

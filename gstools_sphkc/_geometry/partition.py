@@ -1,6 +1,6 @@
 """Grouping and ordering points by where they are.
 
-What looks for near points takes the coordinates of a `Metric`, if there is a time.
+These functions take plain rows of numbers: unit vectors, or a `Metric`'s coordinates.
 """
 
 import numpy as np
@@ -12,7 +12,9 @@ from .._types import Floats, Indices
 
 #: Points closer than this many radians, 6 mm on the Earth, are one place.
 SAME_PLACE = 1e-9
-_CELL_KEYS = [1, 0x1F3D5B79A3, 0x2545F4914F6CDD1, 0x1B873593CC9E2D51]
+#: Arbitrary multipliers that hash a cell and a point. They repeat if the axes are more.
+_CELL_KEYS = [1, 0x1F3D5B79A3, 0x2545F4914F6CDD1, 0x1B873593CC9E2D51, 0x3C6EF372FE94F82B]
+_POINT_KEYS = [7919.31, 104729.7, 15485.9, 32452.87, 49979.69]
 
 
 def snapped(points: Floats) -> Floats:
@@ -68,8 +70,7 @@ def nearest_others(points: Floats, count: int, rows: Indices | None = None) -> I
 
 def shuffled(points: Floats) -> Indices:
     """Order points by a hash of their places, and so alike however they were listed."""
-    primes = [7919.31, 104729.7, 15485.9, 32452.87][: points.shape[1]]
-    hashes = np.modf((snapped(points) + 2) @ primes)[0]
+    hashes = np.modf((snapped(points) + 2) @ np.resize(_POINT_KEYS, points.shape[1]))[0]
     return np.argsort(hashes, kind="stable")
 
 
@@ -84,7 +85,7 @@ def coarse_to_fine(points: Floats) -> Indices:
     active = np.arange(len(points))
     while active.size and level < 60:
         cells = ((points[mixed[active]] + 1.0123) * 2 ** (level / 2)).astype(np.int64)
-        keys = cells @ _CELL_KEYS[: points.shape[1]]
+        keys = cells @ np.resize(_CELL_KEYS, points.shape[1])
         order = np.lexsort([rank[active], keys])
         is_first = np.append(True, keys[order][1:] != keys[order][:-1])
         leaders = active[order[is_first]]
@@ -104,8 +105,8 @@ def spacings(ordered: Floats) -> Floats:
 
 
 def _reach(points: Floats) -> float:
-    """Return the sphere's diameter, or the length of the time axis if that is more."""
-    return float(points[:, 3:].max(initial=2.0))
+    """Return the sphere's diameter, or the length of any other axis if that is more."""
+    return float(points.max(initial=2.0))
 
 
 def earlier_neighbours(points: Floats, count: int) -> Indices:

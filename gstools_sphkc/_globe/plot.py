@@ -162,7 +162,7 @@ def _marks(pos: Any, points: bool | Positions | None) -> Floats:
     if points is None or isinstance(points, bool):
         return np.empty((0, 3))
     places = Places.of(points, name="points", temporal=None)
-    return np.unique(places.points[:, :3], axis=0) if places.times else places.points
+    return np.unique(places.points.xyz, axis=0) if places.times else places.points.xyz
 
 
 def _panels(

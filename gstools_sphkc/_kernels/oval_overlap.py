@@ -15,7 +15,7 @@ from .stacks import Stacks
 def oval_correlations(pairs: Pairs, stacks: Stacks) -> Floats:
     """Return the integral of the product of each pair's two kernels."""
     out, distances = np.zeros(pairs.rows.size), arc(pairs.chords)
-    kernels = pairs.left, stacks.axes, stacks.ovals, stacks.weights
+    kernels = pairs.left.xyz, stacks.axes, stacks.ovals, stacks.weights
 
     def work(part: slice) -> None:
         _double_sums(

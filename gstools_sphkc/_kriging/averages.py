@@ -10,7 +10,7 @@ from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
 from .._data.regions import Grid, Regions, nodes_in_use
 from .._geometry.partition import tiles
-from .._geometry.sphere import has_time, unit_vectors
+from .._geometry.points import Points
 from .._models.nested import STATION_RANGE
 from .._system.validation import rows_by_label
 from .._types import Floats
@@ -61,13 +61,13 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     results = np.full((2, *data.rows.values.shape[:-1], grid.places.size), np.nan)
     if not cells.size:
         return results[0], results[1]
-    centres = unit_vectors(*grid.places.pos[:, cells])
-    sizes = grid.sizes(cells)
-    at_first, negligible = grid.times[[0] * cells.size], _negligible(sizes)
-    scale = krige._finest_scale(np.hstack([centres, at_first]), negligible)
+    at_first = Points.at(*grid.places.pos[:, cells], *grid.times[[0] * cells.size].T)
+    centres, sizes = at_first.xyz, grid.sizes(cells)
+    negligible = _negligible(sizes)
+    scale = krige._finest_scale(at_first, negligible)
     # The error varies from datum to datum, and nodes must resolve that too.
     places = data.rows.points
-    tree = KDTree(np.unique(places[:, :3], axis=0) if has_time(places) else places)
+    tree = KDTree(np.unique(places.xyz, axis=0) if places.columns else places.xyz)
     crowds = tree.query_ball_point(centres, 0.7 * sizes, return_length=True)
     wanted = np.maximum(_PANELS_A_SCALE * sizes / scale, np.sqrt(crowds))
     panels = _RULES[

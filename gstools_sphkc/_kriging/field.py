@@ -16,6 +16,7 @@ from .._data.places import Places
 from .._data.results import kriged_labels
 from .._data.times import Times
 from .._fitting.sampled_lags import noted_lags
+from .._geometry.points import Points
 from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
@@ -130,7 +131,7 @@ class KrigedField(Conditioned, Latent):
         """The model as it was fitted, if it was; it is not to be changed."""
         return self.model
 
-    def _warn_if_unseen(self, targets: Floats) -> None:
+    def _warn_if_unseen(self, targets: Points) -> None:
         if self.temporal and (lags := noted_lags(model := self._fitted_model)):
             lags.warn_if_unseen(model, self._rows.sound.points, targets)
 
@@ -245,9 +246,9 @@ class KrigedField(Conditioned, Latent):
 
     def _state(self) -> list[Any]:
         """Return a value that differs after any change to what kriging gives."""
-        arrays = (
-            a.tobytes() for a in self._data.sample_as_given if isinstance(a, np.ndarray)
-        )
+        sample = self._data.sample_as_given
+        parts = sample.points.table, *sample
+        arrays = (a.tobytes() for a in parts if isinstance(a, np.ndarray))
         return [fingerprint(self.model), *map(hash, arrays)]
 
     def mesh(

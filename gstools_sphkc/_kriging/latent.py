@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.regions import Regions
+from .._geometry.points import Points
 from .._progress import Advance
 from .._system.hermite import Terms
 from .._types import Floats, Indices
@@ -33,12 +34,12 @@ class Latent(ABC):
 
     @abstractmethod
     def _predict(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean and the kriging variance."""
 
     @abstractmethod
-    def _drift(self, targets: Floats, design: Floats) -> Floats:
+    def _drift(self, targets: Points, design: Floats) -> Floats:
         """Return the estimated drift."""
 
     @abstractmethod
@@ -48,7 +49,7 @@ class Latent(ABC):
     @abstractmethod
     def _simulate(
         self,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         size: int,
         seed: np.random.SeedSequence,
@@ -66,10 +67,10 @@ class Latent(ABC):
 
     @abstractmethod
     def _smooth_moments(
-        self, targets: Floats, design: Floats
+        self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return the mean, the variance without the nugget, and the nugget."""
 
     @abstractmethod
-    def _finest_scale(self, points: Floats, negligible: float) -> float:
+    def _finest_scale(self, points: Points, negligible: float) -> float:
         """Return the angle over which the correlation halves, as `finest_scale` does."""

@@ -15,6 +15,7 @@ from .._data.regions import Regions
 from .._data.sample import Sample
 from .._fitting.transforms import with_transform
 from .._geometry.partition import tiles
+from .._geometry.points import Points
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._models.scales import finest_scale
 from .._progress import Advance
@@ -158,7 +159,8 @@ class SparseKrige(SphereKrige):
         warn_if_unsettled(result)
         sample, system = result.sample.gaussian, None
         # All that the factor depends on. New values alone leave it as it is.
-        arrays = sample.points, sample.design, sample.errors, sample.extra, sample.weights
+        where, errors = sample.points.table, (sample.errors, sample.extra, sample.weights)
+        arrays = where, sample.design, *errors
         key = [
             fingerprint(model),
             *(a if a is None else (a.shape, a.tobytes()) for a in arrays),
@@ -199,7 +201,7 @@ class SparseKrige(SphereKrige):
         """Catch up, as each answer must first, and return the shape of its results."""
         return count, self._catch_up().columns.shape[1]
 
-    def _nugget(self, points: Floats) -> Floats:
+    def _nugget(self, points: Points) -> Floats:
         return covariance_of(self._frozen).nugget(points)
 
     def _gross(self) -> Floats:
@@ -207,7 +209,7 @@ class SparseKrige(SphereKrige):
         return self._sites.gross.reshape(shape) if self._sites else np.zeros(shape)
 
     def _predict(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         mean, variance = self._krige(targets, design, with_variance, self.exact, advance)
         variance += self._nugget(targets)[:, None]
@@ -215,7 +217,7 @@ class SparseKrige(SphereKrige):
 
     def _krige(
         self,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         with_variance: bool,
         exact: bool,
@@ -229,7 +231,7 @@ class SparseKrige(SphereKrige):
             def report(amount: float, share: float = fields.size / count) -> None:
                 advance(amount * share)
 
-            for tile in tiles(targets, max(_HELD // fields.size, 256)):
+            for tile in tiles(targets.table, max(_HELD // fields.size, 256)):
                 where, at = (targets[tile], design[tile]), np.ix_(tile, fields)
                 mean[at], variance[at] = batch.predict(
                     *where, with_variance, exact, report
@@ -237,7 +239,7 @@ class SparseKrige(SphereKrige):
         return mean, variance
 
     def _smooth_moments(
-        self, targets: Floats, design: Floats
+        self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         moments = self._krige(targets, design, True, False, lambda amount: None)
         return *moments, self._nugget(targets)
@@ -274,10 +276,10 @@ class SparseKrige(SphereKrige):
                 means[:, fields], variances[:, fields] = mean, (own - fall)[:, None]
         return means, variances
 
-    def _finest_scale(self, points: Floats, negligible: float) -> float:
+    def _finest_scale(self, points: Points, negligible: float) -> float:
         return finest_scale([self.model], points, negligible)
 
-    def _drift(self, targets: Floats, design: Floats) -> Floats:
+    def _drift(self, targets: Points, design: Floats) -> Floats:
         drifts = np.empty(self._shape(len(design)))
         for batch in self._batches():
             drifts[:, batch.fields] = batch.system.drift_at(batch.solution, design)
@@ -288,7 +290,7 @@ class SparseKrige(SphereKrige):
         if self.drift_no or (post_process and callable(self.mean)):
             return None
         mean = self._data.by_field(
-            self._drift(np.empty((1, 3)), np.ones((1, int(self.unbiased))))
+            self._drift(self._rows.points[:1], np.ones((1, int(self.unbiased))))
         )
         if post_process:
             mean = self._data.transform.monotone.denormalized(mean + (self.mean or 0.0))
@@ -304,7 +306,7 @@ class SparseKrige(SphereKrige):
 
     def _simulate(
         self,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         size: int,
         seed: np.random.SeedSequence,

@@ -7,11 +7,13 @@ from typing import Protocol
 import numpy as np
 
 from .._geometry.pairs import (
+    AllPairs,
     Pairs,
-    all_pairs,
+    Reach,
     close_pairs,
     mean_neighbours,
 )
+from .._geometry.points import Points
 from .._memory import installed_memory, require_memory
 from .._types import Floats
 from .dissection import Dissection
@@ -33,24 +35,24 @@ class Entries(Protocol):
     """The source of a matrix's entries."""
 
     @property
-    def duration(self) -> float: ...
-    def radii(self, points: Floats) -> Floats: ...
+    def reach(self) -> Reach: ...
+    def radii(self, points: Points) -> Floats: ...
     def at(self, pairs: Pairs) -> Floats: ...
-    def dense_matrix(self, left: Floats, right: Floats) -> Floats: ...
+    def dense_matrix(self, left: Points, right: Points) -> Floats: ...
 
 
-def neighbour_count(entries: Entries, points: Floats) -> float:
+def neighbour_count(entries: Entries, points: Points) -> float:
     """Estimate the entries in a row of the matrix."""
-    return mean_neighbours(points, points, entries.radii(points), entries.duration)
+    return mean_neighbours(points, points, entries.radii(points), entries.reach)
 
 
-def prefers_sparse(entries: Entries, points: Floats) -> bool:
+def prefers_sparse(entries: Entries, points: Points) -> bool:
     """Decide by the share of pairs within range; past a fifth, the factor fills in."""
     count = len(points)
     return count > _SMALL and neighbour_count(entries, points) < count / 5
 
 
-def sparse_cost(entries: Entries, points: Floats) -> tuple[float, float]:
+def sparse_cost(entries: Entries, points: Points) -> tuple[float, float]:
     """Estimate the bytes and flops of the sparse factor, quickly.
 
     Thinning the points shrinks every front in proportion, so a sample tells enough.
@@ -61,17 +63,17 @@ def sparse_cost(entries: Entries, points: Floats) -> tuple[float, float]:
         : int(share * len(points)) + 1
     ]
     thin, radii = points[sample], entries.radii(points)[sample]
-    tree = Dissection(close_pairs(thin, thin, radii, radii, entries.duration))
+    tree = Dissection(close_pairs(thin, thin, radii, radii, entries.reach))
     pair_bytes = _PAIR_BYTES * len(points) * neighbours / 2
     return pair_bytes + tree.peak_bytes / share**2, tree.flops / share**3
 
 
-def factoriser(entries: Entries, points: Floats, progress: bool = False) -> Factoriser:
+def factoriser(entries: Entries, points: Points, progress: bool = False) -> Factoriser:
     """Prepare to factorise the matrix of ``points``, if memory allows."""
     count, radii = len(points), entries.radii(points)
     task = f"factorising the covariance matrix of {count:,} places"
     if count <= _SMALL:
-        upper = entries.at(all_pairs(points))
+        upper = entries.at(AllPairs(points))
         return partial(_steadied, lambda d: DenseFactor(upper_triangle(upper, d)))
     if not prefers_sparse(entries, points):
         require_memory(8.0 * count**2, task, _REMEDY)
@@ -81,14 +83,14 @@ def factoriser(entries: Entries, points: Floats, progress: bool = False) -> Fact
     # No layout has been seen to need as much as 400 bytes for each entry of the matrix.
     if 400 * stored > installed_memory():
         require_memory(sparse_cost(entries, points)[0], task, _REMEDY)
-    pairs = close_pairs(points, points, radii, radii, entries.duration)
+    pairs = close_pairs(points, points, radii, radii, entries.reach)
     tree = Dissection(pairs)
     require_memory(tree.peak_bytes + _PAIR_BYTES * pairs.rows.size, task, _REMEDY)
     values = entries.at(pairs)
     return partial(_steadied, lambda d: SparseFactor(tree, pairs, values, d, progress))
 
 
-def _dense(entries: Entries, points: Floats, diagonal: Floats) -> Floats:
+def _dense(entries: Entries, points: Points, diagonal: Floats) -> Floats:
     """Fill the upper triangle in strips, so that no temporary is as large as it."""
     matrix = np.zeros((len(points), len(points)))
     height = max(2**21 // len(points), 1)

@@ -33,7 +33,7 @@ def factorise_in_place(matrix: Floats) -> bool:
 
 
 def upper_triangle(entries: Floats, diagonal: Floats) -> Floats:
-    """Arrange one entry for each of `all_pairs`, in C order."""
+    """Arrange one entry for each of `AllPairs`, in C order."""
     size, entries = diagonal.size, np.ascontiguousarray(entries, float)
     flat = np.zeros(size * size)
     flat[:: size + 1] = diagonal

@@ -5,7 +5,8 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._geometry.pairs import Pairs, separations
+from .._geometry.pairs import CrossPairs, Pairs, Reach
+from .._geometry.points import Points
 from .._geometry.sphere import arc
 from .._types import Floats
 from .covariance import Covariance, Isotropic, Tabulated
@@ -65,9 +66,9 @@ def covariance_of(model: gs.CovModel | Covariance) -> Covariance:
     if isinstance(model, StepKernelSphere):
         return Tabulated(model)
     if type(model) in _COMPACT:
-        duration = model.len_rescaled * model.anis[-1] if model.temporal else np.inf
+        time_range = model.len_rescaled * model.anis[-1] if model.temporal else None
         support = float(arc(model.len_rescaled / model.geo_scale))
-        return Isotropic(model, support, duration)
+        return Isotropic(model, support, time_range)
     return Isotropic(model, np.pi)
 
 
@@ -89,16 +90,20 @@ class Sum(Covariance):
         self.is_isotropic = all(part.is_isotropic for part in parts)
 
     @property
-    def duration(self) -> float:
-        return max((part.duration for part in self.parts), default=np.inf)
+    def reach(self) -> Reach:
+        each = [part.reach for part in self.parts]
+        shared = [
+            name for own in each[:1] for name in own if all(name in a for a in each)
+        ]
+        return {name: max(own[name] for own in each) for name in shared}
 
-    def variance(self, points: Floats) -> Floats:
+    def variance(self, points: Points) -> Floats:
         return sum((part.variance(points) for part in self.parts), np.zeros(len(points)))
 
-    def nugget(self, points: Floats) -> Floats:
+    def nugget(self, points: Points) -> Floats:
         return np.full(len(points), float(self._nugget))
 
-    def radii(self, points: Floats) -> Floats:
+    def radii(self, points: Points) -> Floats:
         return np.max(
             [np.zeros(len(points))] + [p.radii(points) for p in self.parts], axis=0
         )
@@ -120,12 +125,12 @@ class Sum(Covariance):
     def sketch(self) -> Covariance:
         return Sum([part.sketch() for part in self.parts], self._nugget)
 
-    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        chords, lags = separations(left, right)
-        total = np.zeros(chords.shape)
+    def dense_matrix(self, left: Points, right: Points) -> Floats:
+        pairs = CrossPairs(left, right)
+        total = np.zeros(pairs.shape)
         for part in self.parts:
             if isinstance(part, Isotropic):
-                total += part.at_chords(chords, lags)
+                total += part.at(pairs).reshape(pairs.shape)
             else:
                 total += part.dense_matrix(left, right)
         return total

@@ -7,6 +7,7 @@ import numpy as np
 from .._checks import require
 from .._geometry.ovals import MAX_MAJOR_AXIS, MIN_RATIO, major_axes
 from .._geometry.pairs import Pairs
+from .._geometry.points import Points
 from .._geometry.sphere import spiral
 from .._kernels.oval_overlap import oval_correlations, stretched_chords
 from .._kernels.overlap import cap_correlations
@@ -59,18 +60,18 @@ class Convolved(Covariance):
     def __init__(self, given: dict[str, Any], steps: int, geo_scale: float) -> None:
         self._given, self._steps, self._geo_scale = given, steps, geo_scale
 
-    def _at(self, points: Floats, *names: str) -> list[Floats]:
-        values = {name: at_places(self._given[name], points, name) for name in names}
+    def _at(self, points: Points, *names: str) -> list[Floats]:
+        values = {name: at_places(self._given[name], points.xyz, name) for name in names}
         check_values(values, self._geo_scale, self._given["anis"] == 1)
         return list(values.values())
 
-    def variance(self, points: Floats) -> Floats:
+    def variance(self, points: Points) -> Floats:
         return self._at(points, "var")[0]
 
-    def nugget(self, points: Floats) -> Floats:
+    def nugget(self, points: Points) -> Floats:
         return self._at(points, "nugget")[0]
 
-    def radii(self, points: Floats) -> Floats:
+    def radii(self, points: Points) -> Floats:
         return np.minimum(self._at(points, "len_scale")[0] / self._geo_scale / 2, np.pi)
 
     @cached_property
@@ -82,13 +83,13 @@ class Convolved(Covariance):
         """
         try:
             with np.errstate(all="ignore"):
-                values = self._at(spiral(200), *_SHAPE)
+                values = self._at(Points(spiral(200)), *_SHAPE)
         except Exception:
             # The functions need only be defined where the model is used.
             return None
         return None if np.ptp(values, axis=1).any() else [float(v[0]) for v in values]
 
-    def kernels(self, points: Floats) -> Kernels:
+    def kernels(self, points: Points) -> Kernels:
         """Return the kernels at some places."""
         length, mu, nu, anis = shape = self._at(points, *_SHAPE)
         support = np.minimum(length / self._geo_scale, 2 * np.pi)
@@ -97,7 +98,7 @@ class Convolved(Covariance):
             return OneKernel(family_kernel(mu[0], nu[0], self._steps), float(support[0]))
         if self._given["anis"] == 1:
             return LocalKernels(support, mu, nu, self._steps, whole)
-        axes = major_axes(points, self._at(points, "angles")[0])
+        axes = major_axes(points.xyz, self._at(points, "angles")[0])
         return OvalKernels(support, mu, nu, self._steps, ~whole, anis, axes)
 
     def at(self, pairs: Pairs) -> Floats:
@@ -135,7 +136,7 @@ class _Stretched(Convolved):
         pairs, points = pairs.joined()
         var, anis, angles = self._at(points, "var", "anis", "angles")
         chords, overlaps = stretched_chords(
-            points, major_axes(points, angles), anis, pairs.rows, pairs.cols
+            points.xyz, major_axes(points.xyz, angles), anis, pairs.rows, pairs.cols
         )
         kernel = family_kernel(self._given["mu"], self._given["nu"], self._steps)
         table = correlation_table(kernel, self._given["len_scale"] / self._geo_scale)

@@ -7,35 +7,42 @@ import numpy as np
 from scipy import sparse
 
 from .._data.places import Places
-from .._geometry.pairs import Pairs, close_pairs, mean_neighbours, separations
+from .._geometry.pairs import (
+    CrossPairs,
+    Pairs,
+    Reach,
+    close_pairs,
+    mean_neighbours,
+)
+from .._geometry.points import TIME, Points
 from .._kernels.in_time import in_time
-from .._kernels.slope import FEW_TERMS
+from .._kernels.slope import FEW_TERMS, TERMS
 from .._kernels.table import correlation_table
 from .._memory import require_memory
 from .._types import Floats, Positions
 
 
 class Covariance(ABC):
-    """A covariance function of points on the unit sphere, which may have a time."""
+    """A covariance function of `Points`."""
 
-    #: Whether it depends on the distances in space and in time alone.
+    #: Whether it depends on the chord and on the lags in the columns alone.
     is_isotropic = False
 
     @property
-    def duration(self) -> float:
-        """The lag in time from which on points are unrelated."""
-        return np.inf
+    def reach(self) -> Reach:
+        """For each column that has one, the lag from which on points are unrelated."""
+        return {}
 
     @abstractmethod
-    def variance(self, points: Floats) -> Floats:
+    def variance(self, points: Points) -> Floats:
         """Return the variance at each point, without the nugget."""
 
     @abstractmethod
-    def nugget(self, points: Floats) -> Floats:
+    def nugget(self, points: Points) -> Floats:
         """Return the nugget at each point."""
 
     @abstractmethod
-    def radii(self, points: Floats) -> Floats:
+    def radii(self, points: Points) -> Floats:
         """Return angles such that points further apart than their sum are unrelated."""
 
     @abstractmethod
@@ -50,19 +57,19 @@ class Covariance(ABC):
         """Return a sum without its structures whose range is at most so many radians."""
         return self
 
-    def close_pairs(self, left: Floats, right: Floats) -> Pairs:
+    def close_pairs(self, left: Points, right: Points) -> Pairs:
         """Return the pairs that are within range."""
         radii = self.radii(left), self.radii(right)
-        return close_pairs(left, right, *radii, self.duration)
+        return close_pairs(left, right, *radii, self.reach)
 
-    def sparse_matrix(self, left: Floats, right: Floats) -> sparse.csr_array:
+    def sparse_matrix(self, left: Points, right: Points) -> sparse.csr_array:
         """Return the covariances of the pairs within range."""
         pairs = self.close_pairs(left, right)
         return pairs.matrix(
             self.at(pairs), self.variance(left) if left is right else None
         )
 
-    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
+    def dense_matrix(self, left: Points, right: Points) -> Floats:
         """Return the covariances of all pairs."""
         return self.sparse_matrix(left, right).toarray()
 
@@ -76,7 +83,7 @@ class Covariance(ABC):
             others = others.counted_like(places, "other", "pos")
         left, right = places.points, others.points
         if len(left) * len(right) > 1e7:
-            count = mean_neighbours(left, right, self.radii(left), self.duration)
+            count = mean_neighbours(left, right, self.radii(left), self.reach)
             count *= len(left)
             task = f"a matrix of {count:.3g} covariances"
             require_memory(50 * count, task, "shorten len_scale or pass fewer places")
@@ -92,56 +99,49 @@ class Isotropic(Covariance):
     is_isotropic = True
 
     def __init__(
-        self, model: gs.CovModel, support: float, duration: float = np.inf
+        self, model: gs.CovModel, support: float, time_range: float | None = None
     ) -> None:
-        self.model, self.support, self._duration = model, support, duration
+        self.model, self.support = model, support
+        self._reach = {} if time_range is None else {TIME: time_range}
 
     @property
-    def duration(self) -> float:
-        return self._duration
+    def reach(self) -> Reach:
+        return self._reach
 
-    def variance(self, points: Floats) -> Floats:
+    def variance(self, points: Points) -> Floats:
         return np.full(len(points), float(self.model.var))
 
-    def nugget(self, points: Floats) -> Floats:
+    def nugget(self, points: Points) -> Floats:
         return np.full(len(points), float(self.model.nugget))
 
-    def radii(self, points: Floats) -> Floats:
+    def radii(self, points: Points) -> Floats:
         return np.full(len(points), self.support / 2)
 
     def at(self, pairs: Pairs) -> Floats:
-        return self.at_chords(pairs.chords, pairs.lags)
-
-    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
-        """Return the covariance at chords of the unit sphere, and any lags in time."""
-        distances = chords * self.model.geo_scale
-        if lags is not None:
-            distances = np.hypot(distances, lags / self.model.anis[-1])
+        distances = pairs.chords * self.model.geo_scale
+        if self.model.temporal:
+            distances = np.hypot(distances, pairs.lags(TIME) / self.model.anis[-1])
         return self.model.covariance(distances)
 
-    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        return self.at_chords(*separations(left, right))
+    def dense_matrix(self, left: Points, right: Points) -> Floats:
+        return self.at(CrossPairs(left, right)).reshape(len(left), len(right))
 
 
 class Tabulated(Isotropic):
-    """A `StepKernelSphere`: its table, times any correlation in time."""
+    """A `StepKernelSphere`: its table of so many ``terms``, times any factor in time."""
 
-    def __init__(self, model: gs.CovModel) -> None:
-        duration = model.time_scale if model.temporal else np.inf
-        super().__init__(model, model._shape[1], duration)
-
-    def at_chords(self, chords: Floats, lags: Floats | None) -> Floats:
-        if not self.model.temporal:
-            return super().at_chords(chords, None)
-        return in_time(self.model._table(chords, var=self.model.var), lags, self.duration)
-
-    def sketch(self) -> Covariance:
-        return _Sketched(self.model)
-
-
-class _Sketched(Tabulated):
-    """The same from a table of fewer terms."""
+    def __init__(self, model: gs.CovModel, terms: int = TERMS) -> None:
+        super().__init__(model, model._shape[1], getattr(model, "time_scale", None))
+        self._terms = terms
 
     def at(self, pairs: Pairs) -> Floats:
-        table = correlation_table(self.model._shape[0], self.support, FEW_TERMS)
-        return in_time(table(pairs.chords, var=self.model.var), pairs.lags, self.duration)
+        if self._terms == TERMS and not self.model.temporal:
+            return super().at(pairs)
+        table = correlation_table(self.model._shape[0], self.support, self._terms)
+        covariances = table(pairs.chords, var=self.model.var)
+        for column, length in self.reach.items():
+            covariances = in_time(covariances, pairs.lags(column), length)
+        return covariances
+
+    def sketch(self) -> Covariance:
+        return Tabulated(self.model, FEW_TERMS)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry.pairs import Pairs, separations
-from .._geometry.sphere import variables_of
+from .._geometry.pairs import CrossPairs, Pairs, Reach
+from .._geometry.points import TIME, VARIABLE, Points
 from .._kernels.in_time import in_time
 from .._kernels.sketch import cubics, interpolate, interpolate_in_time
 from .._kernels.step import StepKernel
@@ -50,8 +50,8 @@ class Nested(Covariance):
     durations: Floats | None = None
 
     @property
-    def duration(self) -> float:
-        return np.inf if self.durations is None else float(self.durations.max())
+    def reach(self) -> Reach:
+        return {} if self.durations is None else {TIME: float(self.durations.max())}
 
     @property
     def is_isotropic(self) -> bool:  # type: ignore[override]
@@ -76,46 +76,36 @@ class Nested(Covariance):
     def _by_kind(self) -> Floats:
         return self.sills[:-1].reshape(self.ranges.size, -1)
 
-    def stretched(self, points: Floats) -> Floats:
-        """Return the points between which distances, and any lags, are measured."""
-        times = points[:, 3 : 3 + (self.durations is not None)]
+    def stretched(self, points: Points) -> Floats:
+        """Return the unit vectors between which distances are measured."""
         if self.stretch is None:
-            return points[:, : 3 + times.shape[1]]
-        moved = np.einsum("ij,jk->ik", points[:, :3], self.stretch)
-        moved /= np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
-        return np.hstack([moved, times])
+            return points.xyz
+        moved = np.einsum("ij,jk->ik", points.xyz, self.stretch)
+        return moved / np.sqrt(np.einsum("ij,ij->i", moved, moved))[:, None]
 
     def between(self, pairs: Pairs) -> Between:
         """Measure some pairs."""
-        moved = pairs
-        if self.stretch is not None:
-            left, right = map(self.stretched, (pairs.left, pairs.right))
-            moved = Pairs(left, right, pairs.rows, pairs.cols)
-        lags = None if self.durations is None else pairs.lags
-        both = pairs.variables
-        return Between(
-            moved.chords, lags, both and len(self.sills[0]) * both[0] + both[1]
-        )
+        chords = pairs.chords if self.stretch is None else pairs.distances(self.stretched)
+        lags, kinds = None if self.durations is None else pairs.lags(TIME), None
+        if (count := len(self.sills[0])) > 1:
+            kinds = count * pairs.left.labels(VARIABLE)[pairs.rows]
+            kinds += pairs.right.labels(VARIABLE)[pairs.cols]
+        return Between(chords, lags, kinds)
 
-    def variance(self, points: Floats) -> Floats:
+    def variance(self, points: Points) -> Floats:
         return _at_each(self.sills[:-1].sum(axis=0), points)
 
-    def nugget(self, points: Floats) -> Floats:
+    def nugget(self, points: Points) -> Floats:
         return _at_each(self.sills[-1], points)
 
-    def radii(self, points: Floats) -> Floats:
+    def radii(self, points: Points) -> Floats:
         return np.full(len(points), self.ranges[0] / 2 if self.stretch is None else np.pi)
 
     def at(self, pairs: Pairs) -> Floats:
         return self.across(self.between(pairs))
 
-    def dense_matrix(self, left: Floats, right: Floats) -> Floats:
-        chords, lags = separations(self.stretched(left), self.stretched(right))
-        a, b, kinds = variables_of(left), variables_of(right), None
-        if a is not None and b is not None:
-            kinds = np.add.outer(len(self.sills[0]) * a, b).ravel()
-        flat = Between(chords.ravel(), None if lags is None else lags.ravel(), kinds)
-        return self.across(flat).reshape(chords.shape)
+    def dense_matrix(self, left: Points, right: Points) -> Floats:
+        return self.at(CrossPairs(left, right)).reshape(len(left), len(right))
 
     def across(self, between: Between) -> Floats:
         """Return the covariances of pairs that have been measured."""
@@ -133,10 +123,9 @@ class Nested(Covariance):
         return np.asarray(self.durations)
 
 
-def _at_each(sills: Floats, points: Floats) -> Floats:
+def _at_each(sills: Floats, points: Points) -> Floats:
     """Return the diagonal entry of each point's variable."""
-    own = variables_of(points)
-    return np.full(len(points), sills[0, 0]) if own is None else sills.diagonal()[own]
+    return sills.diagonal()[points.labels(VARIABLE)]
 
 
 class Sketch(Nested):
@@ -164,7 +153,7 @@ class Sketch(Nested):
 
 def tangent_axes(centre: Floats) -> Floats:
     """Return unit vectors to the east and north of a point, as rows."""
-    x, y, z = centre[:3].tolist()
+    x, y, z = centre.tolist()
     lon = math.atan2(y, x)
     cos, sin = math.cos(lon), math.sin(lon)
     return np.array([[-sin, cos, 0.0], [-z * cos, -z * sin, math.hypot(x, y)]])
@@ -182,4 +171,4 @@ def stretch_matrix(centre: Floats, strain: Floats) -> Floats | None:
     plane = math.cosh(size) * np.eye(2) + math.sinh(size) / size * np.array(
         [[a, b], [b, -a]]
     )
-    return np.outer(centre[:3], centre[:3]) + axes.T @ plane @ axes
+    return np.outer(centre, centre) + axes.T @ plane @ axes

@@ -4,7 +4,7 @@ import gstools as gs
 import numpy as np
 from scipy import linalg
 
-from .._types import Floats
+from .._geometry.points import Points
 from .adapter import Sum, covariance_of
 from .covariance import Covariance
 from .terms import components
@@ -13,22 +13,24 @@ from .terms import components
 _MINOR = 0.02
 
 
-def halving_distance(covariance: Covariance, points: Floats) -> float:
+def halving_distance(covariance: Covariance, points: Points) -> float:
     """Return the angle over which the correlation typically halves, near some points."""
     angles, found = np.geomspace(1e-7, np.pi, 120), []
-    for point in points[:: len(points) // 5 + 1, :3]:
-        axes = linalg.null_space(point[None]).T
+    for k in range(0, len(points), len(points) // 5 + 1):
+        point = points[[k]]
+        axes = linalg.null_space(point.xyz).T
         rays = [
-            np.outer(np.cos(angles), point) + np.outer(np.sin(angles), axis)
+            np.outer(np.cos(angles), point.xyz) + np.outer(np.sin(angles), axis)
             for axis in axes
         ]
-        row = covariance.dense_matrix(point[None], np.vstack(rays)).reshape(2, -1)
-        is_low = row.min(axis=0) < covariance.variance(point[None])[0] / 2
+        row = covariance.dense_matrix(point, point.moved_to(np.vstack(rays)))
+        row = row.reshape(2, -1)
+        is_low = row.min(axis=0) < covariance.variance(point)[0] / 2
         found.append(angles[np.argmax(is_low)] if is_low.any() else np.pi)
     return float(np.median(found))
 
 
-def finest_scale(models: list[gs.CovModel], points: Floats, negligible: float) -> float:
+def finest_scale(models: list[gs.CovModel], points: Points, negligible: float) -> float:
     """Return the least `halving_distance` of those terms of a sum that matter.
 
     Those with a range of at most ``negligible`` radians do not.

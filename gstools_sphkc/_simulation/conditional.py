@@ -4,6 +4,7 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.metric import Metric
+from .._geometry.points import Points
 from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
@@ -15,8 +16,8 @@ from .noise import point_noise
 def conditional_errors(
     model: gs.CovModel | Nested,
     system: KrigingSystem,
-    points: Floats,
-    targets: Floats,
+    points: Points,
+    targets: Points,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
@@ -32,7 +33,7 @@ def conditional_errors(
     smooth, errors, nuggets, others = seed.spawn(4)
     with progress_bar("simulating", size, progress) as advance:
         fields = unconditional_fields(
-            model, np.vstack([points, targets]), size, smooth, advance
+            model, Points.stacked(points, targets), size, smooth, advance
         )
     measured, fields = fields[: len(points)], fields[len(points) :]
     noise = np.random.default_rng(errors).normal(size=(size, len(points))).T
@@ -58,7 +59,7 @@ def conditional_errors(
             shares = system.shares_in(targets)
             fields += shares @ system.repeats.average(noise)
             deviation[np.diff(shares.indptr) > 0] = 0.0
-        where = Metric.spanning(np.vstack([points, targets])).coordinates(targets)
+        where = Metric.spanning(Points.stacked(points, targets)).scaled(targets)
         for member, key in enumerate(nuggets.generate_state(size, np.uint64)):
             fields[:, member] += deviation * point_noise(key, where)
     return everywhere

@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from .._compiled import compiled, inlined
 from .._geometry.ovals import MINOR, holds, record
-from .._geometry.sphere import has_time, in_space
+from .._geometry.pairs import Reach
+from .._geometry.points import TIME, Points
 from .._kernels.stacks import Kernels, Stacks
 from .._threads import in_slices
 from .._types import Floats, Indices
@@ -20,14 +21,15 @@ _FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
 
 
 def smoothed_noise(
-    points: Floats, kernels: Kernels, seed: np.random.SeedSequence, duration: float = 1.0
+    where: Points, kernels: Kernels, seed: np.random.SeedSequence, reach: Reach
 ) -> Floats:
     """Return the integral of each point's kernel against one white noise.
 
-    If the points have times, the noise has the time range ``duration``.
+    If there is a ``reach`` in time, the noise has that time range.
     """
-    times = points[:, 3] / duration if has_time(points) else np.full(len(points), np.nan)
-    points = in_space(points)
+    points, times = where.xyz, np.full(len(where), np.nan)
+    if TIME in reach:
+        times = where.columns[TIME] / reach[TIME]
     rng = np.random.default_rng(seed)
     key = np.uint64(rng.integers(2**63))
     # Turning the cube at random leaves no place or direction special.

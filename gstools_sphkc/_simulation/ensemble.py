@@ -4,7 +4,7 @@ import gstools as gs
 import numpy as np
 
 from .._geometry.partition import place_labels
-from .._geometry.sphere import has_time
+from .._geometry.points import Points
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
 from .._models.nested import Nested
@@ -22,7 +22,7 @@ _DENSE_A_MEMBER = 300
 
 def unconditional_fields(
     model: gs.CovModel | Nested,
-    points: Floats,
+    points: Points,
     size: int,
     seed: np.random.SeedSequence,
     advance: Advance = lambda amount: None,
@@ -39,7 +39,7 @@ def unconditional_fields(
         has_kernels = all(map(has_kernel, components(model)))
         limit = _DENSE_WITH_KERNEL if has_kernels else _DENSE_WITHOUT
     if len(points) <= limit:
-        first, labels = place_labels(points)
+        first, labels = place_labels(points.table)
         places = points[first]
         matrix = covariance_of(model).dense_matrix(places, places)
         # Smooth models are singular to rounding, and a variance may be zero.
@@ -48,9 +48,9 @@ def unconditional_fields(
         advance(size)
         return product(cholesky(matrix.T), noise.T)[labels]
     fields = np.empty((len(points), size))
-    if has_time(points):
-        # So the origin of time changes no draw.
-        points = points - points[:, 3].min() * (np.arange(points.shape[1]) == 3)
+    # Each coordinate starts at 0, so that its origin changes no draw.
+    columns = {name: points.columns[name] for name in points.axes}
+    points = points.with_columns({k: v - v.min() for k, v in columns.items()})
     for member, stream in enumerate(seed.spawn(size)):
         fields[:, member] = correlated_field(model, points, stream)
         advance(1)

@@ -10,7 +10,7 @@ import numpy as np
 from gstools.field.generator import Generator, RandMeth
 
 from .._checks import require, whole_number
-from .._geometry.sphere import variables_of
+from .._geometry.points import TIME, VARIABLE, Points
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
 from .._models.nested import Nested
@@ -37,7 +37,7 @@ def has_kernel(model: gs.CovModel) -> bool:
 
 
 def correlated_field(
-    model: gs.CovModel | Nested, points: Floats, seed: np.random.SeedSequence
+    model: gs.CovModel | Nested, points: Points, seed: np.random.SeedSequence
 ) -> Floats:
     """Draw a field without its nugget. The terms of a sum are independent."""
     if isinstance(model, Nested):
@@ -46,11 +46,11 @@ def correlated_field(
     for index, part in enumerate(components(model) if len(points) else []):
         stream = _stream(seed, index)
         if isinstance(part, StepKernelSphere):
-            kernel, duration = OneKernel(*part._shape), covariance_of(part).duration
-            field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream, duration)
+            kernel, reach = OneKernel(*part._shape), covariance_of(part).reach
+            field += np.sqrt(part.var) * smoothed_noise(points, kernel, stream, reach)
         elif isinstance(part, VaryingKernelSphere):
             local = part._covariance
-            noise = smoothed_noise(points, local.kernels(points), stream)
+            noise = smoothed_noise(points, local.kernels(points), stream, {})
             field += np.sqrt(local.variance(points)) * noise
         else:
             # GSTools takes a variance below 1e-8 for zero.
@@ -58,31 +58,26 @@ def correlated_field(
             unit.set_arg_bounds(check_args=False, var=(0.0, np.inf))
             unit.var = 1.0
             waves = RandMeth(unit, seed=int(stream.generate_state(1)[0]))
-            where = np.vstack(
-                [points.T[:3] * part.geo_scale, points.T[3:] / part.anis[-1]]
-            )
+            times = [column / part.anis[-1] for column in points.columns.values()]
+            where = np.vstack([points.xyz.T * part.geo_scale, *times])
             field += np.sqrt(part.var) * waves(where, add_nugget=False)
     return field
 
 
-def _nested_field(model: Nested, points: Floats, seed: np.random.SeedSequence) -> Floats:
+def _nested_field(model: Nested, points: Points, seed: np.random.SeedSequence) -> Floats:
     """Each structure mixes one field for each variable, by the root of its sills."""
-    field, where, own = (
-        np.zeros(len(points)),
-        model.stretched(points),
-        variables_of(points),
-    )
-    own = np.zeros(len(points), int) if own is None else own
+    field, own = np.zeros(len(points)), points.labels(VARIABLE)
+    where = points.moved_to(model.stretched(points))
     for index, length in enumerate(model.ranges.tolist()):
         root, kernel = (
             np.linalg.cholesky(model.sills[index]),
             OneKernel(model.kernel, length),
         )
-        duration = 1.0 if model.durations is None else model.durations[index]
+        reach = {} if model.durations is None else {TIME: model.durations[index]}
         for variable in range(int(own.max(initial=0)) + 1):
             rows = np.flatnonzero(own >= variable)
             stream = _stream(seed, index + variable * model.ranges.size)
-            noise = smoothed_noise(where[rows], kernel, stream, duration)
+            noise = smoothed_noise(where[rows], kernel, stream, reach)
             field[rows] += root[own[rows], variable] * noise
     return field
 
@@ -142,7 +137,7 @@ class SphereGenerator(Generator):
     """
 
     def __init__(self, model: gs.CovModel, *, seed: int | None = None) -> None:
-        self._points = np.empty((0, 3))
+        self._points = Points(np.empty((0, 3)))
         self._seed: int | None = None
         self._entropy = np.random.SeedSequence().entropy
         self.model = model
@@ -161,21 +156,22 @@ class SphereGenerator(Generator):
 
     def __call__(self, pos: Floats, add_nugget: bool = True) -> Floats:
         """Return the field at points from ``model.isometrize``, of shape (dim, n)."""
-        model, points = self._model, np.array(np.transpose(pos), float, order="C")
-        if points.ndim != 2 or points.shape[1] != model.dim:
+        model, table = self._model, np.array(np.transpose(pos), float)
+        if table.ndim != 2 or table.shape[1] != model.dim:
             raise ValueError(
                 f"pos must have shape ({model.dim}, n), got shape {np.shape(pos)}; "
                 "to pass (lat, lon), call the gs.SRF that holds this generator"
             )
-        require(np.isfinite(points).all(axis=1), points.sum(axis=1), "pos must be finite")
-        points[:, :3] /= model.geo_scale
-        if model.temporal:
-            points[:, 3] *= model.anis[-1]
-            durations = [getattr(m, "time_scale", 0.0) for m in components(model)]
-            _check_for_ticks(points[:, 3], max(durations))
+        require(np.isfinite(table).all(axis=1), table.sum(axis=1), "pos must be finite")
+        points = Points.of_table(table, [TIME] * model.temporal)
+        points.xyz[:] /= model.geo_scale
+        longest = max(getattr(part, "time_scale", 0.0) for part in components(model))
+        for times in points.columns.values():
+            times *= model.anis[-1]
+            _check_for_ticks(times, longest)
         field = correlated_field(model, points, np.random.SeedSequence(self._entropy))
-        if model.temporal:
-            points[:, 3] /= max(durations)
+        for times in points.columns.values():
+            times /= longest
         self._points = points
         return field + self.get_nugget(field.shape) if add_nugget else field
 

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._compiled import compiled, inlined
-from .._types import Floats
+from .._geometry.points import Points
+from .._types import Floats, Indices
 
 Keys = NDArray[np.uint64]
 
@@ -167,19 +168,25 @@ def _place(
         weight[j] = normal[j] * side * np.sqrt(area)
 
 
-@compiled
-def point_noise(key: np.uint64, points: Floats) -> Floats:
+def point_noise(key: np.uint64, points: Points) -> Floats:
     """Return a standard normal number that depends only on the key and the point."""
-    out, bits = np.empty(len(points)), points.copy().view(np.int64)
+    columns = np.array(list(points.columns.values()), float)
+    bits = columns.reshape(len(points.columns), len(points)).view(np.int64)
+    return _point_noise(key, points.xyz, bits)
+
+
+@compiled
+def _point_noise(key: np.uint64, points: Floats, bits: Indices) -> Floats:
+    out = np.empty(len(points))
     for i in range(len(points)):
         state = key
         for axis in range(3):
             # A grid of about a centimetre hides how a longitude was written. Its offset
             # keeps round coordinates away from the edges of its cells.
             state = mix(state, int(points[i, axis] * 2.0**29 + (2.0**30 + 0.381966)))
-        if points.shape[1] > 3:
+        for column in range(len(bits)):
             # Without its last digits, a time is the same from whichever unit it came.
-            state = mix(state, (bits[i, 3] + 391) >> 10)
+            state = mix(state, (bits[column, i] + 391) >> 10)
         a, b = _uniforms(state)
         out[i] = np.sqrt(-2 * np.log(a)) * np.cos(2 * np.pi * b)
     return out

@@ -13,6 +13,8 @@ from scipy.spatial.distance import cdist
 from .._data.sample import Sample
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine, snapped, spacings
+from .._geometry.points import Points
+from .._locks import cached_property
 from .._threads import in_slices
 from .._types import Floats, Indices
 
@@ -27,52 +29,51 @@ _ANCHORS = 3
 #: Beside other variables, the primary has this share of a subset. With more, a subset
 #: reaches further than the field stays alike, and scores get worse.
 _PRIMARY = 0.25
-_IN_SPACE = Metric()
+_POLE = 0.0, 0.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
     """Caps given by unit vectors and chords. Every point is inside at least one.
 
-    With a time they are balls in the coordinates of a ``metric``. A point before or after
-    all data belongs where it would at the first or the last time.
+    With further coordinates, such as a time, they are balls in the coordinates of a
+    ``metric``. A point beyond the end of an axis belongs where it would at that end.
     """
 
     centres: Floats
     radii: Floats
-    metric: Metric = _IN_SPACE
+    metric: Metric
 
     def __len__(self) -> int:
         return len(self.radii)
 
-    def _coordinates(self, points: Floats) -> Floats:
-        found = self.metric.coordinates(points)
-        if self.metric.length:
-            found[:, 3] = np.clip(found[:, 3], 0, self.metric.length)
-        return found
+    @cached_property
+    def places(self) -> Floats:
+        """The unit vector of each centre."""
+        return self.metric.points(self.centres).xyz
 
-    def distances(self, cap: int, points: Floats) -> Floats:
+    def distances(self, cap: int, points: Points) -> Floats:
         """Return those from a cap's centre, in its radii."""
-        return np.sqrt(self._squares(cap, self._coordinates(points)))
+        return np.sqrt(self._squares(cap, self.metric.clipped(points)))
 
     def _squares(self, cap: int, points: Floats) -> Floats:
         squares = np.sum((points - self.centres[cap]) ** 2, axis=1)
         return np.asarray(squares / self.radii[cap] ** 2)
 
-    def bump(self, cap: int, points: Floats) -> Floats:
+    def bump(self, cap: int, points: Points) -> Floats:
         """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
-        return self._bump(cap, self._coordinates(points))
+        return self._bump(cap, self.metric.clipped(points))
 
     def _bump(self, cap: int, points: Floats) -> Floats:
         return np.maximum(1 - self._squares(cap, points), 0.0) ** 2
 
-    def bumps(self, points: Floats) -> sparse.csr_array:
+    def bumps(self, points: Points) -> sparse.csr_array:
         """Return the `bump` of each cap, a row, and each point inside it."""
-        points = self._coordinates(points)
-        tree, starts, ids, values = KDTree(points, balanced_tree=False), [0], [], []
+        where = self.metric.clipped(points)
+        tree, starts, ids, values = KDTree(where, balanced_tree=False), [0], [], []
         for cap, ball in enumerate(zip(self.centres, self.radii, strict=True)):
             near = np.array(tree.query_ball_point(*ball, return_sorted=True), int)
-            bump = self._bump(cap, points[near])
+            bump = self._bump(cap, where[near])
             ids.append(near[bump > 0])
             values.append(bump[bump > 0])
             starts.append(starts[-1] + ids[-1].size)
@@ -81,7 +82,7 @@ class Cover:
             (np.concatenate(values), np.concatenate(ids), starts), shape
         )
 
-    def shares(self, points: Floats) -> Iterator[tuple[int, Indices, Floats]]:
+    def shares(self, points: Points) -> Iterator[tuple[int, Indices, Floats]]:
         """Yield each cap that holds points, those points, and its weights at them.
 
         The weights are a smooth partition of unity.
@@ -112,7 +113,7 @@ class Subsets(NamedTuple):
         count = int(_PRIMARY * size) if others else size
         chooser = Chooser(points[own], count)
         spread = np.sort(chooser.order[: _SPREAD // data.variables])
-        centres = np.vstack([cover.centres, [0, 0, 1, 0][: points.shape[1]]])
+        centres = np.vstack([cover.centres, np.append(_POLE, 0 * data.metric.lengths)])
         primary = _anchored([*chooser.members_of(cover), spread], centres, data.take(own))
         members = primary
         for rows in others:
@@ -151,28 +152,27 @@ def _anchored(members: list[Indices], centres: Floats, data: Sample) -> list[Ind
 def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
     """Halve the faces of a cube until the cap round each cell holds few enough data.
 
-    A cell is halved along its longest side, which may be that of time.
+    A cell is halved along its longest side, which may lie along any axis of the metric.
     """
-    lag, width = metric.length / 2, points.shape[1]
+    along = metric.lengths / 2
     if len(points) <= size:
-        return Cover(
-            np.array([[0, 0, 1, lag][:width]], float), np.array([4 + lag]), metric
-        )
+        radius = 4 + np.linalg.norm(along)
+        return Cover(np.append(_POLE, along)[None], np.array([radius]), metric)
     points = snapped(points)
     tree, most = KDTree(points), int(_INSIDE * size)
-    faces, middles, half = np.arange(6), np.zeros((6, 3)), np.array([1, 1, lag])
-    middles[:, 2] = lag
+    # A cell is a box in the two angles on its face, and in the metric's axes.
+    faces, half = np.arange(6), np.append([1, 1], along)
+    middles = np.tile(np.append([0, 0], along), (6, 1))
     centres, radii = [], []
     while faces.size:
-        centre = _on_sphere(faces, middles[:, :2])
+        (angles, others), (widths, along) = np.hsplit(middles, [2]), np.split(half, [2])
+        centre = _on_sphere(faces, angles)
         corners = [
-            _on_sphere(faces, middles[:, :2] + half[:2] * [u, v])
-            for u in (-1, 1)
-            for v in (-1, 1)
+            _on_sphere(faces, angles + widths * [u, v]) for u in (-1, 1) for v in (-1, 1)
         ]
         radius = np.linalg.norm(corners - centre, axis=2).max(axis=0)
-        radius = _OVERLAP * np.hypot(radius, half[2])
-        centre = np.hstack([centre, middles[:, 2:]])[:, :width]
+        radius = _OVERLAP * np.hypot(radius, np.linalg.norm(along))
+        centre = np.hstack([centre, others])
         distance, near = tree.query(centre, k=most + 1)
         # No halving can part the data at one place.
         spread = np.ptp(points[near], axis=1).max(axis=1)
@@ -183,8 +183,8 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
         )
         centres.append(centre[~crowded])
         radii.append(radius[~crowded])
-        longest = np.argmax(half * [np.pi / 4, np.pi / 4, 1])
-        step = np.where(np.arange(3) == longest, half / 2, 0.0)
+        longest = np.argmax(np.append(widths * np.pi / 4, along))
+        step = np.where(np.arange(half.size) == longest, half / 2, 0.0)
         middles = np.vstack([middles[crowded] - step, middles[crowded] + step])
         faces, half = np.tile(faces[crowded], 2), half - step
     return Cover(np.vstack(centres), np.concatenate(radii), metric)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._geometry.pairs import Pairs
-from .._geometry.sphere import variables_of
+from .._geometry.points import VARIABLE
 from .._models.nested import Sketch, tangent_axes
 from .._types import Floats
 from .contractions import by_strain, by_structure
@@ -34,7 +34,7 @@ class NestedTrial:
     ) -> tuple[Floats, Floats]:
         """Structures are evaluated as they are used, to stay within the cache."""
         model, between = self.covariance, self._between
-        count, own = model.ranges.size, variables_of(pairs.left)
+        count, own = model.ranges.size, pairs.left.labels(VARIABLE)
         width = count * (1 + (model.durations is not None))
         # For each parameter and two variables, the factor on each column of the kernel
         factors = np.zeros((self.size, *model.sills.shape[1:], width))
@@ -45,13 +45,15 @@ class NestedTrial:
             factors[row, ..., count + k] = model.sills[k]
         factors = factors.reshape(self.size, len(factors[0]), -1)
 
-        sums, products = by_structure(model, between, own, precision, weights)
+        sums, products = by_structure(
+            model, between, None if between.kinds is None else own, precision, weights
+        )
         traces = factors.reshape(self.size, -1) @ sums.ravel()
         moved = products @ factors[:, 0].T
         for variable in range(1, factors.shape[1]):
             moved[own == variable] = products[own == variable] @ factors[:, variable].T
         if self._centre is not None:
-            plane = tangent_axes(self._centre) @ model.stretched(pairs.left)[:, :3].T
+            plane = tangent_axes(self._centre) @ model.stretched(pairs.left).T
             slopes = model.across(between, is_slope=True)
             traces[-2:], moved[:, -2:] = by_strain(
                 slopes, plane, between.chords, precision, weights
@@ -59,11 +61,10 @@ class NestedTrial:
         return traces, moved
 
     def diagonal(self, data: Sample) -> Floats:
-        out, own = np.zeros((self.size, len(data.points))), variables_of(data.points)
+        out, own = np.zeros((self.size, len(data.points))), data.points.labels(VARIABLE)
         sills = self._of_sills.diagonal(axis1=2, axis2=3)
         variances, nuggets = (
-            a[:, [0] if own is None else own]
-            for a in (sills[:, :-1].sum(axis=1), sills[:, -1])
+            a[:, own] for a in (sills[:, :-1].sum(axis=1), sills[:, -1])
         )
         out[: len(sills)] = variances
         out[0] += data.noise(nuggets[0] + np.zeros(len(data.points)))

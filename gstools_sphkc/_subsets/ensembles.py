@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from .._data.secondary import as_primary
+from .._geometry.points import Points
 from .._progress import progress_bar
 from .._simulation.ensemble import unconditional_fields
 from .._types import Floats
@@ -27,7 +28,7 @@ from .merging import Merger, Mixture, Share
 
 def conditional_fields(
     merger: Merger,
-    targets: Floats,
+    targets: Points,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
@@ -101,14 +102,14 @@ def _amplitudes(
 def _shared_draws(
     merger: Merger,
     shares: list[Share],
-    targets: Floats,
+    targets: Points,
     size: int,
     seed: np.random.SeedSequence,
 ) -> Callable[[Share], Any]:
     """Draw what is common to all caps, and return the function that reads one's part."""
     fits, (for_field, for_slopes) = merger.fits, seed.spawn(2)
     used = np.unique(np.concatenate([fits.members[share.cap] for share in shares]))
-    points = np.vstack([targets, merger.data.points[used]])
+    points = Points.stacked(targets, merger.data.points[used])
     field = np.broadcast_to(0.0, (len(points), size))
     if fits.large_scale:
         with progress_bar("simulating", size, merger.workers.progress) as advance:
@@ -123,7 +124,7 @@ def _shared_draws(
         if not (fits.large_scale or (fits.borrowed and fits.borrowed.prior(cap))):
             return None
         rows = len(targets) + np.searchsorted(used, fits.members[cap])
-        own = fits.models.terms(cap, fits.cover.centres[cap])[1]
+        own = fits.models.terms(cap, fits.cover.places[cap])[1]
         root = (
             np.sqrt(own.var / fits.large_scale.var) if own and fits.large_scale else 1.0
         )

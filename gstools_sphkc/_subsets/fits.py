@@ -77,7 +77,7 @@ class Fits(NamedTuple):
         sample = data.take(self.members[cap] if rows is None else rows)
         if self.sites and rows is None:
             sample = sample._replace(sites=self.sites[cap]).gaussian
-        model, term = self.models.terms(cap, self.cover.centres[cap])
+        model, term = self.models.terms(cap, self.cover.places[cap])
         return Subset(model, term, sample, self.borrowed and self.borrowed.prior(cap))
 
     def of_fields(self, which: int | Indices) -> "Fits":

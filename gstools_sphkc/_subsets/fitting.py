@@ -79,7 +79,7 @@ def fit_subsets(
     with workers.threads(), one_blas_thread():
         if not is_given:
             pooled = _pooled_fit(model, fixed, primary, sample, subsets, large_scale)
-        if size and sample.metric.length and len(subsets.cover) > 1:
+        if size and sample.metric.axes and len(subsets.cover) > 1:
             first = pooled.covariance() if pooled else covariance_of(model)
             metric = best_metric(primary._replace(metric=sample.metric), first, size)
             if metric != sample.metric:
@@ -147,8 +147,8 @@ def _pooled_fit(
     cover, members, spread = subsets
     ranks = np.linspace(0, len(cover) - 1, _POOLED).round().astype(int)
     caps = np.argsort(cover.radii.round(9), kind="stable")[np.unique(ranks)]
-    chosen = [(cover.centres[cap], members[cap]) for cap in caps]
-    chosen += [(cover.centres[0], spread)] * (len(cover) > 1)
+    chosen = [(cover.places[cap], members[cap]) for cap in caps]
+    chosen += [(cover.places[0], spread)] * (len(cover) > 1)
     parts = [Part(centre, data.take(rows)) for centre, rows in chosen]
     own = [rows[rows < len(primary.points)] for _, rows in chosen]
     alone = [
@@ -179,7 +179,7 @@ def _local_fits(
     sums = np.zeros((3, len(data.points)))
     tasks = (
         (pooled, Part(centre, data.take(rows)), slopes)
-        for centre, rows in zip(cover.centres, members, strict=True)
+        for centre, rows in zip(cover.places, members, strict=True)
     )
     with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
 

@@ -5,6 +5,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
+from .._geometry.points import Points
 from .._geometry.sphere import unit_vectors
 from .._models.terms import with_values
 from .._types import Floats
@@ -50,7 +51,8 @@ def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
             _require(np.linalg.eigvalsh(array) >= -rounding[..., 0], name)
     _require(arrays["sizes"].sum() == arrays["members"].size, "sizes")
     _require(
-        np.abs(np.linalg.norm(arrays["centres"][:, :3], axis=1) - 1) < _ROUNDING,
+        np.abs(np.linalg.norm(np.hsplit(arrays["centres"], [3])[0], axis=1) - 1)
+        < _ROUNDING,
         "centres",
     )
     time, values = header.get("time"), arrays["cond_val"]
@@ -75,7 +77,7 @@ def _check_sites(sites: Floats, has_gaps: bool) -> None:
     _require((is_site | is_gap) & (gross >= 0) & (gross <= 1 + _ROUNDING), "sites")
 
 
-def check_fits(fits: Fits, points: Floats, others: int) -> None:
+def check_fits(fits: Fits, points: Points, others: int) -> None:
     """Refuse fits that do not suit each other, or the data at points and some others."""
     cover, count = fits.cover, len(fits.cover)
     for_each_cap: list[Any] = [
@@ -95,8 +97,8 @@ def check_fits(fits: Fits, points: Floats, others: int) -> None:
     # The caps cover the whole sphere, so try some of the data and a coarse grid.
     some = points[:: len(points) // 1000 + 1]
     grid = unit_vectors(*np.mgrid[-80:81:20, 0:360:20].reshape(2, -1))
-    grid = np.hstack([grid, np.resize(some[:, 3:], (len(grid), some.shape[1] - 3))])
-    _require(cover.bumps(np.vstack([some, grid])).sum(axis=0) > 0, "radii")
+    nodes = some[np.arange(len(grid)) % len(some)].moved_to(grid)
+    _require(cover.bumps(Points.stacked(some, nodes)).sum(axis=0) > 0, "radii")
 
 
 def _check_shapes(models: NestedModels | SingleModels) -> None:

@@ -6,13 +6,14 @@ a knot. All caps give a knot the same amplitude, so they err alike where they kn
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._geometry.metric import Metric
 from .._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
+from .._geometry.points import Points
 from .._linalg.factor import cholesky
 from .._linalg.routines import whitened_rows
 from .._system.batches import Batch
@@ -26,14 +27,14 @@ class Knots(NamedTuple):
     """Targets from coarse to fine, with the numbers of their amplitudes."""
 
     numbers: Indices
-    points: Floats
+    points: Points
     design: Floats
     #: The distance from each to the nearest before it.
     spacings: Floats
     coordinates: Floats
 
     @classmethod
-    def among(cls, points: Floats, design: Floats, metric: Metric) -> "Knots":
+    def among(cls, points: Points, design: Floats, metric: Metric) -> "Knots":
         """Return all that any cap may take."""
         rows = np.sort(np.random.default_rng(0).permutation(len(points))[:_CANDIDATES])
         where = metric.coordinates(points)
@@ -51,7 +52,8 @@ class Knots(NamedTuple):
         best = np.flatnonzero(costs <= 1.001 * np.partition(costs, last)[last])
         ranks = np.round(np.log(costs[best]), 6)
         kept = np.sort(best[np.argsort(ranks, kind="stable")[:_OF_A_CAP]])
-        return Knots._make(array[kept] for array in self)
+        arrays: Any = self
+        return Knots._make(array[kept] for array in arrays)
 
 
 class KnotErrors:

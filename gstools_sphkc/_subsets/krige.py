@@ -22,6 +22,7 @@ from .._data.secondary import read_secondaries, stacked, usable_secondaries
 from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
 from .._fitting.sampled_lags import SampledLags, note_lags
 from .._fitting.transforms import with_transform
+from .._geometry.points import Points
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
 from .._kriging.latent import Orders
@@ -233,7 +234,7 @@ class SubsetKrige(SphereKrige):
             parameters = fits.models.parameters
             lengths = [v for k, v in parameters.items() if k.startswith("len_scale")]
             cap = int(np.argmax(lengths)) % len(fits.cover) if lengths else 0
-            longest = fits.models.terms(cap, fits.cover.centres[cap])[0]
+            longest = fits.models.terms(cap, fits.cover.places[cap])[0]
             warn_if_uncorrelated(covariance_of(longest), data.rows.points)
         return fits._replace(secondaries=used)
 
@@ -384,10 +385,10 @@ class SubsetKrige(SphereKrige):
         With a temporal model, a third row holds their times; dates are days since 1970.
         """
         cover = self._fits.distinct[0]
-        lags = cover.metric.lag(cover.centres[:, -1])
-        start = cover.metric.start if cover.metric.length else self._rows.points[0, -1]
-        times = [start + lags] if self.temporal else []
-        return np.array([*lat_lon(cover.centres), *times])
+        # A column that is the same for all data is no axis of the metric.
+        centres = self._rows.points[:1].moved_to(cover.places)
+        centres = centres.with_columns(cover.metric.points(cover.centres).columns)
+        return np.array([*lat_lon(centres.xyz), *centres.columns.values()])
 
     @property
     def subset_parameters(self) -> dict[str, Floats]:
@@ -401,11 +402,11 @@ class SubsetKrige(SphereKrige):
         return {name: values.copy() for name, values in models.parameters.items()}
 
     def _predict(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         return self._merger.predict(targets, design, with_variance, advance)
 
-    def _drift(self, targets: Floats, design: Floats) -> Floats:
+    def _drift(self, targets: Points, design: Floats) -> Floats:
         return self._merger.drift(targets, design)
 
     def get_mean(self, post_process: bool = True) -> None:
@@ -421,7 +422,7 @@ class SubsetKrige(SphereKrige):
 
     def _simulate(
         self,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         size: int,
         seed: np.random.SeedSequence,
@@ -437,11 +438,11 @@ class SubsetKrige(SphereKrige):
         return Orders(partial(area_moments, one), partial(higher_orders_in_caps, one))
 
     def _smooth_moments(
-        self, targets: Floats, design: Floats
+        self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         return self._merger.smooth_moments(targets, design)
 
-    def _finest_scale(self, points: Floats, negligible: float) -> float:
+    def _finest_scale(self, points: Points, negligible: float) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
         if isinstance(fits.models, NestedModels):
             # The many short structures act as one term, as a local model would.
@@ -451,7 +452,7 @@ class SubsetKrige(SphereKrige):
             )
         scales = []
         for cap in np.ravel(fits.cover.bumps(some).tocsc().argmax(axis=0)):
-            terms = filter(None, fits.models.terms(cap, fits.cover.centres[cap]))
+            terms = filter(None, fits.models.terms(cap, fits.cover.places[cap]))
             scales.append(finest_scale(list(terms), some[:1], negligible))
         return float(np.median(scales))
 

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from .._data.drift import DriftPrior
 from .._data.sample import Sample
+from .._geometry.points import Points
 from .._models.adapter import with_background
 from .._models.covariance import Covariance
 from .._models.nested import Nested
@@ -51,7 +52,7 @@ class Subset(NamedTuple):
 
 
 def predict(
-    subset: Subset, targets: Floats, design: Floats, with_variance: bool, exact: bool
+    subset: Subset, targets: Points, design: Floats, with_variance: bool, exact: bool
 ) -> tuple[Floats, Floats]:
     """Return the kriging mean and variance, with the nugget."""
     mean, variance = gathered(
@@ -97,7 +98,7 @@ def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats
 
 def errors(
     subset: Subset,
-    targets: Floats,
+    targets: Points,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
@@ -121,7 +122,7 @@ def errors(
 
 def errors_with_knots(
     subset: Subset,
-    targets: Floats,
+    targets: Points,
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
@@ -131,7 +132,7 @@ def errors_with_knots(
     """Return the same, where ``shared`` has the knots and draws of their amplitudes."""
     (batch,), (knots, amplitudes) = subset.batches(), shared
     system, at_knots = batch.system, KnotErrors(batch, knots)
-    where = np.vstack([targets, knots.points]), np.vstack([design, knots.design])
+    where = Points.stacked(targets, knots.points), np.vstack([design, knots.design])
     draws = conditional_errors(
         subset.model,
         system,

@@ -17,6 +17,7 @@ from .._data.regions import Regions, nodes_in_use
 from .._data.secondary import as_primary
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
+from .._geometry.points import Points
 from .._geometry.stratified import morton_ranks, two_samples
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
@@ -42,12 +43,12 @@ class LongRange(NamedTuple):
     """A long-range field, as nearly as its values at some points can give it."""
 
     model: gs.CovModel
-    points: Floats
+    points: Points
     #: Takes covariances with the points to responses to independent amplitudes.
     whitening: Floats
 
     @classmethod
-    def of(cls, model: gs.CovModel, nodes: Floats, metric: Metric) -> "LongRange":
+    def of(cls, model: gs.CovModel, nodes: Points, metric: Metric) -> "LongRange":
         """Spread the points over the nodes."""
         some = nodes[np.random.default_rng(0).permutation(len(nodes))[: 20 * _MANY]]
         points = some[coarse_to_fine(metric.coordinates(some))[:_MANY]]
@@ -257,7 +258,7 @@ def _in_cap(
 
 
 def _with_points(
-    covariance: Covariance, nodes: Floats, weights: sparse.csr_array, points: Floats
+    covariance: Covariance, nodes: Points, weights: sparse.csr_array, points: Points
 ) -> Floats:
     """Return the covariances of sums over some of the nodes with other points."""
     used = nodes_in_use(weights)

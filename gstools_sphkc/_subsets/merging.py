@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.secondary import as_primary
+from .._geometry.points import Points
 from .._progress import Advance, progress_bar
 from .._system.validation import rows_by_label
 from .._types import Flags, Floats, Indices
@@ -70,7 +71,7 @@ class Merger:
         return self.data.columns.shape[1]
 
     @property
-    def _primary(self) -> Floats:
+    def _primary(self) -> Points:
         return self.data.points[: self.data.is_primary.sum()]
 
     def one(self, field: int) -> tuple[Indices, "Merger"]:
@@ -108,21 +109,21 @@ class Merger:
                 fits = self.fits.of_fields(some)._replace(has_knots=has_knots[some[0]])
                 yield some, replace(self, fits=fits, data=self.data.fields(some))
 
-    def factors(self, points: Floats, groups: Indices | None = None) -> Floats:
+    def factors(self, points: Points, groups: Indices | None = None) -> Floats:
         """Return what the local roughness multiplies variances by."""
         roughness = self.fits.roughness
-        points = self.fits.cover.metric.coordinates(points)
-        return roughness.factors(points, groups) if roughness else np.ones(len(points))
+        where = self.fits.cover.metric.coordinates(points)
+        return roughness.factors(where, groups) if roughness else np.ones(len(points))
 
-    def nugget(self, points: Floats, groups: Indices | None = None) -> Floats:
+    def nugget(self, points: Points, groups: Indices | None = None) -> Floats:
         """Return the caps' mean nugget at some points."""
         return self._plain_nugget(points) * self.factors(points, groups)
 
-    def _plain_nugget(self, points: Floats) -> Floats:
+    def _plain_nugget(self, points: Points) -> Floats:
         bumps = self.fits.cover.bumps(points)
         return np.asarray(self.fits.models.nuggets @ bumps / bumps.sum(axis=0))
 
-    def shares(self, points: Floats) -> list[Share]:
+    def shares(self, points: Points) -> list[Share]:
         """Divide points among the caps."""
         return [Share(*share) for share in self.fits.cover.shares(points)]
 
@@ -151,7 +152,7 @@ class Merger:
         return self.fits.subset(share.cap, self.data)
 
     def predict(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean, and the variance with the nugget."""
         mixture = self._mixture(targets, design, with_variance, advance)
@@ -160,7 +161,7 @@ class Merger:
         return mixture.mean, mixture.variance
 
     def smooth_moments(
-        self, targets: Floats, design: Floats
+        self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return the mean, the variance without the nugget, and the nugget."""
         mixture = replace(self, exact=False)._mixture(
@@ -171,7 +172,7 @@ class Merger:
         return mixture.mean, smooth, nugget * factors
 
     def _mixture(
-        self, targets: Floats, design: Floats, with_variance: bool, advance: Advance
+        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> Mixture:
         targets, design = as_primary(self.data, targets, design)
         mixture = Mixture(len(targets), self.count)
@@ -188,7 +189,7 @@ class Merger:
         self.each(local.predict, self.shares(targets), task, mixture.add, advance)
         return mixture
 
-    def drift(self, targets: Floats, design: Floats) -> Floats:
+    def drift(self, targets: Points, design: Floats) -> Floats:
         """Return the estimated drift."""
         targets, design = as_primary(self.data, targets, design)
         mixture, shares = Mixture(len(targets), self.count), self.shares(targets)

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from .._data.sample import Sample
 from .._geometry.metric import Metric
 from .._geometry.partition import SAME_PLACE, shuffled
+from .._geometry.points import Points
 from .._models.covariance import Covariance
 from .._system.equations import KrigingSystem
-from .._types import Floats
 
 #: A metric is judged by kriging at so many data, each from half a subset.
 _JUDGED = 30
@@ -29,29 +29,30 @@ def best_metric(data: Sample, covariance: Covariance, size: int) -> Metric:
         """Krige a datum without itself, and without all its station."""
         where, variances = metric.coordinates(points), []
         tree = KDTree(where, balanced_tree=False, compact_nodes=False)
-        for target, rows in zip(
-            points, tree.query(where[:_JUDGED], ranks)[1], strict=False
-        ):
-            apart = np.abs(points[rows] - target) > SAME_PLACE
-            for is_other in apart.any(axis=1), apart[:, :3].any(axis=1):
-                variances.append(_variance(covariance, points[rows[is_other]], target))
+        for k, rows in enumerate(tree.query(where[:_JUDGED], ranks)[1]):
+            near, target = points[rows], points[[k]]
+            for apart in near.table - target.table, near.xyz - target.xyz:
+                is_other = np.any(np.abs(apart) > SAME_PLACE, axis=1)
+                variances.append(_variance(covariance, near[is_other], target))
         return float(np.mean(np.log(variances))) / 2
 
     best, least = data.metric, log_deviation(data.metric)
-    for factor in 0.5, 2.0:
-        while True:
-            metric = best._replace(length=factor * best.length)
-            if not (found := log_deviation(metric)) < least - _GAIN:
+    for axis in data.metric.axes:
+        first = best
+        for factor in 0.5, 2.0:
+            while True:
+                metric = best.stretched(axis.column, factor)
+                if not (found := log_deviation(metric)) < least - _GAIN:
+                    break
+                best, least = metric, found
+            if best is not first:
                 break
-            best, least = metric, found
-        if best is not data.metric:
-            break
     return best
 
 
-def _variance(covariance: Covariance, points: Floats, target: Floats) -> float:
+def _variance(covariance: Covariance, points: Points, target: Points) -> float:
     """Return that of ordinary kriging; with no data, that of a datum out of range."""
-    at, ones = target[None], np.ones((len(points), 1))
+    at, ones = target, np.ones((len(points), 1))
     nugget, sill = covariance.nugget(at)[0], covariance.variance(at)[0]
     if not len(points):
         return float(2 * (sill + nugget))

@@ -17,7 +17,8 @@ from .._fitting.optimiser.search import resumed, search
 from .._fitting.optimiser.trust_region import Effort, Optimum
 from .._fitting.parameters import Parameters, undetermined
 from .._geometry.partition import place_labels
-from .._geometry.sphere import arc, in_space
+from .._geometry.points import TIME, VARIABLE
+from .._geometry.sphere import arc
 from .._kernels.step import family_kernel
 from .._models.adapter import covariance_of, with_background
 from .._models.covariance import Covariance
@@ -206,30 +207,32 @@ def _searched(
 
 def _spacings(parts: list[Part]) -> list[float]:
     """Return each part's median distance from a place to the next."""
-    places = (a[place_labels(a)[0]] for a in (in_space(p.data.points) for p in parts))
+    places = (a[place_labels(a)[0]] for a in (p.data.points.xyz for p in parts))
     return [np.median(KDTree(a).query(a, [2])[0]) for a in places if len(a) > 1]
 
 
 def _span(parts: list[Part]) -> tuple[float, float]:
     """Return the longest and the shortest range, in radians."""
-    points = in_space(parts[-1].data.points)
+    points = parts[-1].data.points.xyz
     extent = 2 * float(arc(np.linalg.norm(points - points.mean(axis=0), axis=1).max()))
     return min(_BEYOND * extent, LONGEST), _BEYOND * min(_spacings(parts))
 
 
-def _distinct(parts: list[Part], columns: int) -> int:
-    """Count the distinct places; with 4 columns, times too, and with 5, variables."""
-    return sum(place_labels(part.data.points[:, :columns])[0].size for part in parts)
+def _distinct(parts: list[Part], *columns: str) -> int:
+    """Count the distinct places, taken together with some columns."""
+    return sum(
+        place_labels(part.data.points.only(*columns).table)[0].size for part in parts
+    )
 
 
 def _has_stations(parts: list[Part]) -> bool:
     """Tell whether a tenth of the data are at a place that has data at other times."""
-    return _distinct(parts, 3) < 0.9 * _distinct(parts, 4)
+    return _distinct(parts) < 0.9 * _distinct(parts, TIME)
 
 
 def _share_places(parts: list[Part]) -> bool:
     """Tell whether different variables were ever measured together."""
-    return _distinct(parts, 4) < _distinct(parts, 5)
+    return _distinct(parts, TIME) < _distinct(parts, TIME, VARIABLE)
 
 
 def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges | None:
@@ -239,7 +242,7 @@ def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges
         return None
     free = whole.parameters.times
     least, most = (free[0].low, free[0].high) if free else (model.time_scale,) * 2
-    guesses = np.maximum(whole.sample.metric.lag(ranges), 2 * gap)
+    guesses = np.maximum(whole.sample.metric.lag(TIME, ranges), 2 * gap)
     if has_offset:
         guesses[-1] = 10 * span
     return TimeRanges(least, most, np.clip(guesses, least, most), 1e-6 * gap)

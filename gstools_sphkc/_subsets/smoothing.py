@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._data.positions import points_of
 from .._geometry.pairs import close_pairs
+from .._geometry.points import Points
 from .._geometry.sphere import arc, chord
 from .._kernels.step import family_kernel
 from .._kernels.table import build_table
@@ -36,7 +37,11 @@ class Smoothed:
     def at(self, points: Floats) -> Floats:
         """Evaluate at unit vectors."""
         pairs = close_pairs(
-            points, self.centres.copy(), np.zeros(len(points)), arc(self.reaches)
+            Points(points),
+            Points(self.centres.copy()),
+            np.zeros(len(points)),
+            arc(self.reaches),
+            {},
         )
         # A fixed order of summation keeps a value from depending on the other places.
         order = np.argsort(pairs.cols, kind="stable")

@@ -12,7 +12,8 @@ from .._data.places import Places
 from .._data.sample import Sites
 from .._data.secondary import Secondaries
 from .._data.times import Times
-from .._geometry.metric import Metric
+from .._geometry.metric import Axis, Metric
+from .._geometry.points import TIME, Points
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
@@ -64,7 +65,7 @@ def save(path: PathLike, saved: Saved) -> None:
         header["time"] = {
             "calendar": times.calendar,
             "record": rows.places.layout if rows.record else None,
-            "metric": fits.cover.metric,
+            "metric": next((a[1:] for a in fits.cover.metric.axes), (0.0, 0.0, 0.0)),
         } | ({"unit": times.unit} if times.unit else {})
     if times or secondaries:
         header["has_knots"] = fits.has_knots
@@ -246,9 +247,10 @@ def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
             )
 
 
-def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Floats) -> Fits:
+def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Points) -> Fits:
     """Return the fits to the data at some points, with no template."""
-    metric = Metric(*header["time"]["metric"]) if "time" in header else Metric()
+    axis = Axis(TIME, *header["time"]["metric"]) if "time" in header else None
+    metric = Metric((axis,) if axis and axis.length else ())
     cover, listed = Cover(arrays["centres"], arrays["radii"], metric), arrays["members"]
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
     members, sites = np.split(listed, cuts), None

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.drift import DriftPrior
 from .._data.sample import Sample
+from .._geometry.points import Points
 from .._linalg.factor import product
 from .._models.covariance import Covariance
 from .._progress import Advance
@@ -49,7 +50,7 @@ class Batch:
 
     def predict(
         self,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         with_variance: bool,
         exact: bool,

@@ -6,7 +6,8 @@ from scipy import fft, sparse
 from .._data.regions import Lattice, Regions
 from .._geometry.pairs import Pairs
 from .._geometry.partition import tiles
-from .._geometry.sphere import arc, in_space, unit_vectors
+from .._geometry.points import Points
+from .._geometry.sphere import arc
 from .._linalg.factor import product
 from .._models.covariance import Covariance
 from .._types import Floats, Indices
@@ -25,7 +26,7 @@ _PARALLELS = 4
 def with_data(
     system: KrigingSystem,
     covariance: Covariance,
-    points: Floats,
+    points: Points,
     weights: sparse.csr_array,
     pulls: Floats,
 ) -> tuple[Floats, Floats]:
@@ -109,7 +110,7 @@ def sampled_variances(
 
 
 def _all_pairs(
-    covariance: Covariance, points: Floats, weights: sparse.csr_array
+    covariance: Covariance, points: Points, weights: sparse.csr_array
 ) -> Floats:
     """Return the terms of wᵀCw that are off the diagonal."""
     counts, entries = np.diff(weights.indptr), np.arange(weights.nnz)
@@ -124,10 +125,10 @@ def _all_pairs(
 
 
 def _by_tiles(
-    covariance: Covariance, points: Floats, weights: sparse.csr_array
+    covariance: Covariance, points: Points, weights: sparse.csr_array
 ) -> Floats:
     """Sum over the pairs of tiles that are within range."""
-    places, radii = in_space(points), covariance.radii(points)
+    places, radii = points.xyz, covariance.radii(points)
     parts = tiles(places, 1024)
     centres = np.array([places[part[part.size // 2]] for part in parts])
     reaches = np.array(
@@ -169,15 +170,17 @@ def _by_fourier(
     folded = np.minimum(np.arange(period), period - np.arange(period))
     doubled = np.bincount(folded) / period
     when = [time[:, None] for time in times]
-    nodes = unit_vectors(*np.broadcast_arrays(lines[:, None], lattice.step * lags, *when))
-    reach = np.degrees(2 * covariance.radii(nodes[:, 0]).max()) + 1e-9
+    pos = np.broadcast_arrays(lines[:, None], lattice.step * lags, *when)
+    nodes = Points.at(*map(np.ravel, pos))
+    firsts = nodes[:: lags.size]
+    reach = np.degrees(2 * covariance.radii(firsts).max()) + 1e-9
     total = np.zeros(weights.shape[0])
     stops = np.searchsorted(lines, lines + reach, side="right")
     step = int(np.clip(_HELD // (4 * lines.size * period), 1, _PARALLELS))
     for start in range(0, lines.size, step):
         stop = min(start + step, lines.size)
-        others = nodes[start : stops[stop - 1]].reshape(-1, nodes.shape[2])
-        rings = covariance.dense_matrix(nodes[start:stop, 0], others)
+        others = nodes[start * lags.size : stops[stop - 1] * lags.size]
+        rings = covariance.dense_matrix(firsts[start:stop], others)
         waves = fft.rfft(rings.reshape(stop - start, -1, lags.size)[..., folded]).real
         waves = np.repeat(waves * doubled, 2, axis=2)
         for i, wave in enumerate(waves):

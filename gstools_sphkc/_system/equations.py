@@ -11,7 +11,8 @@ from .._data.repeats import Repeats
 from .._data.sample import Sample
 from .._geometry.pairs import close_pairs, scaled
 from .._geometry.partition import SAME_PLACE, place_labels, tiles
-from .._geometry.sphere import arc, chord, has_time
+from .._geometry.points import Points
+from .._geometry.sphere import arc, chord
 from .._linalg.choice import Factoriser, factoriser, neighbour_count
 from .._linalg.factor import DenseFactor, product
 from .._locks import cached_property
@@ -127,7 +128,7 @@ class KrigingSystem:
     def predict(
         self,
         solution: Solution,
-        targets: Floats,
+        targets: Points,
         design: Floats,
         with_variance: bool,
         exact: bool = False,
@@ -178,7 +179,7 @@ class KrigingSystem:
             fall,
         )
 
-    def error_correlations(self, targets: Floats, design: Floats, count: int) -> Floats:
+    def error_correlations(self, targets: Points, design: Floats, count: int) -> Floats:
         """Return those between the first ``count`` of some targets and the others."""
         rows = self._rows(targets, self.covariance)
         loose = self.loose_drift(rows, design)
@@ -203,25 +204,24 @@ class KrigingSystem:
         )
         return product(missed, self._root)
 
-    def shares_in(self, targets: Floats) -> sparse.csr_array:
+    def shares_in(self, targets: Points) -> sparse.csr_array:
         """Return for each target the weights that average the data at its very place."""
-        low, high = targets.min(axis=0) - SAME_PLACE, targets.max(axis=0) + SAME_PLACE
-        near = np.flatnonzero(
-            np.all((low <= self.points) & (self.points <= high), axis=1)
-        )
+        wanted, own = targets.table, self.points.table
+        low, high = wanted.min(axis=0) - SAME_PLACE, wanted.max(axis=0) + SAME_PLACE
+        near = np.flatnonzero(np.all((low <= own) & (own <= high), axis=1))
         pairs = close_pairs(
             targets,
             self.points[near],
             np.full(len(targets), SAME_PLACE),
             np.zeros(near.size),
-            SAME_PLACE,
+            dict.fromkeys(targets.columns, SAME_PLACE),
         )
         weights = 1 / np.bincount(pairs.rows)[pairs.rows]
         shape = len(targets), len(self.points)
         return sparse.csr_array((weights, (pairs.rows, near[pairs.cols])), shape=shape)
 
     def covariances(
-        self, targets: Floats, part: Covariance | None = None
+        self, targets: Points, part: Covariance | None = None
     ) -> Iterator[tuple[Indices, Floats | sparse.csr_array]]:
         """Yield tiles of targets, small in memory, and their rows of covariances.
 
@@ -229,42 +229,40 @@ class KrigingSystem:
         """
         count, is_dense = len(self.points), isinstance(self.factor, DenseFactor)
         size = max(2**22 // count, 256) if is_dense else 2048
-        reach = float(chord(2 * self._radii.max()))
-        for tile in tiles(scaled(targets, reach, self.covariance.duration), size):
+        length = float(chord(2 * self._radii.max()))
+        for tile in tiles(scaled(targets, length, self.covariance.reach), size):
             yield tile, self._rows(targets[tile], part or self.covariance)
 
-    def _rows(self, targets: Floats, part: Covariance) -> Floats | sparse.csr_array:
+    def _rows(self, targets: Points, part: Covariance) -> Floats | sparse.csr_array:
         if isinstance(self.factor, DenseFactor):
             return part.dense_matrix(targets, self.points)
         return self._sparse_rows(targets, part)
 
-    def _sparse_rows(self, targets: Floats, part: Covariance) -> sparse.csr_array:
+    def _sparse_rows(self, targets: Points, part: Covariance) -> sparse.csr_array:
         """Search only the data that can reach the cap round a tile."""
-        centre = targets[len(targets) // 2, :3]
-        spread = arc(np.linalg.norm(targets[:, :3] - centre, axis=1))
+        centre = targets.xyz[len(targets) // 2]
+        spread = arc(np.linalg.norm(targets.xyz - centre, axis=1))
         spread += self.covariance.radii(targets)
         cosines = np.cos(np.minimum(spread.max() + self._radii.max(), np.pi))
-        is_near = np.einsum("ij,j->i", self.points[:, :3], centre) >= cosines - 1e-12
-        if has_time(targets):
-            times, duration = self.points[:, 3], self.covariance.duration
-            is_near &= times >= targets[:, 3].min() - duration
-            is_near &= times <= targets[:, 3].max() + duration
+        is_near = np.einsum("ij,j->i", self.points.xyz, centre) >= cosines - 1e-12
+        for name, lag in self.covariance.reach.items():
+            own, wanted = self.points.columns[name], targets.columns[name]
+            is_near &= (wanted.min() - lag <= own) & (own <= wanted.max() + lag)
         near = np.flatnonzero(is_near)
         rows = part.sparse_matrix(targets, self.points[near])
         shape = len(targets), len(self.points)
         return sparse.csr_array((rows.data, near[rows.indices], rows.indptr), shape=shape)
 
 
-def warn_if_uncorrelated(covariance: Covariance, points: Floats) -> None:
+def warn_if_uncorrelated(covariance: Covariance, points: Points) -> None:
     """Warn if no two distinct places are within range of one another."""
     if neighbour_count(covariance, points) > 20:
         return
-    points = points[place_labels(points)[0]]
+    points = points[place_labels(points.table)[0]]
     if len(points) > 1 and not covariance.close_pairs(points, points).rows.size:
         warn(
             "no pair of data is correlated, "
             "since the range is shorter than every spacing, "
             "so the map will be the mean; check len_scale and its unit, geo_scale"
-            + ", and the time range and its unit"
-            * has_time(points)
+            + "".join(f", and the {name} range and its unit" for name in points.axes)
         )

@@ -5,10 +5,11 @@ standardised latent error. Where two errors have the correlation ρ, the values 
 covariance Σ cₙcₙ′ρⁿ. The first order is a linear area mean. The others are summed here.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.points import Points
 from .._types import Floats, Indices
 from .equations import KrigingSystem
 
@@ -20,14 +21,15 @@ class Terms(NamedTuple):
     """Nodes of some regions, sorted by region."""
 
     regions: Indices
-    points: Floats
+    points: Points
     design: Floats
     #: Each node's weight times its c₂, c₃ and so on.
     coefficients: Floats
 
     def take(self, rows: Indices | slice) -> "Terms":
         """Return some of them."""
-        return Terms._make(array[rows] for array in self)
+        arrays: Any = self
+        return Terms._make(array[rows] for array in arrays)
 
 
 def higher_orders(system: KrigingSystem, left: Terms, right: Terms) -> Floats:
@@ -39,7 +41,7 @@ def higher_orders(system: KrigingSystem, left: Terms, right: Terms) -> Floats:
         a = left.take(part)
         b = right.take(np.flatnonzero(np.isin(right.regions, a.regions)))
         rho = system.error_correlations(
-            np.vstack([a.points, b.points]),
+            Points.stacked(a.points, b.points),
             np.vstack([a.design, b.design]),
             len(a.points),
         )

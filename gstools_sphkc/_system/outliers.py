@@ -5,7 +5,7 @@ from scipy.special import bdtrc
 
 from .._data.sample import Sample
 from .._geometry.partition import nearest_others, place_labels
-from .._geometry.sphere import has_time, variables_of
+from .._geometry.points import VARIABLE
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 
@@ -29,18 +29,15 @@ class Neighbours:
 
     @cached_property
     def _near(self) -> Indices:
-        first, labels = place_labels(self._data.points)
-        points = self._data.coordinates[first]
-        if (variables := variables_of(self._data.points)) is not None:
-            # Far apart, other variables are no neighbours.
-            points[:, 0] += 1e4 * variables[first]
-        if not has_time(points):
+        first, labels = place_labels(self._data.points.table)
+        distinct, metric = self._data.points[first], self._data.metric
+        # Data of other variables are moved so far away that they are never neighbours.
+        moved = distinct.xyz + np.outer(distinct.labels(VARIABLE), [1e4, 0, 0])
+        points = metric.coordinates(distinct.moved_to(moved))
+        if not metric.axes:
             return first[nearest_others(points, _DISTRICT)][labels]
         # A station that is wrong for days on end must not speak for itself.
-        near, stations = (
-            nearest_others(points, 4 * _DISTRICT),
-            place_labels(points[:, :3])[1],
-        )
+        near, stations = nearest_others(points, 4 * _DISTRICT), place_labels(moved)[1]
         order = np.argsort(stations[near] == stations[:, None], axis=1, kind="stable")
         return first[np.take_along_axis(near, order[:, :_DISTRICT], 1)][labels]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._data.sample import Sample, Sites
 from .._data.screening import GROSS_RATE
+from .._geometry.points import Points
 from .._linalg.choice import factoriser
 from .._models.covariance import Covariance
 from .._types import Floats
@@ -51,7 +52,7 @@ class Settled(NamedTuple):
     converged: bool = True
 
 
-def exactly(covariance: Covariance, points: Floats) -> LeaveOneOut:
+def exactly(covariance: Covariance, points: Points) -> LeaveOneOut:
     """Return the way to leave data out at these points, by a factor of them all."""
     factorise = factoriser(covariance, points)
 

@@ -64,7 +64,7 @@ def _leave_out(
 
     # Where kriging returns the data, a datum that stays at the same place settles it.
     if exact:
-        places = place_labels(system.points)[1][places].astype(np.intp)
+        places = place_labels(system.points.table)[1][places].astype(np.intp)
     others, stays = _mean_of_other_groups(data.values, places, groups)
     stays &= is_alone | exact
     return (

@@ -21,7 +21,7 @@ from truth import assert_ensemble
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
-from gstools_sphkc._geometry.sphere import of_variable, unit_vectors
+from gstools_sphkc._geometry.points import VARIABLE, Points
 from gstools_sphkc._kernels.step import family_kernel
 from gstools_sphkc._models.nested import Nested
 from gstools_sphkc._simulation.generator import correlated_field
@@ -92,7 +92,9 @@ def test_the_generator_mixes_the_variables():
         Nested(family_kernel(1.0, 1.0, 64), np.array([0.8]), sills),
         POS[:, :4] / 2,
     )
-    points = np.vstack([of_variable(unit_vectors(*pos), k) for k in (0, 1)])
+    points = Points.stacked(
+        *(Points.at(*pos).with_columns({VARIABLE: k}) for k in (0, 1))
+    )
     seeds = np.random.SeedSequence(0).spawn(300)
     found = np.array([correlated_field(model, points, seed) for seed in seeds])
     structure = sk.StepKernelSphere(len_scale=0.8), sills[0]
@@ -130,9 +132,11 @@ def test_fits_are_as_good_as_the_true_model(case):
 
 def test_subsets_keep_the_primary_beside_a_hundred_times_as_many_others():
     pos, other = places(100), places(10_000, 1)
-    points = [of_variable(unit_vectors(*a), k) for k, a in enumerate((pos, other))]
-    data = Sample(np.vstack(points), np.zeros(10_100), np.ones((10_100, 1)), None)
-    partners = 100 + KDTree(points[1][:, :3]).query(points[0][:, :3])[1]
+    points = [
+        Points.at(*a).with_columns({VARIABLE: k}) for k, a in enumerate((pos, other))
+    ]
+    data = Sample(Points.stacked(*points), np.zeros(10_100), np.ones((10_100, 1)), None)
+    partners = 100 + KDTree(points[1].xyz).query(points[0].xyz)[1]
     for rows in Subsets.of(data, 300).members:
         own = rows[rows < 100]
         assert own.size >= 75 and set(partners[own]) <= set(rows) and rows.size < 450

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gstools_sphkc._data.sample import Sample
-from gstools_sphkc._geometry.sphere import unit_vectors
+from gstools_sphkc._geometry.points import VARIABLE, Points
 from gstools_sphkc._kernels.step import family_kernel
 from gstools_sphkc._subsets.coregional import Coregional
 from gstools_sphkc._subsets.ladder import TimeRanges
@@ -15,7 +15,7 @@ def test_variances_time_ranges_correlations_and_strains():
     # Eight stations with three variables, which sometimes meet.
     lat, lon = rng.uniform(-10, 10, (2, 8))[:, rng.integers(8, size=90)]
     time, variable = rng.integers(5, size=90), np.arange(90) // 30
-    points = np.column_stack([unit_vectors(lat, lon, 1.0 * time), variable])
+    points = Points.at(lat, lon, time).with_columns({VARIABLE: variable})
     data = Sample(points, rng.normal(size=90), np.eye(3)[variable], None)
     ranges, times = np.array([1, 0.3, 1e-5]), TimeRanges(0.1, 1e3, np.full(3, 6.0), 1e-6)
     setting = family_kernel(1.0, 1.0, 16), (1, 1), ranges, 1.0, (0, np.inf), times

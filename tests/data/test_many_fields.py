@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from entries import KRIGES
 from kriging_cases import ERRORS, POS, SIDES, TARGETS, N, assert_same, drifts
-from truth import draw, vectors
+from truth import draw
 
 import gstools_sphkc as sk
+from gstools_sphkc._geometry.points import Points
 
 MODEL = SIDES["sparse"]
 WHOLE = np.array([draw(MODEL, POS, seed) + 8 + seed for seed in range(6)])
@@ -137,7 +138,7 @@ def test_subsets_with_a_given_model_do_as_exact_kriging():
     mean, variance = krige(TARGETS, **at)
     assert np.mean((mean - exact[0]) ** 2 / exact[1]) < 0.05
     one = krige._merger.one(2)[1].predict(
-        vectors(TARGETS), np.c_[np.ones(35), at["ext_drift"]], True, abs
+        Points.at(*TARGETS), np.c_[np.ones(35), at["ext_drift"]], True, abs
     )
     assert_same([mean[2], variance[2]], np.squeeze(one))
 

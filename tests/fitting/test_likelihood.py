@@ -8,6 +8,7 @@ import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
 from gstools_sphkc._fitting.likelihoods.differences import ModelTrial
 from gstools_sphkc._fitting.optimiser.problem import Problem
+from gstools_sphkc._geometry.points import Points
 
 
 @pytest.mark.parametrize("restricted", [True, False])
@@ -55,7 +56,7 @@ def test_gradients_equal_differences(method, restricted, errors):
     design = np.column_stack([np.ones(N), POS[0]])
     model = TRUTH + gs.Spherical(latlon=True)
     problem = Problem(
-        model, set(), Sample(vectors(POS), VALUES, design, errors), restricted
+        model, set(), Sample(Points.at(*POS), VALUES, design, errors), restricted
     )
     likelihood, parameters = problem.objective(method).likelihood, problem.parameters
 

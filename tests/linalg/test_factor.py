@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from truth import uniform, vectors
+from truth import uniform
 
 import gstools_sphkc as sk
+from gstools_sphkc._geometry.points import Points
 from gstools_sphkc._linalg.choice import factoriser, sparse_cost
 from gstools_sphkc._linalg.dissection import Dissection
 from gstools_sphkc._linalg.factor import DenseFactor
@@ -32,13 +33,13 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_both_sides_equal_numpy(layout):
     pos, support = LAYOUTS[layout]
-    points = vectors(pos)
+    points = Points.at(*pos)
     covariance = covariance_of(sk.StepKernelSphere(len_scale=support))
     pairs, diagonal = covariance.close_pairs(points, points), rng.uniform(1.1, 2, N)
     matrix = pairs.matrix(covariance.at(pairs), diagonal)
     inverse, right = np.linalg.inv(matrix.toarray()), rng.normal(size=(N, 3))
     rows = covariance.sparse_matrix(
-        np.vstack([points[::40], vectors(uniform(40, 1))]), points
+        Points.stacked(points[::40], Points.at(*uniform(40, 1))), points
     )
     quadratic = np.sum(rows @ inverse * rows.toarray(), axis=1)
     for factor in (
@@ -58,11 +59,13 @@ def test_both_sides_equal_numpy(layout):
 @pytest.mark.parametrize(("support", "kind"), [(0.3, SparseFactor), (2, DenseFactor)])
 def test_the_range_chooses_the_side(support, kind):
     covariance = covariance_of(sk.StepKernelSphere(len_scale=support))
-    assert isinstance(factoriser(covariance, vectors(uniform(600)))(np.ones(600)), kind)
+    assert isinstance(
+        factoriser(covariance, Points.at(*uniform(600)))(np.ones(600)), kind
+    )
 
 
 def test_cost_from_a_sample_is_near_the_true_cost():
-    points = vectors(uniform(10000))
+    points = Points.at(*uniform(10000))
     covariance = covariance_of(sk.StepKernelSphere(len_scale=0.25))
     flops = Dissection(covariance.close_pairs(points, points)).flops
     assert 0.4 < sparse_cost(covariance, points)[1] / flops < 2

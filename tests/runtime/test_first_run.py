@@ -8,8 +8,8 @@ from scripts import run
 import gstools_sphkc as sk
 from gstools_sphkc._compiled import Deferred
 from gstools_sphkc._fitting.optimiser.trust_region import _BOX_STEP
-from gstools_sphkc._geometry.pairs import all_pairs
-from gstools_sphkc._geometry.sphere import unit_vectors
+from gstools_sphkc._geometry.pairs import AllPairs
+from gstools_sphkc._geometry.points import VARIABLE, Points
 from gstools_sphkc._kernels.slope import FEW_TERMS, TERMS
 from gstools_sphkc._kernels.step import family_kernel
 from gstools_sphkc._kernels.table import build_table
@@ -20,6 +20,7 @@ SCRIPT = """
 import gstools as gs, numpy as np
 from numba.core import event
 import gstools_sphkc as sk
+from gstools_sphkc._geometry.points import TIME, VARIABLE, Points
 
 def compiled_by(job):
     with event.install_recorder("numba:compile") as record:
@@ -81,17 +82,17 @@ def test_numpy_and_the_compiled_loops_agree_in_every_bit(
 @pytest.mark.parametrize("variables", [1, 2])
 def test_so_do_nested_structures_and_their_derivatives(durations, variables, monkeypatch):
     rng, centre = np.random.default_rng(0), np.array([1.0, 0, 0])
-    points = unit_vectors(*rng.uniform(-40, 40, (2, 60)), rng.uniform(0, 2, 60))
-    points[1] = points[0]
+    points = Points.at(*rng.uniform(-40, 40, (2, 60)), rng.uniform(0, 2, 60))
+    points = points[np.r_[0, 0, 2:60]]
     if variables > 1:
-        points = np.column_stack([points, np.arange(60) % 2])
+        points = points.with_columns({VARIABLE: np.arange(60) % 2})
     sills, stretch = rng.random((4, variables, variables)), np.diag([1, 1.2, 0.9])
     ranges = np.array([4.0, 0.7, 0.1])
     model = Nested(family_kernel(1.0, 1.0, 16), ranges, sills, stretch, durations)
     precision, weights = rng.normal(size=(60, 60)), rng.normal(size=60)
 
     def job():
-        pairs = all_pairs(points)
+        pairs = AllPairs(points)
         trial = NestedTrial(model.sketch(), sills[None], range(0), centre)
         entries = trial.at(pairs)
         contracted = trial.contract(pairs, entries, precision, weights)

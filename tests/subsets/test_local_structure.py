@@ -6,6 +6,7 @@ from subset_cases import coverage, crps
 from truth import draw, vectors
 
 import gstools_sphkc as sk
+from gstools_sphkc._geometry.points import Points
 from gstools_sphkc._kernels.step import family_kernel
 from gstools_sphkc._models.nested import Nested, stretch_matrix
 
@@ -38,7 +39,7 @@ def test_error_bars_follow_the_roughness_and_not_into_a_gap(krige):
     )
     assert rough > 1.5 * calm
     assert coverage(held, *found) == pytest.approx(0.95, abs=4 * np.sqrt(0.05 / 900))
-    factors = krige._merger.factors(vectors(TARGETS))
+    factors = krige._merger.factors(Points.at(*TARGETS))
     assert crps(held, *found) < crps(held, found[0], found[1] / factors)
     assert np.all(np.abs(np.log(factors[np.hypot(*TARGETS) < 2])) < 0.15)
 
@@ -66,7 +67,9 @@ def test_ensembles_means_and_files_have_both(krige, tmp_path):
     )
     np.testing.assert_allclose(fields.var(axis=0), variance, rtol=5 * np.sqrt(2 / size))
     # An area mean leaves out the nugget's noise at the nodes.
-    noise = krige._merger.nugget(vectors(np.meshgrid(*grid)).reshape(-1, 3)).mean() / 400
+    noise = (
+        krige._merger.nugget(Points.at(*map(np.ravel, np.meshgrid(*grid)))).mean() / 400
+    )
     assert krige.average(grid)[1] + noise == pytest.approx(
         fields.mean(axis=(1, 2)).var(), rel=5 * np.sqrt(2 / size)
     )
@@ -109,6 +112,7 @@ def test_a_strain_keeps_the_covariance_valid(seed):
     stretch = stretch_matrix(points[0], rng.uniform(-1, 1, 2))
     ranges, variances = 6.2 / 3.0 ** np.arange(3), np.append(rng.random(3), 0)
     model = Nested(family_kernel(2.0, 4.0, 64), ranges, variances[:, None, None], stretch)
+    points = Points(points)
     matrix = model.dense_matrix(points, points)
     assert np.linalg.eigvalsh(matrix)[0] > 0
     np.testing.assert_allclose(

@@ -7,6 +7,7 @@ from subset_cases import POS, TARGETS, VALUES, crps, fitted
 from truth import draw, jittered, uniform, vectors
 
 import gstools_sphkc as sk
+from gstools_sphkc._geometry.points import Points
 from gstools_sphkc._subsets.cover import Chooser
 
 
@@ -106,7 +107,7 @@ def test_cross_validation_equals_predicting_without_the_data(grouping):
     model = krige.pooled_model
     for i in 3, 500:
         found, weights = [], []
-        for cap, _, weight in fits.cover.shares(vectors(POS[:, [i]])):
+        for cap, _, weight in fits.cover.shares(Points.at(*POS[:, [i]])):
             rest = fits.members[cap][groups[fits.members[cap]] != groups[i]]
             if rest.size < 90:
                 where = fits.cover.centres[cap], fits.cover.radii[cap]

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from ..._compiled import compiled
 from ..._data.sample import Sample
-from ..._geometry.pairs import Pairs, all_pairs
+from ..._geometry.pairs import AllPairs, Pairs
 from ..._linalg.choice import prefers_sparse, sparse_cost
 from ..._linalg.dissection import Dissection
 from ..._linalg.factor import DenseFactor, Factor
@@ -29,7 +29,7 @@ class ExactLikelihood:
 
     @cached_property
     def _all_pairs(self) -> Pairs:
-        return all_pairs(self._sample.points)
+        return AllPairs(self._sample.points)
 
     @cached_property
     def _fixed_entries(self) -> Floats | float:

@@ -67,7 +67,7 @@ class Problem:
         self.restricted, self._advance = restricted, advance
         self.background = background
 
-        places = self.sample.points[place_labels(self.sample.points)[0]]
+        places = self.sample.points[place_labels(self.sample.points.table)[0]]
         needed = self.basis.size + max(4 - self.sample.columns.shape[1], 1)
         if len(places) < needed:
             raise ValueError(

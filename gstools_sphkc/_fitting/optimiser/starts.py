@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 
 from ..._geometry.metric import Metric
 from ..._geometry.partition import place_labels
-from ..._geometry.sphere import arc, has_time, in_space
+from ..._geometry.points import TIME, Points
+from ..._geometry.sphere import arc
 from ..._models.adapter import covariance_of
 from ..._models.terms import components, parameter_values, with_values
 from ..._types import Floats
@@ -23,23 +24,23 @@ _RIMMED = {"mu": 1.5, "nu": 0.5}
 class Scales:
     """The spacing of distinct places and times, and the ranges worth trying."""
 
-    def __init__(self, places: Floats, metric: Metric) -> None:
-        self.metric, times = metric, np.unique(places[:, 3:])
+    def __init__(self, points: Points, metric: Metric) -> None:
+        self.metric, times = metric, np.unique(points.columns.get(TIME, []))
         #: The typical and the longest lag between times.
         self.lags = (1.0, 1.0)
         if times.size > 1:
             self.lags = float(np.median(np.diff(times))), float(np.ptp(times))
-        if has_time(places):
-            places = in_space(places)[place_labels(in_space(places))[0]]
+        points = points[place_labels(points.xyz)[0]]
+        places = points.xyz
         if len(places) == 1:
             # Ranges then only stand for lags, through the metric.
-            self.pair, self.least = places[[0, 0]], 1.0
+            self.pair, self.least = points[[0, 0]], 1.0
             self.ranges = 3 * self.lags[0] / self.lags[1], 3.0
             return
         chords, nearest = KDTree(places).query(places, k=2)
         gaps, middle = arc(chords[:, 1]), np.argsort(chords[:, 1])[len(places) // 2]
         #: Two places at the typical spacing.
-        self.pair = places[nearest[middle]]
+        self.pair = points[[nearest[middle, 0]] * 2].moved_to(places[nearest[middle]])
         extent = 2 * float(
             arc(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
         )
@@ -82,7 +83,8 @@ def coarse_scans(
             elif p in parameters.times:
                 # A range that spans no two times would have no gradient.
                 lag = max(
-                    scales.metric.lag(length / 8.0 ** rank[p.term]), 2 * scales.lags[0]
+                    scales.metric.lag(TIME, length / 8.0 ** rank[p.term]),
+                    2 * scales.lags[0],
                 )
                 value = lag / (own_length(p.term, length) if p.name == "anis" else 1)
             elif p.name in _RIMMED and hasattr(parts[p.term], "steps"):
