@@ -56,6 +56,18 @@ def in_slices(work: Callable[[slice], Any], size: int, grain: int) -> list[Any]:
     return on_threads(work, slices, thread_count())
 
 
+def side_by_side(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """Return ``work`` of each item. Several share the threads, and one has them all."""
+
+    def alone(item: Any) -> Any:
+        with serial():
+            return work(item)
+
+    return (
+        [work(items[0])] if len(items) == 1 else on_threads(alone, items, thread_count())
+    )
+
+
 def on_threads(
     work: Callable[[Any], Any], items: Sequence[Any], threads: int
 ) -> list[Any]:

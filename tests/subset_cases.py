@@ -1,5 +1,9 @@
 """Data that the tests of subsets share."""
 
+import json
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from scipy.stats import foldnorm, norm
 from truth import draw, uniform
@@ -45,3 +49,40 @@ def expected_coverage(best, found):
     half = norm.ppf(0.975) * np.sqrt(found[1])
     ends = norm.cdf([found[0] - half, found[0] + half], best[0], np.sqrt(best[1]))
     return np.mean(ends[1] - ends[0])
+
+
+def saved_entries(krige):
+    """Return the arrays and the header that docs/files.md describes."""
+    with tempfile.TemporaryDirectory() as folder:
+        krige.save(path := Path(folder) / "fit.npz")
+        with np.load(path) as file:
+            return dict(file), json.loads(str(file["header"]))
+
+
+def without_anisotropy(krige):
+    """Return a copy in which each subset's two last parameters are zero."""
+    arrays = saved_entries(krige)[0]
+    arrays["rows"][:, -2:] = 0
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder) / "fit.npz", **arrays)
+        return sk.SubsetKrige.load(path)
+
+
+def two_variables(row, header):
+    """Return each structure's model and sills, and the nuggets, from a saved row."""
+    count = len(header["family"]["structures"]) - 1
+    variances, ranges, z, anisotropy = np.split(
+        row, np.cumsum([2 * count + 2, count, count])
+    )
+    assert not anisotropy.any()
+    *deviations, nuggets = np.sqrt(variances.reshape(-1, 2))
+    kernel = header["family"]["factors"][0]["fields"]
+    shape = {name: kernel[name] for name in ("mu", "nu", "steps")}
+    structures = [
+        (
+            sk.StepKernelSphere(len_scale=length, **shape),
+            np.outer(d, d) * [[1, r], [r, 1]],
+        )
+        for length, d, r in zip(ranges, deviations, np.tanh(z), strict=True)
+    ]
+    return structures, np.append(nuggets**2, 0)

@@ -20,7 +20,7 @@ from .._models.terms import parameter_values
 from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, settled
 from .._system.validation import rows_by_label
-from .._threads import on_threads, serial, thread_count
+from .._threads import side_by_side
 from .._types import Flags, Floats, Indices
 from .optimiser.quick import quickly_in_turns
 from .parameters import scalable_variances
@@ -72,16 +72,14 @@ def with_transform(
 
         def work(index: int, sample: Sample = sample) -> Patch | None:
             rows = parts[index]
-            with serial(), contextlib.suppress(ValueError, ArithmeticError):
+            with contextlib.suppress(ValueError, ArithmeticError):
                 fitted, part = _fitted(model, fixed, sample.take(rows), fits[index])
                 fits[index] = parameter_values(fitted)
                 return _model_patch(fitted, part, values[rows], offsets[rows])
             return None
 
         with one_blas_thread():
-            patches = list(
-                filter(None, on_threads(work, range(len(parts)), thread_count()))
-            )
+            patches = list(filter(None, side_by_side(work, range(len(parts)))))
             best = powers.best(patches)
         if isinstance(best, ShiftedPower) and not scalable_variances(model, fixed):
             best = powers.scaled(best, powers.fitted_gain(best, patches))

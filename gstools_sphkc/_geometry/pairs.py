@@ -1,5 +1,6 @@
 """Lists of pairs of points: finding the close ones, and measuring them."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,7 @@ class Pairs:
 
     def __init__(self, left: Points, right: Points, rows: Indices, cols: Indices) -> None:
         self.left, self.right, self._indices = left, right, (rows, cols)
+        self._measures: dict[Any, Any] = {}
 
     @property
     def rows(self) -> Indices:
@@ -48,16 +50,30 @@ class Pairs:
 
     def remembered(self, key: Any, measure: Callable[[], Any]) -> Any:
         """Return a measure of the pairs, so that a fit need not take it at each step."""
-        known = vars(self).setdefault("_measures", {})
-        if key not in known:
-            known[key] = measure()
-        return known[key]
+        if key not in self._measures:
+            self._measures[key] = measure()
+        return self._measures[key]
 
     def lags(self, column: str) -> Floats:
         """Return the distances along one column."""
         return self.remembered(
             column, lambda: self.distances(lambda p: p.columns[column][:, None])
         )
+
+    def labels(self, column: str, count: int) -> Indices:
+        """Return where each pair's two labels, out of ``count``, are in a flat matrix."""
+        left, right = count * self.left.labels(column), self.right.labels(column)
+        return self.remembered((column, count), lambda: self.each(np.add, left, right))
+
+    def each(self, operation: np.ufunc, left: Any, right: Any) -> Any:
+        """Combine a number for each left point with one for each right, pair by pair."""
+        return operation(left.take(self.rows), right.take(self.cols))
+
+    def with_chords(self, chords: Floats) -> "Pairs":
+        """Return the same pairs, as if their chords were these."""
+        pairs = copy.copy(self)
+        pairs.chords = chords
+        return pairs
 
     def coordinates(self) -> Floats:
         """Return rows for ``left``, in which the pairs reach equally far on all axes."""
@@ -91,7 +107,7 @@ class AllPairs(Pairs):
     """Every pair within some points, row by row of their matrix above its diagonal."""
 
     def __init__(self, points: Points) -> None:
-        self.left = self.right = points
+        self.left, self.right, self._measures = points, points, {}
 
     @cached_property
     def _indices(self) -> tuple[Indices, Indices]:  # type: ignore[override]
@@ -106,6 +122,7 @@ class CrossPairs(Pairs):
 
     def __init__(self, left: Points, right: Points) -> None:
         self.left, self.right, self.shape = left, right, (len(left), len(right))
+        self._measures = {}
 
     @cached_property
     def _indices(self) -> tuple[Indices, Indices]:  # type: ignore[override]
@@ -114,6 +131,9 @@ class CrossPairs(Pairs):
 
     def distances(self, coordinates: Callable[[Points], Floats]) -> Floats:
         return cdist(coordinates(self.left), coordinates(self.right)).ravel()
+
+    def each(self, operation: np.ufunc, left: Any, right: Any) -> Any:
+        return operation.outer(left, right).ravel()
 
 
 def upper_indices(size: int, dtype: DTypeLike = np.int32) -> tuple[Indices, Indices]:

@@ -19,6 +19,8 @@ from .sphere import unit_vectors
 TIME = "time"
 #: The column that numbers the variables in cokriging. The primary variable is 0.
 VARIABLE = "variable"
+#: The column that is 1 at targets, where errors of the data do not reach, and 0 at data.
+TARGET = "target"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,13 @@ class Points:
 
     @classmethod
     def stacked(cls, *parts: "Points") -> "Points":
-        """Return several sets of points, which have the same columns, as one."""
+        """Return several sets of points as one. Any of them may lack some labels."""
+        names = dict.fromkeys(name for part in parts for name in part.columns)
         columns = {
-            name: np.concatenate([part.columns[name] for part in parts])
-            for name in parts[0].columns
+            name: np.concatenate(
+                [p.columns[name] if name in p.columns else p.labels(name) for p in parts]
+            )
+            for name in names
         }
         return cls(np.vstack([part.xyz for part in parts]), columns)
 

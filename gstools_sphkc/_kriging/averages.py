@@ -9,9 +9,9 @@ from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
 from .._data.regions import Grid, Regions, nodes_in_use
+from .._factors.time import STATION_RANGE
 from .._geometry.partition import tiles
 from .._geometry.points import Points
-from .._models.nested import STATION_RANGE
 from .._system.validation import rows_by_label
 from .._types import Floats
 from .._warnings import warn

@@ -1,5 +1,6 @@
 """Turning any GSTools lat-lon model into a `Covariance`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gstools as gs
@@ -72,11 +73,10 @@ def covariance_of(model: gs.CovModel | Covariance) -> Covariance:
     return Isotropic(model, np.pi)
 
 
-def with_background(model: gs.CovModel, background: gs.CovModel | None) -> Covariance:
-    """Return the covariance of a stationary model and, if there is one, another term."""
-    if background is None:
-        return covariance_of(model)
-    return Sum([covariance_of(model), covariance_of(background)], model.nugget)
+def sum_of(terms: Sequence[Any]) -> Covariance:
+    """Return the covariance of one term, or of a stationary model and further terms."""
+    parts = list(map(covariance_of, terms))
+    return Sum(parts, terms[0].nugget) if parts[1:] else parts[0]
 
 
 class Sum(Covariance):
@@ -122,8 +122,8 @@ class Sum(Covariance):
         ]
         return Sum(parts, self._nugget) if parts else self
 
-    def sketch(self) -> Covariance:
-        return Sum([part.sketch() for part in self.parts], self._nugget)
+    def approximate(self) -> Covariance:
+        return Sum([part.approximate() for part in self.parts], self._nugget)
 
     def dense_matrix(self, left: Points, right: Points) -> Floats:
         pairs = CrossPairs(left, right)

@@ -119,7 +119,7 @@ class Convolved(Covariance):
             correlations = convolve(pairs, kernels.stacks(np.arange(len(points))))
         return correlations * deviation[pairs.rows] * deviation[pairs.cols]
 
-    def sketch(self) -> Covariance:
+    def approximate(self) -> Covariance:
         if self._given["anis"] == 1 or any(callable(self._given[k]) for k in _SHAPE[:3]):
             return self
         return _Stretched(self._given, self._steps, self._geo_scale)

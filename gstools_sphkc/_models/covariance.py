@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data.places import Places
+from .._factors.time import Time
 from .._geometry.pairs import (
     CrossPairs,
     Pairs,
@@ -15,7 +16,6 @@ from .._geometry.pairs import (
     mean_neighbours,
 )
 from .._geometry.points import TIME, Points
-from .._kernels.in_time import in_time
 from .._kernels.slope import FEW_TERMS, TERMS
 from .._kernels.table import correlation_table
 from .._memory import require_memory
@@ -49,8 +49,8 @@ class Covariance(ABC):
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariance of each pair, without the nugget."""
 
-    def sketch(self) -> "Covariance":
-        """Return a cheap likeness to search with, which need not be positive definite."""
+    def approximate(self) -> "Covariance":
+        """Return a quicker approximation, which need not be positive definite."""
         return self
 
     def longer_than(self, length: float) -> "Covariance":
@@ -139,9 +139,9 @@ class Tabulated(Isotropic):
             return super().at(pairs)
         table = correlation_table(self.model._shape[0], self.support, self._terms)
         covariances = table(pairs.chords, var=self.model.var)
-        for column, length in self.reach.items():
-            covariances = in_time(covariances, pairs.lags(column), length)
+        if self.model.temporal:
+            covariances *= Time().correlation(pairs, np.array([self.reach[TIME]]))
         return covariances
 
-    def sketch(self) -> Covariance:
+    def approximate(self) -> Covariance:
         return Tabulated(self.model, FEW_TERMS)

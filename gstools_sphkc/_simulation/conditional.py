@@ -3,9 +3,9 @@
 import gstools as gs
 import numpy as np
 
+from .._families.nested import Nested
 from .._geometry.metric import Metric
 from .._geometry.points import Points
-from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.equations import KrigingSystem
 from .._types import Floats

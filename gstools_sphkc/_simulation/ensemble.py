@@ -1,17 +1,19 @@
 """Many unconditional fields at the same places."""
 
+from dataclasses import replace
+
 import gstools as gs
 import numpy as np
 
+from .._families.nested import Nested
 from .._geometry.partition import place_labels
 from .._geometry.points import Points
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
-from .._models.nested import Nested
 from .._models.terms import components
 from .._progress import Advance
 from .._types import Floats
-from .generator import correlated_field, has_kernel
+from .generator import correlated_field, has_kernel, levels_of
 
 #: Up to this many places a Cholesky factor is the quicker way to an ensemble. It is kept
 #: for longer where the alternative is GSTools' generator, which is only approximate.
@@ -29,11 +31,13 @@ def unconditional_fields(
 ) -> Floats:
     """Return fields without their nugget, one a column."""
     if isinstance(model, Nested):
-        # With no nugget, a sketch's matrix need not be definite.
-        model = model.exact()
-        # The generator takes a pass for each structure and member.
+        # With no nugget, an interpolated matrix need not be definite.
+        model = replace(model, is_interpolated=False)
+        # The generator takes a pass for each structure, member and level of a column.
+        levels = place_labels(levels_of(model, points).table)[0].size
+        passes = size * max(levels - model.variances.shape[1] + 1, 1)
         limit = int(
-            np.clip(_DENSE_A_MEMBER * size, _DENSE_WITH_KERNEL / 4, _DENSE_WITHOUT)
+            np.clip(_DENSE_A_MEMBER * passes, _DENSE_WITH_KERNEL / 4, _DENSE_WITHOUT)
         )
     else:
         has_kernels = all(map(has_kernel, components(model)))

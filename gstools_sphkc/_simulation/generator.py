@@ -10,10 +10,12 @@ import numpy as np
 from gstools.field.generator import Generator, RandMeth
 
 from .._checks import require, whole_number
-from .._geometry.points import TIME, VARIABLE, Points
+from .._factors.place import Place
+from .._factors.time import Time
+from .._families.nested import Nested
+from .._geometry.points import TARGET, TIME, Points
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
-from .._models.nested import Nested
 from .._models.stationary import StepKernelSphere
 from .._models.terms import components
 from .._models.varying import VaryingKernelSphere
@@ -64,21 +66,34 @@ def correlated_field(
     return field
 
 
+def levels_of(model: Nested, points: Points) -> Points:
+    """Move all points to one place, and to one time if the noise itself has that.
+
+    What still tells them apart, such as their variable, is their level.
+    """
+    mixed = {f.column for f in model.factors if type(f) not in (Place, Time)} | {TARGET}
+    same = dict.fromkeys(set(points.columns) - mixed, 0.0)
+    return points.with_columns(same).moved_to(np.tile([0.0, 0, 1], (len(points), 1)))
+
+
 def _nested_field(model: Nested, points: Points, seed: np.random.SeedSequence) -> Floats:
-    """Each structure mixes one field for each variable, by the root of its sills."""
-    field, own = np.zeros(len(points)), points.labels(VARIABLE)
-    where = points.moved_to(model.stretched(points))
-    for index, length in enumerate(model.ranges.tolist()):
-        root, kernel = (
-            np.linalg.cholesky(model.sills[index]),
-            OneKernel(model.kernel, length),
+    """Each structure mixes one field for each level, by the root of their covariance."""
+    field, where = np.zeros(len(points)), points.moved_to(model.moved(points))
+    for index in range(count := len(model.is_error)):
+        structure = model.only(index)
+        levels = levels_of(structure, points)
+        _, first, own = np.unique(levels.table, True, True, axis=0)
+        matrix = structure.dense_matrix(levels[first], levels[first])
+        # Close levels are singular to rounding, and an error has no variance at targets.
+        matrix += np.diag(1e-11 * matrix.diagonal() + 1e-300)
+        kernel = OneKernel(
+            model.place.kernel, float(structure.factors[model.place][0, 0])
         )
-        reach = {} if model.durations is None else {TIME: model.durations[index]}
-        for variable in range(int(own.max(initial=0)) + 1):
-            rows = np.flatnonzero(own >= variable)
-            stream = _stream(seed, index + variable * model.ranges.size)
-            noise = smoothed_noise(where[rows], kernel, stream, reach)
-            field[rows] += root[own[rows], variable] * noise
+        is_mixed = TIME in levels.columns and levels.columns[TIME].any()
+        reach = {} if is_mixed else structure.reach
+        for level, root in enumerate(np.linalg.cholesky(matrix).T[:, own.ravel()]):
+            rows, stream = np.flatnonzero(root), _stream(seed, index + level * count)
+            field[rows] += root[rows] * smoothed_noise(where[rows], kernel, stream, reach)
     return field
 
 

@@ -18,8 +18,8 @@ from .._checks import file_to_write
 from .._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
-#: The newest version. A file is marked with the oldest that can hold it.
-VERSION = 9
+#: The version that is written. Older ones are upgraded as they are read.
+VERSION = 10
 
 
 _SIGNS_OF_DAMAGE = (
@@ -38,7 +38,7 @@ _SIGNS_OF_DAMAGE = (
 
 def write(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     """Write beside ``path`` and then rename, so that a failure leaves the old file."""
-    text = json.dumps({"format": FORMAT} | header, allow_nan=False)
+    text = json.dumps({"format": FORMAT, "version": VERSION} | header, allow_nan=False)
     target = file_to_write(path)
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

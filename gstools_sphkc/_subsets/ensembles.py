@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from .._data.secondary import as_primary
 from .._geometry.points import Points
 from .._progress import progress_bar
 from .._simulation.ensemble import unconditional_fields
@@ -34,7 +33,7 @@ def conditional_fields(
     seed: np.random.SeedSequence,
 ) -> Floats:
     """Return draws of a merger's only field at the targets, one a column."""
-    targets, design = as_primary(merger.data, targets, design)
+    targets, design = merger.as_targets(targets, design)
     shares, exact = merger.shares(targets), merger.exact
     mixture, means = Mixture(len(targets), 1), {}
 
@@ -111,23 +110,22 @@ def _shared_draws(
     used = np.unique(np.concatenate([fits.members[share.cap] for share in shares]))
     points = Points.stacked(targets, merger.data.points[used])
     field = np.broadcast_to(0.0, (len(points), size))
-    if fits.large_scale:
+    if term := fits.long_range:
         with progress_bar("simulating", size, merger.workers.progress) as advance:
-            field = unconditional_fields(
-                fits.large_scale, points, size, for_field, advance
-            )
+            field = unconditional_fields(term, points, size, for_field, advance)
     slopes = fits.borrowed.values.shape[1] if fits.borrowed else 0
     noise = np.random.default_rng(for_slopes).normal(size=(size, slopes)).T
 
     def read(share: Share) -> tuple[Floats, Floats, Floats | float] | None:
         cap = share.cap
-        if not (fits.large_scale or (fits.borrowed and fits.borrowed.prior(cap))):
+        if not (term or (fits.borrowed and fits.borrowed.prior(cap))):
             return None
         rows = len(targets) + np.searchsorted(used, fits.members[cap])
-        own = fits.models.terms(cap, fits.cover.places[cap])[1]
-        root = (
-            np.sqrt(own.var / fits.large_scale.var) if own and fits.large_scale else 1.0
-        )
+        root = 1.0
+        if term:
+            # In older files, each subset has its own share of the term's variance.
+            own = fits.family.variances(np.array([fits.rows[cap], fits.pooled]))[:, -2]
+            root = np.sqrt(own[0] / own[1])
         prior = fits.borrowed.turns[cap] @ noise if fits.borrowed else 0.0
         return root * field[rows], root * field[share.ids], prior
 

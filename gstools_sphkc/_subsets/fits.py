@@ -1,63 +1,86 @@
-"""The fitted state of a `SubsetKrige`."""
+"""The fitted state of a `SubsetKrige`: a family of covariances, and a row a subset."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
 
+from .._data.drift import DriftPrior
 from .._data.sample import Sample, Sites
-from .._models.stationary import StepKernelSphere
+from .._families.interface import Family
+from .._families.nested import Nested
+from .._models.adapter import sum_of
+from .._models.covariance import Covariance
+from .._system.batches import Batch, batches
+from .._system.equations import KrigingSystem
 from .._types import Flags, Floats, Indices
 from .cover import Cover
-from .local import Subset
-from .models import NestedModels, SingleModels
 from .roughness import Roughness
 from .slopes import Borrowed
 
 
+class Subset(NamedTuple):
+    """A cap's data, and all that is known of their distribution."""
+
+    #: The subset's own term, and then any long-range term.
+    terms: list[gs.CovModel | Nested]
+    data: Sample
+    prior: DriftPrior | None
+
+    @property
+    def covariance(self) -> Covariance:
+        """That of all its terms together."""
+        return sum_of(self.terms)
+
+    def system(self) -> KrigingSystem:
+        """Factorise the data's covariance."""
+        return KrigingSystem(self.covariance, self.data.gaussian, prior=self.prior)
+
+    def batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
+        """Yield the fields, with their systems."""
+        return batches(self.covariance, self.data, self.prior, fill_gaps)
+
+
 class Fits(NamedTuple):
-    """The subsets, and the model that was fitted in each."""
+    """The subsets, and the parameters that were fitted in each."""
 
     #: The model with its fixed parameters, whose names are in ``fixed``.
     template: gs.CovModel
     fixed: set[str]
     cover: Cover
     members: list[Indices]
-    models: NestedModels | SingleModels
+    family: Family
+    #: The row of parameters for all the data together, and a row for each subset.
+    pooled: Floats
+    rows: Floats
+    #: If the data leave the rows uncertain, many draws of them, along a first axis.
+    draws: Floats | None = None
     borrowed: Borrowed | None = None
     #: For each subset, if some data are censored or may be gross errors.
     sites: list[Sites] | None = None
     roughness: Roughness | None = None
     #: Whether caps share their errors through knots. With a given model they do not.
     has_knots: bool = False
-    #: With few data, the caps are repeated for each of many draws of the parameters, so
-    #: that merging averages over those too. These are then the parameters as fitted.
-    fitted: NestedModels | SingleModels | None = None
     #: Which of the user's secondary variables are used, in the order of their numbers.
     secondaries: tuple[int, ...] = ()
 
     @property
-    def large_scale(self) -> StepKernelSphere | None:
-        """Any long-range term beside the subsets' own models."""
-        return self.models.large_scale
+    def long_range(self) -> Covariance | None:
+        """The structure that all subsets share beside their own terms, if any."""
+        return next(iter(self.family.terms(self.pooled, self.cover.places[0])[1:]), None)
 
     @property
-    def best_models(self) -> NestedModels | SingleModels:
-        """The model that was fitted in each distinct subset."""
-        return self.fitted or self.models
+    def has_one_subset(self) -> bool:
+        """Whether all caps, if they are many, are one cap with different draws."""
+        return len(self.rows if self.draws is None else self.draws[0]) == 1
 
-    @property
-    def distinct(self) -> tuple[Cover, list[Indices]]:
-        """The caps and their subsets, each once."""
-        count = self.best_models.nuggets.size
-        centres, radii = self.cover.centres[:count], self.cover.radii[:count]
-        caps = replace(self.cover, centres=centres, radii=radii)
-        return caps, self.members[:count]
-
-    def with_draws(self, draws: NestedModels | SingleModels) -> "Fits":
-        """Return the same with every subset once for each draw of its parameters."""
-        count = draws.nuggets.size // len(self.cover)
+    def for_merging(self) -> "Fits":
+        """List every cap once for each draw, so that merging averages over those too."""
+        if self.draws is None:
+            return self
+        count = len(self.draws)
 
         def repeated(array: Floats) -> Floats:
             return np.concatenate([array] * count)
@@ -66,10 +89,9 @@ class Fits(NamedTuple):
         return self._replace(
             cover=replace(self.cover, centres=centres, radii=radii),
             members=self.members * count,
-            models=draws,
+            rows=np.concatenate(self.draws),
             borrowed=self.borrowed and Borrowed(*map(repeated, self.borrowed)),
             sites=self.sites and self.sites * count,
-            fitted=self.models,
         )
 
     def subset(self, cap: int, data: Sample, rows: Indices | None = None) -> Subset:
@@ -77,8 +99,13 @@ class Fits(NamedTuple):
         sample = data.take(self.members[cap] if rows is None else rows)
         if self.sites and rows is None:
             sample = sample._replace(sites=self.sites[cap]).gaussian
-        model, term = self.models.terms(cap, self.cover.places[cap])
-        return Subset(model, term, sample, self.borrowed and self.borrowed.prior(cap))
+        own, *shared = self.family.terms(self.rows[cap], self.cover.places[cap])
+        # The error of interpolation is lost in that of merging. But with next to no
+        # nugget, a matrix needs the exact tables to be definite.
+        if isinstance(own, Nested) and len(self.rows) > 1:
+            is_noisy = np.all(own.variances[-1] > 1e-6 * own.variances.sum(axis=0))
+            own = own.approximate() if is_noisy else own
+        return Subset([own, *shared], sample, self.borrowed and self.borrowed.prior(cap))
 
     def of_fields(self, which: int | Indices) -> "Fits":
         """Return what some of many fields need."""

@@ -6,30 +6,29 @@ import gstools as gs
 import numpy as np
 
 from .._blas import one_blas_thread
-from .._data.dataset import Dataset
 from .._data.sample import Sample, Sites
+from .._factors.variable import Variable
+from .._families.model import ModelFamily
+from .._families.structures import NestedFamily
 from .._fitting.optimiser.alternation import fit_in_turns
+from .._fitting.optimiser.penalties import Prior
 from .._fitting.optimiser.problem import Problem
 from .._fitting.optimiser.trust_region import Effort
 from .._fitting.parameters import scalable_variances
 from .._fitting.reml import warn_if_unreliable
-from .._models.adapter import covariance_of, with_background
+from .._models.adapter import covariance_of
 from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._progress import progress_bar
 from .._system.batches import batches
-from .._system.propagation import settled
+from .._system.propagation import FROM_AFAR, settled
 from .._types import Floats
-from .coregional import Coregional
 from .cover import Subsets
 from .fits import Fits
-from .ladder import Ladder
 from .large_scale import fit_large_scale
-from .local import FROM_AFAR
-from .models import Coregionalisation, NestedModels, SingleModels
 from .neighbourhood import best_metric
 from .penalised import Part, penalised_fit
-from .pooled import Pooled, pooled_ladder, pooled_single
+from .pooled import Pooled, pooled_model, pooled_structures
 from .roughness import Roughness, squared_errors
 from .slopes import Slopes, borrowed
 from .workers import CAP_SECONDS, Workers
@@ -55,53 +54,73 @@ class LocalFit(NamedTuple):
     sites: Sites | None
 
 
+class Settings(NamedTuple):
+    """The arguments of `SubsetKrige` that bear on a fit."""
+
+    subset_size: int = 300
+    large_scale: bool = True
+    unbiased: bool = True
+    workers: Workers = Workers(None, False)
+
+
 def fit_subsets(
     model: gs.CovModel,
     fixed: set[str],
-    data: Dataset,
+    primary: Sample,
     sample: Sample,
-    subsets: Subsets,
-    large_scale: bool,
-    workers: Workers,
-    size: int | None = None,
+    settings: Settings,
+    given: Subsets | None = None,
 ) -> Fits:
-    """Fit a model's free parameters, or nested structures in its place, to subsets.
+    """Fit a model's free parameters, or nested structures in its place, in subsets.
 
-    The ``sample`` is that of the data, and of any secondary variables. Given their
-    ``size``, subsets in space and time are chosen again to suit the fit.
+    The ``sample`` has the ``primary`` data, and those of any secondary variables. The
+    subsets are chosen here, unless they are ``given``.
     """
-    primary, is_nested = data.sample, large_scale and is_plain(model, fixed)
+    size, large_scale, unbiased, workers = settings
+    is_nested = large_scale and is_plain(model, fixed)
+    with workers.threads():
+        subsets = given or Subsets.of(sample, size)
     if len(subsets.cover) == 1 and not is_nested:
         return _one_subset(model, fixed, sample, subsets)
     is_given = _is_given(model, fixed, primary)
-    slopes = Slopes.of(sample.design, data.unbiased + sample.variables - 1)
-    pooled = None
+    slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
     with workers.threads(), one_blas_thread():
-        if not is_given:
+        if is_given:
+            nothing = Prior(np.empty(0), np.empty((0, 0)))
+            pooled = Pooled(_kept(model), nothing, nothing.precision)
+        else:
             pooled = _pooled_fit(model, fixed, primary, sample, subsets, large_scale)
-        if size and sample.metric.axes and len(subsets.cover) > 1:
-            first = pooled.covariance() if pooled else covariance_of(model)
+        family, row = pooled.family, pooled.family.row(pooled.prior.mean)
+        if not given and sample.metric.axes and len(subsets.cover) > 1:
+            first = family.covariance(row, subsets.cover.places[0])
             metric = best_metric(primary._replace(metric=sample.metric), first, size)
             if metric != sample.metric:
                 subsets = Subsets.of(sample._replace(metric=metric), size)
-    found, errors = _local_fits(pooled or model, sample, subsets, slopes, workers)
+    found, errors = _local_fits(pooled, sample, subsets, slopes, workers)
     points = np.array([each.x for each in found])
+    rows = np.array(list(map(family.row, points)))
     is_scalable = scalable_variances(model, fixed | _unused(primary))
     where = subsets.cover.metric.coordinates(primary.points)
-    fits = Fits(
+    return Fits(
         model,
         fixed,
         subsets.cover,
         subsets.members,
-        _models(model, pooled, points),
+        family,
+        row if is_nested else np.median(rows, axis=0),
+        rows,
+        np.apply_along_axis(family.row, 2, pooled.draws(points))
+        if pooled.is_uncertain
+        else None,
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.sites for each in found if each.sites] or None,
         Roughness.fitted(where, errors[:, : len(where)]) if is_scalable else None,
         has_knots=not is_given,
     )
-    if pooled and pooled.is_uncertain:
-        return fits.with_draws(_models(model, pooled, pooled.draws(points)))
-    return fits
+
+
+def _kept(model: gs.CovModel) -> ModelFamily:
+    return ModelFamily(model, set(parameter_values(model)))
 
 
 def is_plain(model: gs.CovModel, fixed: set[str]) -> bool:
@@ -131,8 +150,9 @@ def _one_subset(
         warn_if_unreliable(estimate)
         own = estimate.model
     sites = settled(data, covariance_of(own)).sample.sites
-    models = SingleModels.of(model, [own])
-    return Fits(model, fixed, *subsets[:2], models, sites=[sites] if sites else None)
+    row = (family := _kept(model)).row_of(own)
+    state = *subsets[:2], family, row, row[None]
+    return Fits(model, fixed, *state, sites=[sites] if sites else None)
 
 
 def _pooled_fit(
@@ -154,21 +174,21 @@ def _pooled_fit(
     alone = [
         Part(p.centre, primary.take(rows)) for p, rows in zip(parts, own, strict=True)
     ]
-    whole = Problem(model, fixed, alone[-1].data)
+    whole = Problem(model, fixed, alone[-1].data).family
     if not (large_scale and is_plain(model, fixed)):
         term = fit_large_scale(parts[-1].data, cover, model) if large_scale else None
-        return pooled_single(parts, whole, term)
+        return pooled_model(parts, whole, term)
     # Beside a dense secondary, the same few primary data are in every subset.
     used = np.concatenate(own)
     repeats = used.size / np.unique(used).size if data.variables > 1 else 1.0
     # With a secondary, draws err on the wide side, and `Coregional.inflated` is enough
     # down to half as many data.
     is_few = primary.is_free.sum() < _FEW / min(data.variables, 2)
-    return pooled_ladder(parts, alone, whole, is_few, repeats)
+    return pooled_structures(parts, alone, whole, is_few, repeats)
 
 
 def _local_fits(
-    pooled: Pooled | gs.CovModel,
+    pooled: Pooled,
     data: Sample,
     subsets: Subsets,
     slopes: Slopes,
@@ -194,51 +214,41 @@ def _local_fits(
     return found, sums[:2] / sums[2]
 
 
-def _local_fit(
-    pooled: Pooled | gs.CovModel, part: Part, slopes: Slopes
-) -> tuple[LocalFit, Floats]:
+def _local_fit(pooled: Pooled, part: Part, slopes: Slopes) -> tuple[LocalFit, Floats]:
     """Take a subset's steps from the pooled fit; or none, from a model that is given."""
-    if isinstance(pooled, Pooled):
-        family, prior, _, is_uncertain = pooled
+    (family, prior, _, is_uncertain), optimum = pooled, None
+    if prior.mean.size:
         share = 1.0 if part.data.sites else _SEEN
         optimum, (part,) = penalised_fit(
             family, [part], prior, _LOCALLY, prior.mean, share
         )
-        x = optimum.x if optimum else prior.mean
-        covariance = with_background(family.model_at(x, part.centre), family.background)
-        data = part.data
-        if optimum and isinstance(family, Coregional) and not is_uncertain:
-            information, count = optimum.evaluation.information, data.is_primary.sum()
-            x = family.inflated(x, information, prior.precision, count)
-    else:
-        x, covariance = np.empty(0), covariance_of(pooled)
-        data = settled(part.data, covariance, FROM_AFAR).sample
+    x, data = optimum.x if optimum else prior.mean, part.data
+    covariance = family.covariance(family.row(x), part.centre)
+    if not x.size:
+        data = settled(data, covariance, FROM_AFAR).sample
+    if optimum and isinstance(family, NestedFamily) and family.of_variances.shape[1] > 1:
+        # Akaike's final prediction error is (n + p)/(n - p), for p effective parameters.
+        free = (
+            1
+            - np.linalg.solve(optimum.evaluation.information, prior.precision).diagonal()
+        )
+        (where,) = (a for f, a in family.of_factors.items() if isinstance(f, Variable))
+        own = np.column_stack(
+            [
+                family.of_variances[:-1, :1],
+                where[:, np.cumsum(range(family.of_variances.shape[1] - 1))],
+            ]
+        )
+        own = np.append(own, family.of_variances[-1, 0])
+        share = np.clip(
+            free[np.isin(family.free, own)].sum() / data.is_primary.sum(), 0, 0.5
+        )
+        x = x + np.log((1 + share) / (1 - share)) * family.is_variance * (
+            not is_uncertain
+        )
     try:
-        parts = list(batches(covariance.sketch(), data))
+        parts = list(batches(covariance.approximate(), data))
     except ValueError:
         parts = list(batches(covariance, data))
     fit = LocalFit(x, slopes.information(parts), data.sites)
     return fit, squared_errors(parts, len(data.points))
-
-
-def _models(
-    model: gs.CovModel, pooled: Pooled | None, points: Floats
-) -> NestedModels | SingleModels:
-    """Turn the parameters of each subset, a row each, into covariances."""
-    if pooled is None:
-        return SingleModels.of(model, [model] * len(points))
-    family, x = pooled.family, pooled.prior.mean
-    if isinstance(family, Ladder):
-        variances = np.array([family.variances(own) for own in points])
-        strains = points[:, family.size :] if family.is_anisotropic else None
-        durations = (
-            np.array(list(map(family.durations, points))) if model.temporal else None
-        )
-        sills = None
-        if isinstance(family, Coregional):
-            local = np.array(list(map(family.sills, points)))
-            sills = Coregionalisation(family.sills(x), local)
-        pooled_model = family.sum_model(x, model)
-        return NestedModels(pooled_model, variances, strains, durations, sills)
-    models = [family.parameters.model_at(own) for own in points]
-    return SingleModels.of(model, models)._replace(large_scale=family.background)

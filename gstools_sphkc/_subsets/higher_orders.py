@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._data.secondary import as_primary
 from .._system.hermite import Terms, higher_orders
 from .._system.validation import rows_by_label
 from .._types import Floats
-from .local import Subset
+from .fits import Subset
 from .merging import Merger, Share
 
 
 def higher_orders_in_caps(merger: Merger, left: Terms, right: Terms) -> Floats:
     """Return `higher_orders` for a merger's only field."""
     left, right = (
-        Terms(regions, *as_primary(merger.data, points, design), coefficients)
+        Terms(regions, *merger.as_targets(points, design), coefficients)
         for regions, points, design, coefficients in (left, right)
     )
     caps, (best, result) = np.zeros_like(left.regions), np.zeros((2, left.regions.size))

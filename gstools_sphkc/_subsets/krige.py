@@ -19,6 +19,9 @@ from .._data.drift import DriftBasis
 from .._data.regions import Regions
 from .._data.sample import Sample
 from .._data.secondary import read_secondaries, stacked, usable_secondaries
+from .._factors.interface import SCALE
+from .._families.model import ModelFamily
+from .._families.structures import NestedFamily
 from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
 from .._fitting.sampled_lags import SampledLags, note_lags
 from .._fitting.transforms import with_transform
@@ -50,12 +53,11 @@ from . import storage
 from .cover import Subsets
 from .ensembles import conditional_fields
 from .fits import Fits
-from .fitting import fit_subsets, is_plain
+from .fitting import Settings, fit_subsets, is_plain
 from .higher_orders import higher_orders_in_caps
 from .large_scale import fit_large_scale, least_long_range
 from .means import area_moments
 from .merging import Merger
-from .models import NestedModels, SingleModels
 from .smoothing import varying_model
 from .storage import Saved
 from .workers import Workers
@@ -192,7 +194,7 @@ class SubsetKrige(SphereKrige):
         # Fits that were handed to the constructor belong to the first data alone.
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
-        self._single: SingleModels | None = None
+        self._single: Fits | None = None
         self._pooled = None
 
     @property
@@ -225,17 +227,14 @@ class SubsetKrige(SphereKrige):
             )
         used = usable_secondaries(data, self._secondaries)
         sample = self._stacked(data, used, with_sites=True)
-        with self._workers.threads():
-            subsets = Subsets.of(sample, self._subset_size)
-        setting = self._large_scale, self._workers, self._subset_size
-        fits = fit_subsets(template, fixed, data, sample, subsets, *setting)
+        fits = fit_subsets(template, fixed, data.sample, sample, self._fit_settings)
         DriftBasis(data.design).warn_if_dependent()
-        if isinstance(fits.models, SingleModels) and not fits.large_scale:
-            parameters = fits.models.parameters
-            lengths = [v for k, v in parameters.items() if k.startswith("len_scale")]
+        if _has_one_term(fits):
+            parameters = _by_name(fits).items()
+            lengths = [v for k, v in parameters if k.startswith("len_scale")]
             cap = int(np.argmax(lengths)) % len(fits.cover) if lengths else 0
-            longest = fits.models.terms(cap, fits.cover.places[cap])[0]
-            warn_if_uncorrelated(covariance_of(longest), data.rows.points)
+            longest = fits.family.covariance(fits.rows[cap], fits.cover.places[cap])
+            warn_if_uncorrelated(longest, data.rows.points)
         return fits._replace(secondaries=used)
 
     def _stacked(self, data: Dataset, used: Sequence[int], with_sites: bool) -> Sample:
@@ -246,16 +245,25 @@ class SubsetKrige(SphereKrige):
         return Workers(self.n_jobs, self.progress)
 
     @property
-    def _merger(self) -> Merger:
+    def _fit_settings(self) -> Settings:
+        return Settings(
+            self._subset_size, self._large_scale, self.unbiased, self._workers
+        )
+
+    @property
+    def _current_fits(self) -> Fits:
         # Sites stand in for the latent values, and secondaries are scaled to them, so
         # neither follows a new transform.
-        data, fits = self._data, self._fits
-        if (fits.sites or fits.secondaries) and not np.array_equal(
-            data.latent, self._latent, equal_nan=True
-        ):
+        is_same = np.array_equal(self._data.latent, self._latent, equal_nan=True)
+        if (self._fits.sites or self._fits.secondaries) and not is_same:
             self._condition()
-        sample = self._stacked(data, self._fits.secondaries, with_sites=False)
-        return Merger(self._fits, sample, self.exact, self._workers)
+        return self._fits
+
+    @property
+    def _merger(self) -> Merger:
+        fits = self._current_fits
+        sample = self._stacked(self._data, fits.secondaries, with_sites=False)
+        return Merger(fits.for_merging(), sample, self.exact, self._workers)
 
     def _settings(self) -> dict[str, Any]:
         return {
@@ -264,24 +272,26 @@ class SubsetKrige(SphereKrige):
             "large_scale": self._large_scale,
         }
 
-    def _single_models(self) -> SingleModels:
+    def _single_models(self) -> Fits:
         """Return one model of the whole field for each subset, fitting it just once."""
-        fits = self._merger.fits
-        if isinstance(fits.models, SingleModels) and not fits.large_scale:
-            return fits.models
+        if _has_one_term(fits := self._current_fits):
+            return fits
         if self._single is None:
             data = self._data
             spread = Subsets.of(data.sample, self._subset_size).spread
-            subsets = Subsets(*fits.distinct, spread).of_primary(len(data.sample.points))
-            setting = data, data.sample, subsets, False, self._workers
-            found = fit_subsets(fits.template, fits.fixed, *setting)
-            self._single = cast(SingleModels, found.models)
+            subsets = Subsets(fits.cover, fits.members, spread)
+            subsets = subsets.of_primary(len(data.sample.points))
+            settings = self._fit_settings._replace(large_scale=False)
+            samples = data.sample, data.sample
+            self._single = fit_subsets(
+                fits.template, fits.fixed, *samples, settings, subsets
+            )
         return self._single
 
     @property
     def _fitted_model(self) -> gs.CovModel:
         if self._pooled is None:
-            fits, pooled = self._fits, copy.deepcopy(self._fits.best_models.pooled)
+            fits, pooled = self._fits, self._fits.family.model(self._fits.pooled)
             if pooled.temporal:
                 points = self._stacked(self._data, fits.secondaries, False).points
                 note_lags(pooled, SampledLags.of(pooled, fits.fixed, points))
@@ -323,7 +333,7 @@ class SubsetKrige(SphereKrige):
         >>> krige.subset_variances.shape == (1, len(krige.pooled_model.models) + 1)
         True
         """
-        return self._fits.best_models.variances.copy()
+        return self._fits.family.variances(self._fits.rows)
 
     @property
     def secondary_correlation(self) -> Floats:
@@ -343,10 +353,10 @@ class SubsetKrige(SphereKrige):
         >>> print(krige.secondary_correlation[0, largest].round(1))
         -1.0
         """
-        models, used = self._fits.best_models, list(self._fits.secondaries)
-        found = np.zeros((len(self._secondaries), models.variances.shape[1]))
-        if isinstance(models, NestedModels):
-            found[used] = models.correlations
+        fits, family = self._fits, self._fits.family
+        found = np.zeros((len(self._secondaries), self.subset_variances.shape[1]))
+        if isinstance(family, NestedFamily):
+            found[list(fits.secondaries)] = family.correlations(fits.pooled)
         return found
 
     @property
@@ -367,16 +377,25 @@ class SubsetKrige(SphereKrige):
         >>> bool(krige.large_scale_model.len_scale > 1)
         True
         """
-        models, (cover, _) = self._fits.best_models, self._fits.distinct
-        term = models.large_scale
-        if isinstance(models, NestedModels) and len(cover) > 1:
-            long = models.split(least_long_range(cover))[0]
-            term = max(long, key=lambda term: term.var, default=None)
-            # A ladder has long structures whether or not the data call for them.
-            sample = self._data.sample
-            spread = sample.take(Subsets.of(sample, self._subset_size).spread)
-            term = fit_large_scale(spread, cover, self._fits.template) and term
-        return term and copied(term)
+        fits = self._fits
+        if fits.long_range:
+            return copied(self._fitted_model.models[-1])
+        if not isinstance(fits.family, NestedFamily) or len(fits.cover) == 1:
+            return None
+        term = max(self._scales(fits.family)[0], key=lambda t: t.var, default=None)
+        # There are long structures whether or not the data call for them.
+        sample = self._data.sample
+        spread = sample.take(Subsets.of(sample, self._subset_size).spread)
+        is_shown = term and fit_large_scale(spread, fits.cover, fits.template)
+        return copied(term) if is_shown else None
+
+    def _scales(self, family: NestedFamily) -> list[list[gs.CovModel]]:
+        """Return the pooled scales that are too long for a subset, and the rest."""
+        kinds = (family.structures[k].kind for k in family.in_model)
+        terms = zip(self._fitted_model.models, kinds, strict=True)
+        scales = [term for term, kind in terms if kind == SCALE]
+        count = sum(t._shape[1] >= least_long_range(self._fits.cover) for t in scales)
+        return [scales[:count], scales[count:]]
 
     @property
     def subset_pos(self) -> Floats:
@@ -384,7 +403,7 @@ class SubsetKrige(SphereKrige):
 
         With a temporal model, a third row holds their times; dates are days since 1970.
         """
-        cover = self._fits.distinct[0]
+        cover = self._fits.cover
         # A column that is the same for all data is no axis of the metric.
         centres = self._rows.points[:1].moved_to(cover.places)
         centres = centres.with_columns(cover.metric.points(cover.centres).columns)
@@ -397,9 +416,8 @@ class SubsetKrige(SphereKrige):
         With nested structures, they are those of the one model that suits each subset,
         and are fitted when they are first asked for.
         """
-        models = self._fits.models
-        models = models if isinstance(models, SingleModels) else self._single_models()
-        return {name: values.copy() for name, values in models.parameters.items()}
+        is_nested = isinstance(self._fits.family, NestedFamily)
+        return _by_name(self._single_models() if is_nested else self._fits)
 
     def _predict(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance
@@ -444,16 +462,16 @@ class SubsetKrige(SphereKrige):
 
     def _finest_scale(self, points: Points, negligible: float) -> float:
         fits, some = self._fits, points[:: len(points) // 9 + 1]
-        if isinstance(fits.models, NestedModels):
+        if isinstance(fits.family, NestedFamily):
             # The many short structures act as one term, as a local model would.
-            groups = fits.models.split(least_long_range(fits.cover))
+            groups = self._scales(fits.family)
             return finest_scale(
                 [Sum(list(map(covariance_of, g)), 0) for g in groups], some, negligible
             )
         scales = []
         for cap in np.ravel(fits.cover.bumps(some).tocsc().argmax(axis=0)):
-            terms = filter(None, fits.models.terms(cap, fits.cover.places[cap]))
-            scales.append(finest_scale(list(terms), some[:1], negligible))
+            terms = fits.family.terms(fits.rows[cap], fits.cover.places[cap])
+            scales.append(finest_scale(terms, some[:1], negligible))
         return float(np.median(scales))
 
     def to_model(self) -> VaryingKernelSphere:
@@ -483,7 +501,7 @@ class SubsetKrige(SphereKrige):
                 "to_model needs fits of a StepKernelSphere with mu and nu and no time, "
                 f"not {model!r}"
             )
-        cover, parameters = self._fits.distinct[0], self._single_models().parameters
+        cover, parameters = self._fits.cover, _by_name(self._single_models())
         counts = np.diff(cover.bumps(self._rows.sound.points).indptr)
         fixed = self._fits.fixed | (set() if self._rows.errors is None else {"nugget"})
         return varying_model(model, cover, counts, parameters, fixed)
@@ -508,7 +526,7 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        state = self._data, self._merger.fits, self._settings(), self._secondaries
+        state = self._data, self._current_fits, self._settings(), self._secondaries
         storage.save(path, Saved(*state))
 
     @classmethod
@@ -555,3 +573,14 @@ class SubsetKrige(SphereKrige):
         )
         krige._chosen = krige.normalizer if data.is_auto else None
         return krige
+
+
+def _has_one_term(fits: Fits) -> bool:
+    """Tell whether each subset has just the user's model, with no long-range term."""
+    return isinstance(fits.family, ModelFamily) and not fits.long_range
+
+
+def _by_name(fits: Fits) -> dict[str, Floats]:
+    """Return the subsets' values for each parameter of the user's model."""
+    names = cast(ModelFamily, fits.family).names
+    return dict(zip(names, fits.rows.T.copy(), strict=False))

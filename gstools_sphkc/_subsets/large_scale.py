@@ -6,6 +6,10 @@ import gstools as gs
 import numpy as np
 
 from .._data.sample import Sample
+from .._factors.interface import NUGGET, Factor, Parameter, Structure
+from .._factors.place import Place
+from .._factors.time import Time
+from .._families.structures import NestedFamily
 from .._fitting.optimiser.quick import quickly_in_turns
 from .._models.stationary import StepKernelSphere
 from .cover import Cover
@@ -22,7 +26,7 @@ def least_long_range(cover: Cover) -> float:
 
 def fit_large_scale(
     spread: Sample, cover: Cover, like: gs.CovModel
-) -> StepKernelSphere | None:
+) -> NestedFamily | None:
     """Return the longer term of a sum of two, if evenly spread data show one.
 
     Fitted alone, it would also have to explain the short scales, and come out too short.
@@ -44,9 +48,11 @@ def fit_large_scale(
     if found.log_likelihood < without.log_likelihood + 2 * EVIDENCE:
         return None
     term = found.model.models[0]
-    return kind(
-        var=term.var,
-        len_scale=term.len_scale * like.geo_scale,
-        geo_scale=like.geo_scale,
-        time_scale=getattr(term, "time_scale", None),
-    )
+    factors: dict[Factor, tuple[Parameter, ...]] = {
+        Place.like(term): (Parameter(term.len_scale),)
+    }
+    if like.temporal:
+        factors[Time()] = (Parameter(term.time_scale),)
+    structure = Structure("long range", (Parameter(term.var),), factors)
+    nugget = Structure(NUGGET, (Parameter(0.0),), {})
+    return NestedFamily([structure, nugget], like.geo_scale)

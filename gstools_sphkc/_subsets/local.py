@@ -1,54 +1,17 @@
 """What a worker does with one subset. It is given nothing of the other data."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
-import gstools as gs
 import numpy as np
 from scipy import linalg
 
-from .._data.drift import DriftPrior
 from .._data.sample import Sample
 from .._geometry.points import Points
-from .._models.adapter import with_background
-from .._models.covariance import Covariance
-from .._models.nested import Nested
 from .._simulation.conditional import conditional_errors
-from .._system.batches import Batch, batches, gathered
-from .._system.equations import KrigingSystem
-from .._system.propagation import ROUGHLY, Patience, settled
+from .._system.batches import gathered
+from .._system.propagation import FROM_AFAR, settled
 from .._system.validation import leave_out, predict_data
 from .._types import Floats, Indices
+from .fits import Subset
 from .knots import KnotErrors, Knots
-
-#: Sites that start from a mere guess need more sweeps than those that follow a fit.
-FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)
-
-
-class Subset(NamedTuple):
-    """A cap's data, and all that is known of their distribution."""
-
-    model: gs.CovModel | Nested
-    large_scale: gs.CovModel | None
-    data: Sample
-    prior: DriftPrior | None
-
-    @property
-    def covariance(self) -> Covariance:
-        """That of the local and the long-range term together."""
-        return with_background(self.model, self.large_scale)
-
-    def system(self) -> KrigingSystem:
-        """Factorise the data's covariance."""
-        return KrigingSystem(self.covariance, self.data.gaussian, prior=self.prior)
-
-    def batches(self, fill_gaps: bool = True) -> Iterator[Batch]:
-        """Yield the fields, with their systems."""
-        return batches(self.covariance, self.data, self.prior, fill_gaps)
-
-    def settled(self) -> "Subset":
-        """Return the same with any sites at rest."""
-        return self._replace(data=settled(self.data, self.covariance, FROM_AFAR).sample)
 
 
 def predict(
@@ -91,7 +54,9 @@ def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats
     if not len(subset.data.points):
         nothing = np.full((len(held_out.points), 1), np.nan)
         return nothing, nothing
-    subset = subset.settled()
+    subset = subset._replace(
+        data=settled(subset.data, subset.covariance, FROM_AFAR).sample
+    )
     mean, variance = predict_data(subset.system(), subset.data.gaussian, held_out, exact)
     return mean[:, None], variance[:, None]
 
@@ -111,7 +76,7 @@ def errors(
     """
     system, points = subset.system(), subset.data.points
     own = conditional_errors(
-        subset.model, system, points, targets, design, size, seed, exact
+        subset.terms[0], system, points, targets, design, size, seed, exact
     )
     if shared is None:
         return own, None
@@ -134,7 +99,7 @@ def errors_with_knots(
     system, at_knots = batch.system, KnotErrors(batch, knots)
     where = Points.stacked(targets, knots.points), np.vstack([design, knots.design])
     draws = conditional_errors(
-        subset.model,
+        subset.terms[0],
         system,
         subset.data.points,
         *where,

@@ -8,26 +8,24 @@ are the amplitudes of `Knots`, or else of a long-range term and of borrowed slop
 from functools import partial
 from typing import Any, NamedTuple
 
-import gstools as gs
 import numpy as np
 from scipy import linalg, sparse
 
 from .._blas import one_blas_thread
 from .._data.regions import Regions, nodes_in_use
-from .._data.secondary import as_primary
+from .._families.nested import Nested
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine
 from .._geometry.points import Points
 from .._geometry.stratified import morton_ranks, two_samples
 from .._models.adapter import covariance_of
 from .._models.covariance import Covariance
-from .._models.nested import Nested
 from .._progress import progress_bar
 from .._system.blocks import own_variances, rows_in_use, sampled_variances, with_data
 from .._threads import on_threads, thread_count
 from .._types import Floats, Indices
+from .fits import Subset
 from .knots import KnotErrors, Knots
-from .local import Subset
 from .merging import Merger, Mixture, Share
 
 #: So many points carry a long-range term.
@@ -42,19 +40,19 @@ _ALIKE = 4
 class LongRange(NamedTuple):
     """A long-range field, as nearly as its values at some points can give it."""
 
-    model: gs.CovModel
+    covariance: Covariance
     points: Points
     #: Takes covariances with the points to responses to independent amplitudes.
     whitening: Floats
 
     @classmethod
-    def of(cls, model: gs.CovModel, nodes: Points, metric: Metric) -> "LongRange":
+    def of(cls, covariance: Covariance, nodes: Points, metric: Metric) -> "LongRange":
         """Spread the points over the nodes."""
         some = nodes[np.random.default_rng(0).permutation(len(nodes))[: 20 * _MANY]]
         points = some[coarse_to_fine(metric.coordinates(some))[:_MANY]]
-        values, axes = linalg.eigh(covariance_of(model).dense_matrix(points, points))
+        values, axes = linalg.eigh(covariance.dense_matrix(points, points))
         keep = values > 1e-10 * values[-1]
-        return cls(model, points, axes[:, keep] / np.sqrt(values[keep]))
+        return cls(covariance, points, axes[:, keep] / np.sqrt(values[keep]))
 
 
 class Part(NamedTuple):
@@ -84,7 +82,7 @@ class Claim(NamedTuple):
 
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
-    points, design = as_primary(merger.data, regions.points, regions.design)
+    points, design = merger.as_targets(regions.points, regions.design)
     regions = regions._replace(points=points, design=design)
     blocks = list(merger.blocks())
     jobs: list[Any] = [partial(_claims, merger, regions), lambda: None]
@@ -136,7 +134,8 @@ def _of_block(
     turns = fits.borrowed.turns if fits.borrowed else np.empty((len(fits.cover), 0, 0))
     points, metric = regions.points, fits.cover.metric
     with one_blas_thread():
-        term = fits.large_scale and LongRange.of(fits.large_scale, points, metric)
+        shared = fits.long_range
+        term = LongRange.of(shared, points, metric) if shared else None
     variances = np.zeros((2, regions.weights.shape[0], merger.count))
     means, numbers, keys, responses = {}, {}, [], []
 
@@ -192,7 +191,7 @@ def _in_cap(
     """
     points, weights, covariance = regions.points, claim.weights, subset.covariance
     count, lengths = weights.shape[0], np.diff(weights.indptr)
-    if not isinstance(subset.model, Nested) or (
+    if not isinstance(subset.terms[0], Nested) or (
         claim.is_only_cap and covariance.is_isotropic
     ):
         own, (u, v) = own_variances(covariance, regions), [weights.data] * 2
@@ -226,9 +225,10 @@ def _in_cap(
     if knots:
         direct = _with_points(covariance, points, both, knots.points)
     elif term:
-        long = covariance_of(subset.large_scale)
+        long = covariance_of(subset.terms[1])
         direct = _with_points(long, points, both, term.points)
-        whitening = term.whitening * np.sqrt(term.model.var / long.variance(points[:1]))
+        ratio = term.covariance.variance(points[:1]) / long.variance(points[:1])
+        whitening = term.whitening * np.sqrt(ratio)
     for batch in subset.batches():
         system = batch.system
         rows, kriged = with_data(system, covariance, points, both, batch.solution[1])

@@ -9,14 +9,13 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.secondary import as_primary
-from .._geometry.points import Points
+from .._geometry.points import TARGET, Points
 from .._progress import Advance, progress_bar
 from .._system.validation import rows_by_label
 from .._types import Flags, Floats, Indices
 from . import local
 from .cover import Chooser
-from .fits import Fits
-from .local import Subset
+from .fits import Fits, Subset
 from .workers import CAP_SECONDS, Workers
 
 #: The rough time of kriging one more target in a cap, on one core.
@@ -87,7 +86,7 @@ class Merger:
     @property
     def has_knots(self) -> bool:
         """Whether caps share their errors through knots, and not a long-range term."""
-        return self.fits.has_knots and not self.fits.large_scale
+        return self.fits.has_knots and not self.fits.long_range
 
     def _sparse_fields(self) -> Flags:
         """Tell which fields lack most of some subset.
@@ -121,7 +120,15 @@ class Merger:
 
     def _plain_nugget(self, points: Points) -> Floats:
         bumps = self.fits.cover.bumps(points)
-        return np.asarray(self.fits.models.nuggets @ bumps / bumps.sum(axis=0))
+        return np.asarray(
+            self.fits.family.nuggets(self.fits.rows) @ bumps / bumps.sum(axis=0)
+        )
+
+    def as_targets(self, points: Points, design: Floats) -> tuple[Points, Floats]:
+        """Return targets and their design as those of the primary variable's field."""
+        points, design = as_primary(self.data, points, design)
+        has_errors = self.fits.family.has_errors
+        return points.with_columns({TARGET: 1} if has_errors else {}), design
 
     def shares(self, points: Points) -> list[Share]:
         """Divide points among the caps."""
@@ -174,7 +181,7 @@ class Merger:
     def _mixture(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> Mixture:
-        targets, design = as_primary(self.data, targets, design)
+        targets, design = self.as_targets(targets, design)
         mixture = Mixture(len(targets), self.count)
 
         def task(s: Share) -> tuple[Any, ...]:
@@ -191,7 +198,7 @@ class Merger:
 
     def drift(self, targets: Points, design: Floats) -> Floats:
         """Return the estimated drift."""
-        targets, design = as_primary(self.data, targets, design)
+        targets, design = self.as_targets(targets, design)
         mixture, shares = Mixture(len(targets), self.count), self.shares(targets)
         self.each(
             local.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
@@ -232,7 +239,7 @@ class Merger:
         if groups is not None:
             # Secondary data always stay.
             groups = np.append(groups, np.full(len(data.points) - count, -1))
-        if groups is not None and len(fits.distinct[0]) > 1:
+        if groups is not None and not fits.has_one_subset:
             shares, emptied = self._without_large_groups(shares, groups)
 
         def within(share: Share) -> tuple[Any, ...]:

@@ -9,35 +9,29 @@ from typing import NamedTuple
 import gstools as gs
 import numpy as np
 from scipy import linalg
-from scipy.spatial import KDTree
 
+from .._factors.interface import Parameter
+from .._factors.place import Place
+from .._families.interface import Family
+from .._families.model import ModelFamily
+from .._families.structures import NestedFamily
 from .._fitting.optimiser.objective import best_of
+from .._fitting.optimiser.penalties import Prior
 from .._fitting.optimiser.problem import Problem
 from .._fitting.optimiser.search import resumed, search
+from .._fitting.optimiser.starts import Scales
 from .._fitting.optimiser.trust_region import Effort, Optimum
-from .._fitting.parameters import Parameters, undetermined
-from .._geometry.partition import place_labels
-from .._geometry.points import TIME, VARIABLE
-from .._geometry.sphere import arc
-from .._kernels.step import family_kernel
-from .._models.adapter import covariance_of, with_background
-from .._models.covariance import Covariance
-from .._models.nested import STATION_RANGE
-from .._models.stationary import StepKernelSphere
+from .._fitting.parameters import undetermined
 from .._models.terms import parameter_values
-from .._threads import on_threads, serial, thread_count
+from .._threads import side_by_side
 from .._types import Floats
-from .coregional import Coregional
-from .ladder import LONGEST, RATIO, Ladder, TimeRanges
-from .penalised import EVIDENCE, Family, Likelihoods, Part, Prior, penalised_fit
-from .single import SingleModel
+from .penalised import EVIDENCE, Part, objective_of, penalised_fit
+from .priors import local_prior, pooled_prior
+from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of
 
 #: (mu, nu) of a cone, a bell and nearly a disc. Sums of cones suit most real fields.
 _SHAPES = (1.0, 1.0), (2.0, 4.0), (2.0, 0.1)
-#: Ranges go from this multiple of the data's extent, beyond which a structure is all but
-#: constant, to this multiple of their spacing, below which it is all but a nugget.
-_BEYOND = 3.0
-#: Ladders are compared on so many subsets, since each needs a fit of its own.
+#: Kernels are compared on so many subsets, since each needs a fit of its own.
 _COMPARED = 4
 #: Three structures that explain this share of the data may stand in for one between them.
 _ONE_SCALE = 0.8
@@ -64,11 +58,6 @@ class Pooled(NamedTuple):
     #: Whether that is so little that results are mixed over `draws` of them.
     is_uncertain: bool = False
 
-    def covariance(self) -> Covariance:
-        """Return that of the pooled fit, which has no strain."""
-        model = self.family.model_at(self.prior.mean, np.array([0.0, 0.0, 1.0]))
-        return with_background(model, self.family.background)
-
     def draws(self, points: Floats) -> Floats:
         """Repeat the subsets' parameters with errors of the pooled covariance.
 
@@ -86,116 +75,99 @@ class Pooled(NamedTuple):
         freedom = 2 * self.information[np.ix_(is_variance, is_variance)].sum()
         errors = np.vstack([errors, -errors]) + is_variance / freedom
         errors = np.pad(errors, ((0, 0), (0, strains)))
-        return np.clip(np.concatenate(points + errors[:, None]), *self.family.bounds)
+        return np.clip(points + errors[:, None], self.family.low, self.family.high)
 
 
-class _Choice(NamedTuple):
-    """A kernel's (mu, nu), and by how many rungs the ladder is lowered."""
-
-    shape: tuple[float, ...]
-    offset: float
-
-
-def pooled_ladder(
-    parts: list[Part], alone: list[Part], whole: Problem, is_few: bool, repeats: float
+def pooled_structures(
+    parts: list[Part], alone: list[Part], user: ModelFamily, is_few: bool, repeats: float
 ) -> Pooled:
-    """Choose the kernel and the ranges on a few parts, and fit the variances to all.
+    """Choose the kernel and the ranges on a few parts, and fit the structures to all.
 
-    ``alone`` are the same without any secondary variables. The last of them, which is
-    also the sample of ``whole``, is spread over all the data. A likelihood that counts
-    the data ``repeats`` times over is given so much less weight.
+    ``alone`` are the same without any secondary variables. The last of them is spread
+    over all the data. A likelihood that counts the data ``repeats`` times over is given
+    so much less weight.
     """
-    model, fixed = whole.parameters.model, whole.parameters.fixed
-    least, most = (
-        (model.nugget,) * 2 if "nugget" in fixed else model.arg_bounds["nugget"][:2]
-    )
-    top, bottom = _span(parts)
-    offsets = [min(STATION_RANGE, bottom / 10)] if _has_stations(parts) else []
+    model, sampling = user.template, sampling_of(parts, user)
+    longest, shortest = range_limits(sampling)
     step = -(-len(parts) // _COMPARED)
     few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (parts, alone))
-    variables, tried = parts[-1].data.variables, dict[_Choice, Optimum]()
-    shares_nugget = variables > 1 and most == np.inf and _share_places(parts)
+    tried: list[tuple[NestedFamily, Optimum]] = []
 
-    def ladder(choice: _Choice) -> Ladder:
-        count = max(round(np.log(top / bottom) / np.log(RATIO) - choice.offset), 0) + 1
-        ranges = top / RATIO ** (choice.offset + np.arange(count))
-        ranges = np.append(ranges, offsets)
-        kernel = model.kernel or family_kernel(*choice.shape, model.steps)
-        in_time = _time_ranges(whole, ranges, bool(offsets)), bool(offsets)
-        unit = whole.parameters.unit
-        setting = kernel, choice.shape, ranges, unit, (least, most), *in_time, False
-        if variables > 1:
-            return Coregional(*setting, variables, shares_nugget)
-        return Ladder(*setting)
+    def fit(place: Place, offset: float = 0.0) -> tuple[NestedFamily, Optimum | None]:
+        """Fit structures whose ranges are lowered by an ``offset`` of so many steps."""
+        count = max(round(np.log(longest / shortest) / np.log(RATIO) - offset), 0) + 1
+        ranges = longest / RATIO ** (offset + np.arange(count))
+        family = nested_family(sampling, place, ranges, model.geo_scale)
+        return family, _fitted(family, few, max(repeats / step, 1))[0]
 
-    def best_with(choices: Iterable[_Choice]) -> _Choice:
-        def fit(choice: _Choice) -> Optimum | None:
-            with serial():
-                return _fitted(ladder(choice), few, max(repeats / step, 1))[0]
+    def best_with(
+        fits: Iterable[tuple[NestedFamily, Optimum | None]],
+    ) -> tuple[NestedFamily, Optimum]:
+        """Keep to the first that was tried, unless another is clearly more likely."""
+        tried.extend((family, optimum) for family, optimum in fits if optimum)
+        best = best_of([optimum for _, optimum in tried])
+        is_clear = best.evaluation.value > tried[0][1].evaluation.value + EVIDENCE
+        return next(each for each in tried if each[1] is best or not is_clear)
 
-        new = list(dict.fromkeys(choices))
-        found = on_threads(fit, new, thread_count())
-        tried.update({choice: x for choice, x in zip(new, found, strict=True) if x})
-        optima = list(tried.values())
-        best = best_of(optima)
-        is_clear = best.evaluation.value > optima[0].evaluation.value + EVIDENCE
-        return next(c for c, x in tried.items() if x is best or not is_clear)
-
-    choice = best_with(_Choice(_allowed(model, fixed, s), 0.0) for s in _SHAPES)
-    if not is_few and _has_one_scale(ladder(choice), tried[choice]):
+    places = list(dict.fromkeys(allowed_kernel(user, *shape) for shape in _SHAPES))
+    family, first = best_with(side_by_side(fit, places))
+    if not is_few and _has_one_scale(family, first):
         with contextlib.suppress(ValueError):
-            one = _searched(model, fixed, few_alone, None, True)
-            offset = np.log(top / one._shape[1]) / np.log(RATIO) % 1
-            shape = () if one.kernel else (one.mu, one.nu)
-            choice = best_with([_Choice(shape, offset)])
-    family = ladder(choice)
-    optimum, parts = _fitted(family, parts, repeats, tried[choice].x)
-    x, evaluation, _ = optimum or tried[choice]
+            one = _searched(model, user.fixed, few_alone, None, True)
+            offset = np.log(longest / one._shape[1]) / np.log(RATIO) % 1
+            family, first = best_with([fit(Place.like(one), offset)])
+    optimum, parts = _fitted(family, parts, repeats, first.x)
+    x, evaluation, _ = optimum or first
     # With one subset, the pooled variances are already its own.
-    spread = family.local_spread(x) * (1.0 if len(parts) > 1 else 1e-9)
-    factor, strain = _likeliest_prior(family, x, spread, parts[:-1] or parts)
+    spread = local_prior(family, x) * (1.0 if len(parts) > 1 else 1e-9)
+    # A strain of 1 is a ratio of 7 between ranges. More would fold far data into the cap.
+    wider = NestedFamily(family.structures, model.geo_scale, Parameter(0, -1, 1))
+    factor, strain = _likeliest_prior(wider, x, spread, parts[:-1] or parts)
     spread *= factor
     if strain:
-        family, x = family.anisotropic(), np.append(x, [0.0, 0.0])
+        family, x = wider, np.append(x, [0.0, 0.0])
         spread = linalg.block_diag(spread, strain**2 * np.eye(2))
     return Pooled(family, Prior.of(x, spread), evaluation.information / repeats, is_few)
 
 
-def pooled_single(
-    parts: list[Part], whole: Problem, background: gs.CovModel | None
+def pooled_model(
+    parts: list[Part], user: ModelFamily, long_range: NestedFamily | None
 ) -> Pooled:
     """Search in a typical subset, and go on from there with all but the last part."""
-    p = whole.parameters
-    spacing = min(_spacings(parts), default=1.0)
-    has_errors = whole.sample.errors is not None
-    setting = p.model, p.fixed, p.unit, (spacing, spacing), has_errors, True, p.lags
-    free = Parameters(*setting)
-    family = SingleModel(free, background)
-    start = _searched(p.model, p.fixed, parts, background)
-    prior = Prior.of(free.position_of(parameter_values(start)), family.spread)
+    spacing = min(1.0, *(Scales(data.points, data.metric).spacing for _, data in parts))
+    setting = user.template, user.fixed, user.unit, (spacing, spacing), user.lags
+    has_errors = parts[0].data.errors is not None
+    family = ModelFamily(*setting, has_errors, long_range=long_range)
+    start = _searched(user.template, user.fixed, parts, long_range)
+    # Each parameter may differ by a factor of e, and all variances by one more.
+    spread = np.eye(len(family.free)) + np.outer(family.is_variance, family.is_variance)
+    prior = Prior.of(family.position_of(parameter_values(start)), spread)
     optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
     if optimum is None:
         return Pooled(family, prior, prior.precision)
-    return Pooled(family, prior._replace(mean=optimum.x), optimum.evaluation.information)
+    return Pooled(
+        family, Prior(optimum.x, prior.precision), optimum.evaluation.information
+    )
 
 
 def _searched(
     model: gs.CovModel,
     fixed: set[str],
     parts: list[Part],
-    background: gs.CovModel | None,
+    long_range: NestedFamily | None,
     roughly_first: bool = False,
 ) -> gs.CovModel:
     """Fit one model to the middle part, or to the next that can be fitted."""
-    term = background and covariance_of(background).sketch()
     rough = copy.deepcopy(model)
     if is_rough := roughly_first and not rough.kernel and rough.steps > _ROUGH_STEPS:
         rough.steps = _ROUGH_STEPS
 
     def fit(part: Part) -> gs.CovModel:
-        found = search(Problem(rough, fixed, part.data, background=term))
+        found = search(Problem(rough, fixed, part.data, long_range=long_range))
         if is_rough:
-            found = resumed(Problem(model, fixed, part.data, background=term), found)
+            found = resumed(
+                Problem(model, fixed, part.data, long_range=long_range), found
+            )
         return found.model
 
     for part in parts[(len(parts) - 1) // 2 : -1]:
@@ -205,83 +177,28 @@ def _searched(
     return fit(parts[-1])
 
 
-def _spacings(parts: list[Part]) -> list[float]:
-    """Return each part's median distance from a place to the next."""
-    places = (a[place_labels(a)[0]] for a in (p.data.points.xyz for p in parts))
-    return [np.median(KDTree(a).query(a, [2])[0]) for a in places if len(a) > 1]
-
-
-def _span(parts: list[Part]) -> tuple[float, float]:
-    """Return the longest and the shortest range, in radians."""
-    points = parts[-1].data.points.xyz
-    extent = 2 * float(arc(np.linalg.norm(points - points.mean(axis=0), axis=1).max()))
-    return min(_BEYOND * extent, LONGEST), _BEYOND * min(_spacings(parts))
-
-
-def _distinct(parts: list[Part], *columns: str) -> int:
-    """Count the distinct places, taken together with some columns."""
-    return sum(
-        place_labels(part.data.points.only(*columns).table)[0].size for part in parts
-    )
-
-
-def _has_stations(parts: list[Part]) -> bool:
-    """Tell whether a tenth of the data are at a place that has data at other times."""
-    return _distinct(parts) < 0.9 * _distinct(parts, TIME)
-
-
-def _share_places(parts: list[Part]) -> bool:
-    """Tell whether different variables were ever measured together."""
-    return _distinct(parts, TIME) < _distinct(parts, TIME, VARIABLE)
-
-
-def _time_ranges(whole: Problem, ranges: Floats, has_offset: bool) -> TimeRanges | None:
-    """Guess that a structure lasts as long as the metric takes its range to be."""
-    model, (gap, span) = whole.parameters.model, whole.parameters.lags
-    if not model.temporal:
-        return None
-    free = whole.parameters.times
-    least, most = (free[0].low, free[0].high) if free else (model.time_scale,) * 2
-    guesses = np.maximum(whole.sample.metric.lag(TIME, ranges), 2 * gap)
-    if has_offset:
-        guesses[-1] = 10 * span
-    return TimeRanges(least, most, np.clip(guesses, least, most), 1e-6 * gap)
-
-
-def _allowed(
-    model: StepKernelSphere, fixed: set[str], shape: tuple[float, float]
-) -> tuple[float, ...]:
-    """Return the nearest (mu, nu) that the user's choices allow; none, with a kernel."""
-    return tuple(
-        getattr(model, name)
-        if name in fixed
-        else float(np.clip(value, *model.arg_bounds[name][:2]))
-        for name, value in zip(("mu", "nu"), shape, strict=True)
-        if not model.kernel
-    )
-
-
 def _fitted(
-    ladder: Ladder, parts: list[Part], repeats: float, start: Floats | None = None
+    family: NestedFamily, parts: list[Part], repeats: float, start: Floats | None = None
 ) -> tuple[Optimum | None, list[Part]]:
-    mean, covariance = ladder.first_guess()
-    prior = Prior.of(mean, covariance / repeats)
+    prior = Prior.of(family.point(family.guesses), pooled_prior(family) / repeats)
     start = prior.mean if start is None else start
-    return penalised_fit(ladder, parts, prior, _EFFORT, start)
+    return penalised_fit(family, parts, prior, _EFFORT, start)
 
 
-def _has_one_scale(ladder: Ladder, optimum: Optimum) -> bool:
+def _has_one_scale(family: NestedFamily, optimum: Optimum) -> bool:
     # A row of the information adds up to half the data that its structure explains.
-    rows = optimum.evaluation.information[: ladder.ranges.size, : ladder.count]
-    explained = rows.sum(axis=1)
+    own = np.isin(family.free, family.of_variances[:, 0])
+    explained = optimum.evaluation.information[np.ix_(own, own)].sum(axis=1)
+    explained = explained[: len(family.structures) - 1]
     return bool(np.convolve(explained, [1, 1, 1]).max() > _ONE_SCALE * explained.sum())
 
 
 def _likeliest_prior(
-    ladder: Ladder, x: Floats, spread: Floats, parts: list[Part]
+    family: NestedFamily, x: Floats, spread: Floats, parts: list[Part]
 ) -> tuple[float, float]:
     """Return the factor on ``spread``, and the deviation of strains, that suit best."""
-    terms = Likelihoods(ladder.anisotropic(), parts)(np.append(x, [0.0, 0.0]))
+    x = np.append(x, [0.0, 0.0])
+    terms = objective_of(family, parts, Prior(x, 0 * x)).terms(x)
     evaluations = [each.evaluate(False) for each in terms]
 
     def log_probability(choice: tuple[float, float]) -> float:
@@ -294,5 +211,5 @@ def _likeliest_prior(
             total -= np.linalg.slogdet(growth)[1]
         return total / 2 - (strain > 0)
 
-    factors = _SPREADS if isinstance(ladder, Coregional) else _SPREADS[:1]
+    factors = _SPREADS if family.of_variances.shape[1] > 1 else _SPREADS[:1]
     return max(itertools.product(factors, _STRAINS), key=log_probability)

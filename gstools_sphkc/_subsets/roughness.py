@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._factors.variable import LEAST_NUGGET
 from .._geometry.partition import SAME_PLACE, place_labels, snapped
 from .._locks import cached_property
 from .._system.batches import Batch
 from .._threads import in_slices
 from .._types import Floats, Indices
-from .coregional import LEAST_NUGGET
 from .penalised import EVIDENCE
 
 #: So many data have weights, which add up to a third of that.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import gstools as gs
 import numpy as np
 
 from .._data.dataset import Dataset
@@ -12,22 +13,24 @@ from .._data.places import Places
 from .._data.sample import Sites
 from .._data.secondary import Secondaries
 from .._data.times import Times
+from .._factors.interface import Factor
+from .._families.interface import Family
+from .._families.model import ModelFamily
+from .._families.structures import NestedFamily
 from .._geometry.metric import Axis, Metric
-from .._geometry.points import TIME, Points
+from .._geometry.points import Points
 from .._models.terms import parameter_values
 from .._types import Floats, PathLike
 from .._warnings import warn
 from . import archive, description, integrity
 from .cover import Cover
 from .fits import Fits
-from .models import Coregionalisation, NestedModels, SingleModels
 from .roughness import Roughness
 from .slopes import Borrowed
+from .upgrade import upgraded
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
-#: The options of files from before version 3.
-_PLAIN: dict[str, Any] = {"bounds": None, "robust": False, "auto": False}
 
 
 class Saved(NamedTuple):
@@ -43,48 +46,45 @@ class Saved(NamedTuple):
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
     data, fits, settings, secondaries = saved
-    rows, is_nested = data.listed, isinstance(fits.models, NestedModels)
-    rows, times = rows.record or rows, rows.places.times
-    options = {
-        "bounds": data.transform.bounds.listed(),
-        "robust": data.robust,
-        "auto": data.is_auto,
-    }
+    rows, times = data.listed.record or data.listed, data.listed.places.times
     header = {
-        "version": _version(saved),
-        "options": options,
+        "options": {
+            "bounds": data.transform.bounds.listed(),
+            "robust": data.robust,
+            "auto": data.is_auto,
+        },
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
-        "large_scale": fits.large_scale and description.describe_model(fits.large_scale),
-        "pooled": (is_nested and description.describe_model(fits.models.pooled)) or None,
-        "prior_count": fits.roughness and fits.roughness.prior_count,
         "fixed": sorted(fits.fixed),
-        "parameters": list(parameter_values(fits.template)),
-    }
-    if times:
-        header["time"] = {
+        "family": fits.family.describe(),
+        "metric": [axis._asdict() for axis in fits.cover.metric.axes],
+        "has_knots": fits.has_knots,
+        "prior_count": fits.roughness and fits.roughness.prior_count,
+        "secondaries": {"count": len(secondaries), "used": fits.secondaries},
+        "time": times
+        and {
             "calendar": times.calendar,
+            "unit": times.unit,
             "record": rows.places.layout if rows.record else None,
-            "metric": next((a[1:] for a in fits.cover.metric.axes), (0.0, 0.0, 0.0)),
-        } | ({"unit": times.unit} if times.unit else {})
-    if times or secondaries:
-        header["has_knots"] = fits.has_knots
-    if secondaries:
-        header["secondaries"] = {"count": len(secondaries), "used": fits.secondaries}
+        },
+    }
     arrays = {
         "cond_pos": rows.pos,
         "cond_val": rows.values,
         "ext_drift": rows.ext_drift,
         "cond_err": rows.errors,
         "measurement_var": rows.extra,
-        **_of_version_5(rows),
-        "sites": np.concatenate(fits.sites, axis=1) if fits.sites else None,
+        "nugget_weights": rows.weights,
+        "codes": rows.codes,
+        **{k: limits for k, limits in rows.bounds._asdict().items() if np.ndim(limits)},
+        "pseudo_observations": fits.sites and np.concatenate(fits.sites, axis=1),
         "centres": fits.cover.centres,
         "radii": fits.cover.radii,
         "members": np.concatenate(fits.members),
         "sizes": [len(members) for members in fits.members],
-        **_model_arrays(fits.models),
-        **{f"fitted_{k}": a for k, a in _model_arrays(fits.fitted).items()},
+        "pooled_row": fits.pooled,
+        "rows": fits.rows,
+        "drawn_rows": fits.draws,
         "squared_errors": fits.roughness and fits.roughness.errors,
         "witness": _witness(data),
     }
@@ -97,70 +97,31 @@ def save(path: PathLike, saved: Saved) -> None:
     archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
 
 
-def _model_arrays(models: NestedModels | SingleModels | None) -> dict[str, Any]:
-    if models is None:
-        return {}
-    if isinstance(models, NestedModels):
-        return {
-            "variances": models.variances,
-            "strains": models.strains,
-            "time_scales": models.durations,
-            "pooled_sills": models.sills and models.sills.pooled,
-            "sills": models.sills and models.sills.local,
-        }
-    shares = np.ones(models.nuggets.size) if models.shares is None else models.shares
-    return {"parameters": list(models.parameters.values()), "shares": shares}
-
-
-def _of_version_5(rows: Observations) -> dict[str, Any]:
-    limits = {k: a for k, a in rows.bounds._asdict().items() if np.ndim(a)}
-    arrays = {"nugget_weights": rows.weights, "codes": rows.codes}
-    return limits | {k: a for k, a in arrays.items() if a is not None}
-
-
-def _version(saved: Saved) -> int:
-    data, rows = saved.data, saved.data.listed
-    if rows.places.times and rows.places.times.unit:
-        return 9
-    if saved.secondaries or rows.places.times or saved.fits.has_knots:
-        return 8 if saved.secondaries else 7 if rows.places.times else 6
-    has_own_errors = any(a is not None and a.ndim > 1 for a in (rows.errors, rows.extra))
-    # Version 4 kept no sites for a field that has every value on a bound.
-    has_all_censored = not data.sample_as_given.is_free.any(axis=0).all()
-    if _of_version_5(rows) or has_own_errors or has_all_censored:
-        return 5
-    if data.rows.values.ndim > 1:
-        return 4
-    return 2 if data.is_plain and data.rows.extra is None else 3
-
-
 def load(path: PathLike, code: dict[str, Any]) -> Saved:
     """Invert `save`, with the user's own ``code`` passed in again."""
     header, arrays = archive.read(path)
     with archive.blamed_on(path):
-        if header["version"] == 1:
-            header, arrays = _from_version_1(header, arrays)
+        if header["version"] < 10:
+            header, arrays = upgraded(header, arrays)
         integrity.check_entries(header, arrays)
-        built = description.build(header["code"])
-        witness, options = arrays["witness"], _PLAIN | header.get("options", {})
-        bounds = options["bounds"] or (None, None)
-        if header["version"] == 4:
-            arrays = _from_version_4(arrays, bounds)
-        rows = _observations(arrays, bounds, header.get("time"))
-        listed = header.get("secondaries", {"count": 0, "used": []})
+        built, options = description.build(header["code"]), header["options"]
+        rows = _observations(arrays, options["bounds"] or (None, None), header["time"])
         secondaries = [
-            _secondary(arrays.get(f"secondary_{k}"), rows) for k in range(listed["count"])
+            _secondary(arrays.get(f"secondary_{k}"), rows)
+            for k in range(header["secondaries"]["count"])
         ]
-        others = sum(arrays[f"secondary_{k}"].shape[1] for k in listed["used"])
-        fits = _fits(header, arrays, rows.sound.points)
-        integrity.check_fits(fits, rows.sound.points, others)
-        fits = fits._replace(secondaries=tuple(listed["used"]))
-        names = list(header["parameters"])
-        unbiased = header["settings"]["unbiased"]
         settings = {
             k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
         }
+        options = options | {"unbiased": header["settings"]["unbiased"]}
+        witness, names = arrays["witness"], header["family"].get("model_parameters")
+        factors = {each["class"] for each in header["family"].get("factors", [])}
 
+    if unknown := sorted(factors - set(Factor.classes)):
+        raise ValueError(
+            f"{path} has the factor {unknown[0]}, which is newer than this release; "
+            "upgrade gstools-sphkc"
+        )
     needed = sorted(set(header["code"]) - set(built))
     if sorted(code) != needed:
         raise ValueError(
@@ -168,9 +129,9 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             f"{', '.join(k + '=' for k in needed) or 'none'} to load, got {sorted(code)}"
         )
     built |= code
-    if set(parameter_values(built["model"])) != set(names):
+    if names and set(parameter_values(built["model"])) != set(names):
         raise ValueError(f"the saved fits are of a model with the parameters {names}")
-    data = Dataset.of(built | options | {"unbiased": unbiased}, "time" in header, rows)
+    data = Dataset.of(built | options, bool(header["time"]), rows)
     data = replace(data, is_auto=options["auto"])
     found = _witness(data)
     if code and not (
@@ -181,14 +142,12 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             f"{' or '.join(needed)} gives other values at the data than when the model "
             "was saved; pass the same as then"
         )
-    if not fits.borrowed and header["version"] < 6:
+    with archive.blamed_on(path):
+        fits = _fits(header, arrays, built["model"], rows.sound.points)
+        others = [arrays[f"secondary_{k}"].shape[1] for k in fits.secondaries]
+        integrity.check_fits(fits, rows.sound.points, others)
+    if data.has_drifts and not (fits.borrowed or others):
         _warn_of_blind_subsets(data, fits)
-    models = fits.models
-    if isinstance(models, SingleModels):
-        models = models._replace(template=built["model"])
-        with archive.blamed_on(path):
-            integrity.check_parameters(built["model"], models.parameters)
-    fits = fits._replace(template=built["model"], models=models)
     return Saved(data, fits, settings, secondaries)
 
 
@@ -208,7 +167,7 @@ def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observation
         given["cond_err"] = NuggetWeights(arrays["nugget_weights"])
     if time:
         lat, lon, numbers = arrays["cond_pos"]
-        times = Times(numbers, time["calendar"], numbers, time.get("unit"))
+        times = Times(numbers, time["calendar"], numbers, time["unit"])
         given["cond_pos"] = places = Places.of_data((lat, lon, times), True)
         if time["record"]:
             count, *layout = time["record"]
@@ -219,73 +178,58 @@ def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observation
     return Observations.of(given | {"bounds": (low, high)})
 
 
-def _from_version_1(
-    header: dict[str, Any], arrays: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Version 1 had local models alone."""
-    settings = header["settings"] | {"large_scale": False}
-    return (
-        header | {"settings": settings, "large_scale": None},
-        arrays | {"shares": np.ones(len(arrays["radii"]))},
-    )
-
-
-def _from_version_4(arrays: dict[str, Any], bounds: Any) -> dict[str, Any]:
-    """Version 4 left out the fields that have every value on a bound."""
-    values, limits = arrays["cond_val"], [b for b in bounds if b is not None]
-    is_on = np.isin(values, [*limits, *np.array(limits, np.float32)])
-    return arrays | {"codes": is_on & np.all(is_on | np.isnan(values), 1, keepdims=True)}
-
-
 def _warn_of_blind_subsets(data: Dataset, fits: Fits) -> None:
-    if data.has_drifts:
-        rank = DriftBasis(data.design).rank
-        if count := sum(DriftBasis(data.design[m]).rank < rank for m in fits.members):
-            warn(
-                f"{count} of {len(fits.members)} subsets of this older file ignore a "
-                "drift that is constant in them; call set_condition() to fit again"
-            )
+    """The oldest fits borrowed no slopes from other subsets."""
+    rank = DriftBasis(data.design).rank
+    if count := sum(DriftBasis(data.design[m]).rank < rank for m in fits.members):
+        warn(
+            f"{count} of {len(fits.members)} subsets of this older file ignore a "
+            "drift that is constant in them; call set_condition() to fit again"
+        )
 
 
-def _fits(header: dict[str, Any], arrays: dict[str, Any], points: Points) -> Fits:
-    """Return the fits to the data at some points, with no template."""
-    axis = Axis(TIME, *header["time"]["metric"]) if "time" in header else None
-    metric = Metric((axis,) if axis and axis.length else ())
-    cover, listed = Cover(arrays["centres"], arrays["radii"], metric), arrays["members"]
+def _fits(
+    header: dict[str, Any], arrays: dict[str, Any], model: gs.CovModel, points: Points
+) -> Fits:
+    """Return the fits of a model to the data at some points."""
+    metric = Metric(tuple(Axis(**axis) for axis in header["metric"]))
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
-    members, sites = np.split(listed, cuts), None
-    if "sites" in arrays:
-        stacked = arrays["sites"].reshape(3, listed.size, *arrays["sites"].shape[2:])
+    sites = borrowed = roughness = None
+    if (stacked := arrays.get("pseudo_observations")) is not None:
+        stacked = stacked.reshape(3, arrays["members"].size, *stacked.shape[2:])
         sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
-    models, fitted = _models(header, arrays, ""), None
-    if "fitted_variances" in arrays:
-        fitted = _models(header, arrays, "fitted_")
-    borrowed = roughness = None
     if "borrowed_rows" in arrays:
         borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
     if "squared_errors" in arrays:
         errors = arrays["squared_errors"].reshape(2, len(points))
         count = float(header["prior_count"])
         roughness = Roughness(metric.coordinates(points), errors, count)
-    has_knots = bool(header.get("has_knots", header["version"] == 6))
-    state = cover, members, models, borrowed, sites, roughness, has_knots
-    return Fits(None, set(header["fixed"]), *state, fitted)
+    return Fits(
+        model,
+        set(header["fixed"]),
+        Cover(arrays["centres"], arrays["radii"], metric),
+        np.split(arrays["members"], cuts),
+        _family(header["family"], model),
+        arrays["pooled_row"],
+        arrays["rows"],
+        arrays.get("drawn_rows"),
+        borrowed,
+        sites,
+        roughness,
+        bool(header["has_knots"]),
+        tuple(header["secondaries"]["used"]),
+    )
 
 
-def _models(
-    header: dict[str, Any], arrays: dict[str, Any], prefix: str
-) -> NestedModels | SingleModels:
-    if header.get("pooled"):
-        pooled = description.build_model(header["pooled"])
-        variances = arrays[f"{prefix}variances"]
-        durations = arrays[f"{prefix}time_scales"] if pooled.temporal else None
-        strains, sills = arrays.get(f"{prefix}strains"), None
-        if header.get("secondaries", {}).get("used"):
-            sills = Coregionalisation(arrays["pooled_sills"], arrays[f"{prefix}sills"])
-        return NestedModels(pooled, variances, strains, durations, sills)
-    parameters = dict(zip(header["parameters"], arrays["parameters"], strict=True))
-    term = header["large_scale"] and description.build_model(header["large_scale"])
-    return SingleModels(None, parameters, term, arrays["shares"])
+def _family(described: dict[str, Any], model: gs.CovModel) -> Family:
+    if "structures" in described:
+        return NestedFamily.described(described)
+    names, shared = described["model_parameters"], described["long_range"]
+    long_range = shared and NestedFamily.described(shared)
+    family = ModelFamily(model, set(names), long_range=long_range)
+    # A class of the user's own may list its parameters in another order by now.
+    family.names = list(names)
+    return family
 
 
 def _witness(data: Dataset) -> Floats:

@@ -41,6 +41,8 @@ class Patience(NamedTuple):
 
 
 FULLY, ROUGHLY = Patience(1e-4, 100), Patience(0.1, 10)
+#: Sites that start from a mere guess need more sweeps than those that follow a fit.
+FROM_AFAR = Patience(ROUGHLY.tolerance, 2 * ROUGHLY.sweeps)
 
 
 class Settled(NamedTuple):

@@ -16,15 +16,18 @@ from cokriging_cases import (
     places,
 )
 from scipy.spatial import KDTree
-from subset_cases import crps, expected_coverage, expected_crps
+from subset_cases import (
+    crps,
+    expected_coverage,
+    expected_crps,
+    saved_entries,
+    two_variables,
+)
 from truth import assert_ensemble
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
 from gstools_sphkc._geometry.points import VARIABLE, Points
-from gstools_sphkc._kernels.step import family_kernel
-from gstools_sphkc._models.nested import Nested
-from gstools_sphkc._simulation.generator import correlated_field
 from gstools_sphkc._subsets.cover import Subsets
 
 
@@ -32,14 +35,12 @@ from gstools_sphkc._subsets.cover import Subsets
 def one_subset():
     """A fit with drifts, and the dense system of its parameters for any targets."""
     krige = fitted([(OTHER, SECOND, OTHER[1] % 7)], ext_drift=POS[0] % 5, subset_size=500)
-    (centre,) = krige._fits.cover.centres
-    model = krige._fits.models.terms(0, centre)[0]
-    assert model.stretch is None
-    terms = [sk.StepKernelSphere(len_scale=r, steps=16) for r in model.ranges]
-    structures = list(zip(terms, model.sills, strict=False))
-    nuggets = np.append(model.sills[-1].diagonal(), 0)
+    arrays, header = saved_entries(krige)
+    (row,) = arrays["rows"]
+    structures, nuggets = two_variables(row, header)
     # The sills are those of the secondary as it was scaled.
-    second = krige._merger.data.values[110:]
+    sizes = [np.ptp(np.quantile(a, [0.05, 0.95])) for a in (VALUES, SECOND)]
+    second = SECOND * sizes[0] / sizes[1]
 
     def dense(targets, kept=slice(None)):
         k = joint(structures, nuggets, [(0, POS[:, kept]), (1, OTHER), (0, targets)])
@@ -47,11 +48,11 @@ def one_subset():
         *designs, at = (np.column_stack([np.ones(d.size), d]) for d in drifts)
         return cokriged(k, [VALUES[kept], second], designs, at)
 
-    return krige, dense
+    return krige, dense, nuggets[0]
 
 
 def test_one_subset_is_the_dense_system(one_subset):
-    krige, dense = one_subset
+    krige, dense, _ = one_subset
     targets = np.hstack([TARGETS, OTHER[:, 35:45]])
     mean, covariance = dense(targets)
     found = krige(targets, ext_drift=targets[0] % 5)
@@ -59,7 +60,7 @@ def test_one_subset_is_the_dense_system(one_subset):
 
 
 def test_cross_validation_keeps_the_secondary(one_subset):
-    krige, dense = one_subset
+    krige, dense, _ = one_subset
     for groups in None, np.arange(110) // 9:
         out = np.arange(110) == 3 if groups is None else groups == 4
         mean, covariance = dense(POS[:, out], ~out)
@@ -69,36 +70,21 @@ def test_cross_validation_keeps_the_secondary(one_subset):
 
 
 def test_area_means_are_those_of_the_dense_system(one_subset):
-    krige, dense = one_subset
+    krige, dense, nugget = one_subset
     axes = np.arange(-10.0, 10, 2), np.arange(0.0, 18, 2)
     nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (2, -1))
     weights = np.cos(np.radians(nodes[0])) / np.cos(np.radians(nodes[0])).sum()
     mean, covariance = dense(nodes)
-    covariance -= krige._merger.nugget(krige._rows.points[:1]) * np.eye(90)
+    covariance -= nugget * np.eye(90)
     found = krige.average(axes, ext_drift=nodes[0].reshape(10, 9) % 5)
     wanted = weights @ mean, weights @ covariance @ weights
     np.testing.assert_allclose(found, wanted, atol=1e-9)
 
 
 def test_ensembles_are_those_of_the_dense_system(one_subset):
-    krige, dense = one_subset
+    krige, dense, _ = one_subset
     found = krige.simulate(TARGETS, 500, seed=1, ext_drift=TARGETS[0] % 5)
     assert_ensemble(found, *dense(TARGETS))
-
-
-def test_the_generator_mixes_the_variables():
-    sills = np.array([[[1, -0.8], [-0.8, 2]], np.zeros((2, 2))])
-    model, pos = (
-        Nested(family_kernel(1.0, 1.0, 64), np.array([0.8]), sills),
-        POS[:, :4] / 2,
-    )
-    points = Points.stacked(
-        *(Points.at(*pos).with_columns({VARIABLE: k}) for k in (0, 1))
-    )
-    seeds = np.random.SeedSequence(0).spawn(300)
-    found = np.array([correlated_field(model, points, seed) for seed in seeds])
-    structure = sk.StepKernelSphere(len_scale=0.8), sills[0]
-    assert_ensemble(found, 0, joint([structure], 0, [(0, pos), (1, pos)]))
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from truth import covariances, dense_likelihood, vectors
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.sample import Sample
-from gstools_sphkc._fitting.likelihoods.differences import ModelTrial
+from gstools_sphkc._families.differences import ModelTrial
 from gstools_sphkc._fitting.optimiser.problem import Problem
 from gstools_sphkc._geometry.points import Points
 
@@ -58,10 +58,10 @@ def test_gradients_equal_differences(method, restricted, errors):
     problem = Problem(
         model, set(), Sample(Points.at(*POS), VALUES, design, errors), restricted
     )
-    likelihood, parameters = problem.objective(method).likelihood, problem.parameters
+    (summand,), parameters = problem.objective(method).summands, problem.family
 
     def height(x):
-        terms = likelihood(ModelTrial(parameters.model_at(x), parameters.free))
+        terms = summand.likelihood(ModelTrial(parameters.model_at(x), parameters.free))
         return terms.evaluate(errors is None)
 
     x = np.log(np.linspace(0.4, 0.8, len(parameters.free)))

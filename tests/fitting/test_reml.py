@@ -122,9 +122,11 @@ def test_bounds_are_kept_reported_and_warned_of():
 
 def test_no_convergence_is_reported(monkeypatch):
     climb = objective.maximise
-    monkeypatch.setattr(
-        objective, "maximise", lambda *args: climb(*args[:-1], args[-1]._replace(steps=1))
-    )
+
+    def one_step(evaluate, x, low, high, effort, here):
+        return climb(evaluate, x, low, high, effort._replace(steps=1), here)
+
+    monkeypatch.setattr(objective, "maximise", one_step)
     with pytest.warns(UserWarning, match="did not converge"):
         assert not sk.fit_reml(sk.StepKernelSphere(), *FEW).converged
 

@@ -8,13 +8,9 @@ from scripts import run
 import gstools_sphkc as sk
 from gstools_sphkc._compiled import Deferred
 from gstools_sphkc._fitting.optimiser.trust_region import _BOX_STEP
-from gstools_sphkc._geometry.pairs import AllPairs
-from gstools_sphkc._geometry.points import VARIABLE, Points
 from gstools_sphkc._kernels.slope import FEW_TERMS, TERMS
 from gstools_sphkc._kernels.step import family_kernel
 from gstools_sphkc._kernels.table import build_table
-from gstools_sphkc._models.nested import Nested
-from gstools_sphkc._subsets.derivatives import NestedTrial
 
 SCRIPT = """
 import gstools as gs, numpy as np
@@ -48,7 +44,7 @@ FUSES = (sparse.csr_array([[1, 0.1]]) @ np.repeat([[-0.1 * 0.1], [0.1]], 8, axis
 
 def test_small_scripts_compile_next_to_nothing(tmp_path):
     found = run(tmp_path, "-c", SCRIPT, NUMBA_CACHE_DIR=str(tmp_path))
-    assert found.strip() == "[] ['_by_structure']"
+    assert found.strip() == "[] ['_multiply', 'contracted', 'summed']"
 
 
 def assert_same_both_ways(job, monkeypatch):
@@ -76,29 +72,6 @@ def test_numpy_and_the_compiled_loops_agree_in_every_bit(
     assert_same_both_ways(
         lambda: build_table(kernel, support, terms)(chords, 1.0, 3.0), monkeypatch
     )
-
-
-@pytest.mark.parametrize("durations", [None, np.array([3.0, 1.0, 0.2])])
-@pytest.mark.parametrize("variables", [1, 2])
-def test_so_do_nested_structures_and_their_derivatives(durations, variables, monkeypatch):
-    rng, centre = np.random.default_rng(0), np.array([1.0, 0, 0])
-    points = Points.at(*rng.uniform(-40, 40, (2, 60)), rng.uniform(0, 2, 60))
-    points = points[np.r_[0, 0, 2:60]]
-    if variables > 1:
-        points = points.with_columns({VARIABLE: np.arange(60) % 2})
-    sills, stretch = rng.random((4, variables, variables)), np.diag([1, 1.2, 0.9])
-    ranges = np.array([4.0, 0.7, 0.1])
-    model = Nested(family_kernel(1.0, 1.0, 16), ranges, sills, stretch, durations)
-    precision, weights = rng.normal(size=(60, 60)), rng.normal(size=60)
-
-    def job():
-        pairs = AllPairs(points)
-        trial = NestedTrial(model.sketch(), sills[None], range(0), centre)
-        entries = trial.at(pairs)
-        contracted = trial.contract(pairs, entries, precision, weights)
-        return np.concatenate([model.at(pairs), entries, *contracted], axis=None)
-
-    assert_same_both_ways(job, monkeypatch)
 
 
 def test_so_does_a_step_within_a_box(monkeypatch):

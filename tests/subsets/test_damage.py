@@ -15,11 +15,19 @@ NOT_FINITE = np.nan, np.inf, -np.inf
 #: The entries that cannot be negative, and those of them that cannot be zero either.
 POSITIVE = {"radii", "sizes", "time_scales", "len_scale", "rescale", "geo_scale", "mu"}
 POSITIVE |= {"nu", "steps", "anis", "time_scale", "prior_count", "subset_size", "version"}
-POSITIVE |= {"record", "scale", "gain"}
+POSITIVE |= {"record", "scale", "gain", "span", "length", "variables"}
 NOT_NEGATIVE = POSITIVE | {"members", "variances", "shares", "squared_errors", "sills"}
 NOT_NEGATIVE |= {"pooled_sills", "parameters", "cond_err", "measurement_var", "var"}
-NOT_NEGATIVE |= {"nugget", "nugget_weights", "count", "used", "drift_functions"}
+NOT_NEGATIVE |= {
+    "nugget",
+    "nugget_weights",
+    "count",
+    "used",
+    "drift_functions",
+    "factors",
+}
 TOO_LARGE = {"members", "sizes", "centres", "strains", "borrowed_turns", "cond_pos"}
+ROWS = {"rows", "pooled_row", "drawn_rows"}
 
 
 def opened(path):
@@ -31,6 +39,8 @@ def opened(path):
 def impossible(name):
     name = name.removeprefix("fitted_")
     yield from NOT_FINITE
+    # A row begins with a variance, and ends with one or with anisotropy.
+    yield from [-11] * (name in ROWS)
     yield from [-1] * (name in NOT_NEGATIVE) + [0] * (name in POSITIVE)
     yield from [10**6] * (name in TOO_LARGE)
 

@@ -7,8 +7,6 @@ from truth import draw, vectors
 
 import gstools_sphkc as sk
 from gstools_sphkc._geometry.points import Points
-from gstools_sphkc._kernels.step import family_kernel
-from gstools_sphkc._models.nested import Nested, stretch_matrix
 
 EVERYWHERE = np.random.default_rng(0).uniform(-20, 20, (2, 2400))
 IS_DATUM = (np.arange(2400) < 1500) & (np.hypot(*EVERYWHERE) > 7)
@@ -102,22 +100,6 @@ def test_anisotropy_is_found():
         crps(BANDS[1500:], *r) for r in (krige(TARGETS), best, isotropic)
     )
     assert ours - least < (most - least) / 2
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_strain_keeps_the_covariance_valid(seed):
-    rng = np.random.default_rng(seed)
-    points = rng.normal(size=(400, 3))
-    points /= np.linalg.norm(points, axis=1)[:, None]
-    stretch = stretch_matrix(points[0], rng.uniform(-1, 1, 2))
-    ranges, variances = 6.2 / 3.0 ** np.arange(3), np.append(rng.random(3), 0)
-    model = Nested(family_kernel(2.0, 4.0, 64), ranges, variances[:, None, None], stretch)
-    points = Points(points)
-    matrix = model.dense_matrix(points, points)
-    assert np.linalg.eigvalsh(matrix)[0] > 0
-    np.testing.assert_allclose(
-        model.sketch().dense_matrix(points, points), matrix, atol=1e-4
-    )
 
 
 @pytest.mark.filterwarnings("ignore:400 data are copies")

@@ -1,11 +1,9 @@
 """Nested structures, held against exact kriging with the true model, and the release."""
 
-from dataclasses import replace
-
 import gstools as gs
 import numpy as np
 import pytest
-from subset_cases import POS, TARGETS, VALUES, coverage, crps, fitted
+from subset_cases import POS, TARGETS, VALUES, coverage, crps, fitted, without_anisotropy
 from truth import covariances, draw, jittered, posterior, uniform
 
 import gstools_sphkc as sk
@@ -131,8 +129,8 @@ def test_the_pooled_model_is_an_ordinary_one(scale):
     np.testing.assert_allclose(krige.subset_variances, [[*model.vars, 0.05]], rtol=1e-4)
     expected = gs.krige.Ordinary(model, *data, exact=False)(TARGETS)
     np.testing.assert_allclose(sk.SparseKrige(model, *data)(TARGETS), expected, atol=1e-8)
-    # One subset has the pooled model, but for any strain.
-    krige._fits = krige._fits._replace(models=replace(krige._fits.models, strains=None))
+    # One subset has the pooled model, but for any anisotropy.
+    krige = without_anisotropy(krige)
     np.testing.assert_allclose(krige(TARGETS), expected, atol=1e-4)
 
 

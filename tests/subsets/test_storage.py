@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from cokriging_cases import cokriged, joint, places
 from scipy import linalg
+from subset_cases import two_variables
 from time_cases import as_dates, product, scattered
 from truth import covariances, draw, posterior, uniform, vectors
 
@@ -321,18 +322,61 @@ def test_version_9_still_means_what_the_manual_says(tmp_path):
             np.testing.assert_allclose(each(where), wanted, 1e-7, 1e-8)
 
 
+def test_version_10_still_means_what_the_manual_says():
+    # The file holds 20 synthetic values and 60 of a secondary, in one subset with draws.
+    path = VERSION_1.with_name("version10.npz")
+    (arrays, header), targets, results = opened(path), places(20, 5), []
+    values, (*other, second) = arrays["cond_val"], arrays["secondary_0"]
+    sizes = [np.ptp(np.quantile(a, [0.05, 0.95])) for a in (values, second)]
+    sets = [(0, arrays["cond_pos"]), (1, np.array(other)), (0, targets)]
+    for (row,) in arrays["drawn_rows"]:
+        k = joint(*two_variables(row, header), sets)
+        mean, covariance = cokriged(k, [values, second * sizes[0] / sizes[1]])
+        results.append([mean, covariance.diagonal()])
+    means, variances = np.swapaxes(results, 0, 1)
+    wanted = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+    np.testing.assert_allclose(sk.SubsetKrige.load(path)(targets), wanted, atol=1e-3)
+
+
+def test_version_10_with_a_time_predicts_as_it_did():
+    # The file holds a synthetic record of 30 stations on 8 days, with robust=True.
+    krige = sk.SubsetKrige.load(VERSION_1.with_name("version10_time.npz"))
+    wanted = np.load(VERSION_1.with_name("version10_time_answers.npy"))
+    np.testing.assert_allclose(krige(scattered(5, 5)), wanted, 1e-7, 1e-8)
+
+
+def test_a_factor_from_a_later_release_is_named(tmp_path):
+    arrays, header = opened(VERSION_1.with_name("version10.npz"))
+    header["family"]["factors"][1]["class"] = "Tide"
+    np.savez(tmp_path / "fit.npz", **arrays | {"header": json.dumps(header)})
+    with pytest.raises(ValueError, match=r"factor Tide.*upgrade"):
+        sk.SubsetKrige.load(tmp_path / "fit.npz")
+
+
 def test_version_4_still_leaves_out_a_field_that_is_all_on_a_bound():
     # Release 44419b4 wrote this file, of a wet day and a dry one.
     mean = sk.SubsetKrige.load(VERSION_1.with_name("version4_dry.npz"))(TARGETS)[0]
     assert np.isfinite(mean[0]).all() and np.isnan(mean[1]).all()
 
 
-def test_an_old_file_is_saved_again_with_nothing_changed(tmp_path):
-    old = sk.SubsetKrige.load(VERSION_1)
+@pytest.mark.parametrize(
+    "path",
+    [
+        p
+        for p in sorted(VERSION_1.parent.rglob("*.npz"))
+        if p.stem not in ("results", "subsets")
+    ],
+    ids=lambda path: path.stem,
+)
+def test_an_old_file_is_saved_again_with_nothing_changed(path, tmp_path):
+    old = sk.SubsetKrige.load(path)
     old.save(tmp_path / "new.npz")
     new = sk.SubsetKrige.load(tmp_path / "new.npz")
-    assert new.large_scale_model is None
-    assert np.array_equal(new(TARGETS), old(TARGETS))
+    assert opened(tmp_path / "new.npz")[1]["version"] == VERSION
+    assert np.array_equal(new.subset_variances, old.subset_variances)
+    assert new.pooled_model == old.pooled_model
+    found = (krige.cross_validate() for krige in (new, old))
+    np.testing.assert_array_equal(*([each.mean, each.var] for each in found))
 
 
 def rewritten(path, header=None, **changes):

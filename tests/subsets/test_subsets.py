@@ -1,9 +1,7 @@
-from dataclasses import replace
-
 import gstools as gs
 import numpy as np
 import pytest
-from subset_cases import POS, TARGETS, VALUES, crps, fitted
+from subset_cases import POS, TARGETS, VALUES, crps, fitted, without_anisotropy
 from truth import draw, jittered, uniform, vectors
 
 import gstools_sphkc as sk
@@ -95,7 +93,7 @@ def test_awkward_layouts_do_nearly_as_well_as_the_true_model(layout):
 def test_cross_validation_equals_predicting_without_the_data(grouping):
     truth = sk.StepKernelSphere(len_scale=0.4) + sk.StepKernelSphere(var=9, len_scale=5)
     krige = fitted(values=(values := draw(truth, POS)), nugget=0)
-    krige._fits = krige._fits._replace(models=replace(krige._fits.models, strains=None))
+    krige = without_anisotropy(krige)
     groups = {
         "none": np.arange(700),
         "small": np.arange(700) % 100,

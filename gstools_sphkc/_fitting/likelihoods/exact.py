@@ -5,6 +5,7 @@ from scipy import linalg
 
 from ..._compiled import compiled
 from ..._data.sample import Sample
+from ..._families.interface import Trial
 from ..._geometry.pairs import AllPairs, Pairs
 from ..._linalg.choice import prefers_sparse, sparse_cost
 from ..._linalg.dissection import Dissection
@@ -13,27 +14,19 @@ from ..._linalg.multifrontal import SparseFactor
 from ..._linalg.routines import less_outer, upper_triangle
 from ..._locks import cached_property
 from ..._memory import require_memory
-from ..._models.covariance import Covariance
 from ..._types import Floats, Indices
-from .interface import Terms, Trial
+from .interface import Terms
 
 
 class ExactLikelihood:
     """All follows from Py and P's entries, where P = K⁻¹ - K⁻¹X(XᵀK⁻¹X)⁻¹XᵀK⁻¹."""
 
-    def __init__(
-        self, sample: Sample, restricted: bool, background: Covariance | None = None
-    ) -> None:
+    def __init__(self, sample: Sample, restricted: bool) -> None:
         self._sample, self._restricted = sample, restricted
-        self._background = background
 
     @cached_property
     def _all_pairs(self) -> Pairs:
         return AllPairs(self._sample.points)
-
-    @cached_property
-    def _fixed_entries(self) -> Floats | float:
-        return self._background.at(self._all_pairs) if self._background else 0.0
 
     def _factorised(
         self, trial: Trial, diagonal: Floats, may_be_sparse: bool = True
@@ -41,8 +34,11 @@ class ExactLikelihood:
         points = self._sample.points
         count = len(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
-        may_be_sparse &= trial.has_entries and not self._background
-        if may_be_sparse and prefers_sparse(trial.covariance, points):
+        if (
+            may_be_sparse
+            and trial.has_entries
+            and prefers_sparse(trial.covariance, points)
+        ):
             if count > 20_000:
                 require_memory(2 * sparse_cost(trial.covariance, points)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
@@ -54,9 +50,6 @@ class ExactLikelihood:
             )
         require_memory(count**2 * (40.0 + 4 * trial.size), task, remedy)
         entries = trial.at(self._all_pairs)
-        if self._background:
-            entries[0] += self._fixed_entries
-            diagonal += self._background.variance(points)
         return DenseFactor(upper_triangle(entries[0], diagonal)), self._all_pairs, entries
 
     def __call__(self, trial: Trial) -> Terms:

@@ -4,7 +4,9 @@ import gstools as gs
 import numpy as np
 
 from ..._data.sample import Sample, prepared
+from ..._families.differences import ModelTrial
 from ..._models.adapter import covariance_of
+from ..._models.covariance import Covariance
 from ..._system.equations import KrigingSystem, warn_if_uncorrelated
 from ..._system.propagation import (
     FULLY,
@@ -14,7 +16,6 @@ from ..._system.propagation import (
     settled,
     warn_if_unsettled,
 )
-from .differences import ModelTrial
 from .many_fields import likelihood_for
 from .vecchia import locally
 
@@ -22,7 +23,7 @@ _SINGULAR = "the covariance matrix is singular; give the model a nugget"
 
 
 def settled_by(
-    method: str, data: Sample, model: gs.CovModel, patience: Patience = FULLY
+    method: str, data: Sample, model: gs.CovModel | Covariance, patience: Patience = FULLY
 ) -> Settled:
     """Settle any sites at a cost like that of the "exact" or "vecchia" likelihood."""
     if data.sites and data.values.ndim > 1:

@@ -1,40 +1,13 @@
 """What a likelihood takes and gives, however it is computed."""
 
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._data.sample import Sample
-from ..._geometry.pairs import Pairs
-from ..._models.covariance import Covariance
+from ..._families.interface import Trial
 from ..._types import Floats
-
-
-class Trial(Protocol):
-    """A covariance at one point of a search, with its derivatives there."""
-
-    #: One more than the number of derivatives.
-    size: int
-    #: Whether `at` gives the derivatives, as sparse matrices and Vecchia's need it to.
-    has_entries: bool
-
-    @property
-    def covariance(self) -> Covariance: ...
-
-    def at(self, pairs: Pairs) -> Floats:
-        """Return the covariances of pairs in row 0, and any derivatives below."""
-
-    def diagonal(self, data: Sample) -> Floats:
-        """Return the same for the data's variances, errors included."""
-
-    def contract(
-        self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return tr(PA) and A·weights, a column, for each matrix A with no diagonal.
-
-        The pairs are all that there are, and only P's upper triangle is read.
-        """
 
 
 class Evaluation(NamedTuple):
@@ -44,12 +17,9 @@ class Evaluation(NamedTuple):
     gradient: Floats
     information: Floats
     #: The best multiple of all variances, or 1 if that is not free.
-    scale: float
+    scale: float = 1.0
     #: What has been taken off the log-likelihood to give the value.
     penalty: float = 0.0
-    #: The mean square of the whitened residuals, before any scaling, and their number.
-    misfit: float = 1.0
-    size: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,6 +37,10 @@ class Terms:
     fixed_information: Floats
     data_information: Floats
 
+    def __add__(self, other: "Terms") -> "Terms":
+        """Return those of two independent samples together."""
+        return Terms(*map(operator.add, vars(self).values(), vars(other).values()))
+
     def scaled(self, factor: float) -> "Terms":
         """Return those of a covariance that is larger by a factor."""
         log_det = self.log_det.copy()
@@ -78,21 +52,15 @@ class Terms:
         """Put the parts together, at the best scale if that is free."""
         scale = self.quadratic[0] / self.count if profile_scale else 1.0
         if not scale > 0:
-            raise np.linalg.LinAlgError("the residuals vanish")
+            # The residuals vanish, so the likelihood has no maximum.
+            return Evaluation(np.nan, self.log_det[1:], self.fixed_information[1:, 1:])
         total = -(self.log_det + self.quadratic / scale) / 2
         value = total[0] - self.count * np.log(2 * np.pi * scale) / 2
         full = self.fixed_information + self.data_information / scale
         information = full[1:, 1:]
         if profile_scale:
             information = information - np.outer(full[0, 1:], full[0, 1:]) / full[0, 0]
-        return Evaluation(
-            float(value),
-            total[1:],
-            information,
-            float(scale),
-            misfit=float(self.quadratic[0] / self.count),
-            size=self.count,
-        )
+        return Evaluation(float(value), total[1:], information, float(scale))
 
 
 class Likelihood(Protocol):

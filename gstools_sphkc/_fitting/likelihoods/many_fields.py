@@ -1,18 +1,19 @@
 """The likelihood of many independent fields that have one covariance."""
 
-from dataclasses import astuple
-from typing import Any, cast
+import operator
+from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from ..._data.sample import Sample
+from ..._families.interface import Trial
 from ..._linalg.factor import DenseFactor, product
 from ..._memory import require_memory
-from ..._models.covariance import Covariance
 from ..._system.gaps import Gaps
 from ..._types import Floats
 from .exact import ExactLikelihood, contracted, drift_share
-from .interface import Likelihood, Terms, Trial
+from .interface import Likelihood, Terms
 from .vecchia import NEIGHBOURS, VecchiaLikelihood
 
 #: Up to this many places, all fields share one dense factor.
@@ -21,15 +22,13 @@ _DENSE = 4000
 _STEERING = 4
 
 
-def likelihood_for(
-    method: str, sample: Sample, restricted: bool, background: Covariance | None = None
-) -> Likelihood:
+def likelihood_for(method: str, sample: Sample, restricted: bool) -> Likelihood:
     """Return the "exact" or "vecchia" likelihood of a prepared sample."""
     kind = ExactLikelihood if method == "exact" else VecchiaLikelihood
     if sample.values.ndim == 1:
-        return kind(sample, restricted, background)
+        return kind(sample, restricted)
     if method == "exact" and sample.has_one_matrix and len(sample.points) <= _DENSE:
-        return JointLikelihood(sample, restricted, background)
+        return JointLikelihood(sample, restricted)
     count = int(np.sum(~np.isnan(sample.values)))
     each = (
         6.0 * NEIGHBOURS**2
@@ -39,15 +38,8 @@ def likelihood_for(
     require_memory(
         each * count, f"the likelihood of {count:,} values", "fit fewer fields"
     )
-    parts = [kind(field, restricted, background) for _, field in sample.singly()]
-
-    def total(trial: Trial) -> Terms:
-        sums: list[Any] = list(
-            map(sum, zip(*(astuple(part(trial)) for part in parts), strict=True))
-        )
-        return Terms(*sums)
-
-    return total
+    parts = [kind(field, restricted) for _, field in sample.singly()]
+    return lambda trial: reduce(operator.add, (part(trial) for part in parts))
 
 
 class JointLikelihood(ExactLikelihood):

@@ -8,6 +8,8 @@ from scipy import linalg
 
 from ..._compiled import compiled, inlined, vectorised
 from ..._data.sample import Sample
+from ..._families.differences import ModelTrial
+from ..._families.interface import Trial
 from ..._geometry.pairs import Pairs
 from ..._geometry.partition import (
     coarse_to_fine,
@@ -18,10 +20,9 @@ from ..._geometry.partition import (
 from ..._memory import require_memory
 from ..._models.covariance import Covariance
 from ..._system.propagation import LeaveOneOut
-from ..._threads import in_slices, serial
+from ..._threads import serial, side_by_side
 from ..._types import Floats, Indices
-from .differences import ModelTrial
-from .interface import Terms, Trial
+from .interface import Terms
 
 NEIGHBOURS = 30
 #: A datum that is left out is kriged from so many others.
@@ -44,10 +45,7 @@ class _Tile(NamedTuple):
 class Conditionals:
     """The distribution of each datum given its row of ``neighbours``."""
 
-    def __init__(
-        self, data: Sample, neighbours: Indices, background: Covariance | None = None
-    ) -> None:
-        self._background = background
+    def __init__(self, data: Sample, neighbours: Indices) -> None:
         count, width = neighbours.shape
         task = f"Vecchia's likelihood of {count:,} data"
         require_memory(count * width**2 * 6.0, task, "thin the data or use SubsetKrige")
@@ -69,16 +67,11 @@ class Conditionals:
         """
         points, diagonals = sample.points, trial.diagonal(sample)
         columns = np.column_stack([sample.values, sample.design])
-        if self._background:
-            diagonals[0] += self._background.variance(points)
         variances = np.empty((len(points), trial.size))
         misses = np.empty((*variances.shape, columns.shape[1]))
 
         def work(tile: _Tile) -> None:
-            with serial():
-                entries = trial.at(tile.pairs)
-                if self._background:
-                    entries[0] += self._background.at(tile.pairs)
+            entries = trial.at(tile.pairs)
             variances[tile.rows], misses[tile.rows] = _condition(
                 tile.sets,
                 tile.slots,
@@ -88,8 +81,9 @@ class Conditionals:
             )
 
         # The first tile goes alone, or every thread would build the same tables.
-        work(self._tiles[0])
-        in_slices(lambda part: work(self._tiles[part.stop]), len(self._tiles) - 1, 1)
+        with serial():
+            work(self._tiles[0])
+        side_by_side(work, self._tiles[1:])
         if not np.all(variances[:, 0] > 0):
             raise np.linalg.LinAlgError("the matrix is not positive definite")
         return variances, misses
@@ -98,12 +92,10 @@ class Conditionals:
 class VecchiaLikelihood:
     """A product of small conditionals, in an order that runs from coarse to fine."""
 
-    def __init__(
-        self, sample: Sample, restricted: bool, background: Covariance | None = None
-    ) -> None:
+    def __init__(self, sample: Sample, restricted: bool) -> None:
         self._sample = sample = sample.take(coarse_to_fine(sample.coordinates))
         self._conditionals = Conditionals(
-            sample, earlier_neighbours(sample.coordinates, NEIGHBOURS), background
+            sample, earlier_neighbours(sample.coordinates, NEIGHBOURS)
         )
         self._restricted = restricted
 
@@ -137,7 +129,7 @@ class VecchiaLikelihood:
         )
 
 
-def locally(model: gs.CovModel, sample: Sample) -> LeaveOneOut:
+def locally(model: gs.CovModel | Covariance, sample: Sample) -> LeaveOneOut:
     """Return the way to leave data out at its points, by kriging from the nearest."""
     conditionals = Conditionals(sample, nearest_others(sample.coordinates, NEAREST))
     trial = ModelTrial(model)

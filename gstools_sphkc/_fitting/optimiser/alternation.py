@@ -1,31 +1,77 @@
-"""Fitting a model and the sites of censored or suspect data, in turn.
+"""Fitting a covariance and the sites of censored or suspect data, in turn.
 
 Where the sites are at rest, their Gaussian likelihood has the gradient of the data's.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import gstools as gs
 import numpy as np
 
 from ..._data.sample import Sample
+from ..._models.adapter import covariance_of
 from ..._models.covariance import Covariance
 from ..._progress import Advance
-from ..._system.propagation import ROUGHLY, Patience, settled, warmed
-from ..._threads import on_threads, serial, thread_count
+from ..._system.propagation import ROUGHLY, Patience, warmed
+from ..._threads import side_by_side
 from ..._types import Method
 from ..likelihoods.given_model import log_probability, settled_by
 from .problem import Estimate, Problem
 from .search import resumed, search
 
-_TURNS = 15
-#: A turn that changes the log-likelihood by less than this is the last.
-_NO_GAIN = 0.05
-#: The first sites are a guess, so after so many turns the search starts afresh.
-_AFRESH = 2
-_BETWEEN_TURNS = Patience(0.01, 20)
-#: A rough fit takes at most so many turns, until this share of the data changes weight.
-_ROUGH_TURNS, _AT_REST = 3, 0.03
+
+class Turns(NamedTuple):
+    """How long to go on. The defaults are enough for a fit that need only be rough."""
+
+    least: int = 2
+    most: int = 3
+    #: The last turn is one in which less than this share of the data changes weight.
+    at_rest: float = 0.03
+    patience: Patience = ROUGHLY
+    #: The likelihood whose cost the sites' updates should match.
+    method: str = "exact"
+
+
+def in_turns(
+    fit: Callable[[list[Sample]], Sequence[Covariance]],
+    samples: list[Sample],
+    turns: Turns = Turns(),  # noqa: B008
+    guesses: Sequence[Covariance] = (),
+) -> list[Sample]:
+    """Call ``fit``, and suit any sites to the covariances it returns, until they rest.
+
+    ``guesses`` at those covariances give better first sites.
+    """
+    # Each turn starts from the same suspects, or a poor first fit would choose them.
+    first = samples
+
+    def settle(covariances: Sequence[Covariance]) -> list[Sample]:
+        def one(k: int) -> Sample:
+            data = warmed(first[k], samples[k])
+            return settled_by(turns.method, data, covariances[k], turns.patience).sample
+
+        return side_by_side(one, range(len(first)))
+
+    if first[0].sites is None:
+        fit(samples)
+        return samples
+    if guesses:
+        samples = list(map(warmed, first, settle(guesses)))
+    for turn in range(1, turns.most + 1):
+        covariances = fit(samples)
+        before, samples = samples, settle(covariances)
+        change = np.mean(list(map(_change, before, samples, covariances)))
+        if turn >= turns.least and change < turns.at_rest:
+            break
+    return samples
+
+
+def _change(before: Sample, after: Sample, covariance: Covariance) -> float:
+    """Return the share of the data that have gained or lost their weight."""
+    sill = covariance.variance(after.points) + covariance.nugget(after.points)
+    a, b = (sill / (sill + s.gaussian.noise(0 * sill).T) for s in (before, after))
+    return float(np.nanmean(np.abs(a - b)))
 
 
 def fit_in_turns(
@@ -38,64 +84,21 @@ def fit_in_turns(
 ) -> Estimate:
     """Return the most likely model. With Gaussian data, that takes one search."""
     data = data.informative()
-    estimate = search(Problem(model, fixed, data, restricted, advance), method)
+    estimates = [search(Problem(model, fixed, data, restricted, advance), method)]
     if data.sites is None:
-        return estimate
-    # Each turn starts from the same suspects, or a poor first fit would choose them.
-    first, before = data, -np.inf
-    for turn in range(_TURNS):
-        result = settled_by(
-            estimate.method, warmed(first, data), estimate.model, _BETWEEN_TURNS
+        return estimates[0]
+
+    def fit(samples: list[Sample]) -> list[Covariance]:
+        problem = Problem(model, fixed, samples[0], restricted, advance)
+        # The first sites were a guess, so the third turn searches afresh.
+        is_afresh = len(estimates) == 3
+        estimates.append(
+            search(problem, method) if is_afresh else resumed(problem, estimates[-1])
         )
-        data = result.sample
-        problem = Problem(model, fixed, data, restricted, advance)
-        estimate = (
-            search(problem, method) if turn == _AFRESH else resumed(problem, estimate)
-        )
-        now = estimate.log_likelihood + result.correction
-        if turn > _AFRESH and abs(now - before) < _NO_GAIN:
-            break
-        before = now
-    value = log_probability(estimate.model, first, restricted, estimate.method)
-    return estimate._replace(log_likelihood=value)
+        return [covariance_of(estimates[-1].model)]
 
-
-def roughly_in_turns(
-    fit: Callable[[list[Sample]], Sequence[Covariance]],
-    samples: list[Sample],
-    guesses: Sequence[Covariance] = (),
-) -> list[Sample]:
-    """Call ``fit``, and suit any sites to the covariances it returns, until they rest.
-
-    ``guesses`` at those give censored data better first sites.
-    """
-    if samples[0].sites is None:
-        fit(samples)
-        return samples
-    first = samples
-
-    def settle(covariances: Sequence[Covariance]) -> list[Sample]:
-        def one(k: int) -> Sample:
-            with serial():
-                return settled(
-                    warmed(first[k], samples[k]), covariances[k], ROUGHLY
-                ).sample
-
-        return on_threads(one, range(len(first)), thread_count())
-
-    if guesses and first[0].sides is not None:
-        samples = list(map(warmed, first, settle(guesses)))
-    for turn in range(_ROUGH_TURNS):
-        covariances = fit(samples)
-        before, samples = samples, settle(covariances)
-        change = np.mean(list(map(_change, before, samples, covariances)))
-        if (turn or guesses) and change < _AT_REST:
-            break
-    return samples
-
-
-def _change(before: Sample, after: Sample, covariance: Covariance) -> float:
-    """Return the share of the data that have gained or lost their weight."""
-    sill = covariance.variance(after.points) + covariance.nugget(after.points)
-    a, b = (sill / (sill + s.gaussian.noise(0 * sill).T) for s in (before, after))
-    return float(np.nanmean(np.abs(a - b)))
+    turns = Turns(4, 15, 1e-3, Patience(0.01, 20), estimates[0].method)
+    in_turns(fit, [data], turns, [covariance_of(estimates[0].model)])
+    last = estimates[-1]
+    value = log_probability(last.model, data, restricted, last.method)
+    return last._replace(log_likelihood=value)

@@ -1,78 +1,113 @@
-"""One likelihood as a function of the free parameters."""
+"""The one objective of all fits: the log-likelihood of some subsets, less a penalty.
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+`fit_reml` has one subset, all the data, and a slight penalty on ranges. The pooled fit
+of `SubsetKrige` has many subsets and a wide prior. A local step has one, and its prior is
+centred on the pooled fit.
+"""
 
-import gstools as gs
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import expit
 
-from ..._locks import cached_property
-from ..._models.adapter import covariance_of
-from ..._models.covariance import Covariance
+from ..._data.sample import Sample
+from ..._families.interface import ANYWHERE, Family
 from ..._progress import Advance
+from ..._threads import side_by_side
 from ..._types import Floats
-from ..likelihoods.differences import ModelTrial
-from ..likelihoods.interface import Evaluation, Likelihood
-from ..parameters import Parameters
+from ..likelihoods.interface import Evaluation, Likelihood, Terms
 from .trust_region import Effort, Optimum, maximise
 
 #: Log-likelihoods that differ by less than this are taken to differ by rounding.
 TIE = 1e-6
-#: What each e-fold of a compact term's range must gain in log-likelihood. A longer range
-#: and a steeper kernel can make all but the same covariance, and along that ridge the
-#: penalty is what decides. It is far below what a test would call a difference.
-_RANGE_PENALTY = 0.5
-#: A range whose logarithm has a smaller standard error is on a peak, and pays no penalty.
-_DEFINITE = 0.3
-#: Enough to tell one peak from another.
-_ROUGHLY = Effort(tolerance=0.05, steps=12)
+
+
+class Summand(NamedTuple):
+    """One subset's likelihood, its prepared data, and the centre of its cap."""
+
+    likelihood: Likelihood
+    data: Sample
+    centre: Floats = ANYWHERE
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """A log-likelihood at the points ``x`` of `Parameters`, less a penalty on ranges."""
+    """A function of the points x of a family, with its gradient and information."""
 
-    parameters: Parameters
-    likelihood: Likelihood
-    #: What stands for a model in the likelihood: its covariance, or a sketch of that.
-    view: Callable[[gs.CovModel], Covariance] = covariance_of
+    family: Family
+    summands: Sequence[Summand]
+    #: Gives the logarithm of a prior, or minus a penalty.
+    penalty: Callable[[Floats], Evaluation]
+    #: Whether covariances may be approximated, which is enough to search with.
+    is_rough: bool = False
     advance: Advance = lambda amount: None
-    #: The indices of the ranges that pay no penalty.
-    exempt: tuple[int, ...] = ()
 
-    @cached_property
-    def _penalties(self) -> Floats:
-        penalties = _RANGE_PENALTY * np.array(
-            [p.is_support for p in self.parameters.free], float
-        )
-        penalties[list(self.exempt)] = 0.0
-        return penalties
+    def terms(self, x: Floats, derivatives: bool = True) -> list[Terms]:
+        """Evaluate each likelihood; or none, if a matrix is not definite at x."""
+
+        def evaluate(summand: Summand) -> Terms:
+            trial = self.family.trial(x, summand.centre, derivatives, self.is_rough)
+            return summand.likelihood(trial)
+
+        self.advance(1)
+        try:
+            return side_by_side(evaluate, self.summands)
+        except np.linalg.LinAlgError:
+            return []
 
     def evaluate(self, x: Floats, derivatives: bool = True) -> Evaluation | None:
-        """Evaluate at a point; None if the matrix is not definite there."""
-        self.advance(1)
-        free = self.parameters.free if derivatives else []
-        try:
-            terms = self.likelihood(
-                ModelTrial(self.parameters.model_at(x), free, self.view)
-            )
-            evaluation = terms.evaluate(self.parameters.profiled is not None)
-        except np.linalg.LinAlgError:
+        """Evaluate at a point; None if a matrix is not definite there."""
+        return self._penalised(self.terms(x, derivatives), x)
+
+    def _penalised(self, terms: list[Terms], x: Floats) -> Evaluation | None:
+        own = (
+            reduce(operator.add, terms).evaluate(self.family.is_profiled)
+            if terms
+            else None
+        )
+        if own is None or not np.isfinite(own.value + own.information.sum()):
             return None
-        if not np.isfinite(evaluation.value + evaluation.information.sum()):
-            return None
-        # The penalty fades below the data's spacing, or it would reward having no range.
-        excess = 2 * (x - self.parameters.spacings)
-        penalty = float(self._penalties @ np.logaddexp(0, excess)) / 2
-        gradient = evaluation.gradient - (self._penalties * expit(excess))[: len(free)]
-        return evaluation._replace(
-            value=evaluation.value - penalty, gradient=gradient, penalty=penalty
+        prior, size = self.penalty(x), own.gradient.size
+        return Evaluation(
+            own.value + prior.value,
+            own.gradient + prior.gradient[:size],
+            own.information + prior.information[:size, :size],
+            own.scale,
+            -prior.value,
         )
 
-    def sketched(self) -> "Objective":
-        """Return the same with a cheap likeness in place of each model."""
-        return replace(self, view=lambda model: covariance_of(model).sketch())
+    def rescaled(self, x: Floats, derivatives: bool) -> tuple[Floats, Evaluation | None]:
+        """Multiply all variances by the number that suits the data, and evaluate there.
+
+        Newton's steps in a logarithm are short where a variance is far too small.
+        """
+        family, samples = self.family, [summand.data for summand in self.summands]
+        x = np.clip(x, family.low, family.high)
+        # A censored value enters with a large variance, so its residual says little
+        # about the overall scale.
+        if family.is_profiled or any(data.sides is not None for data in samples):
+            return x, self.evaluate(x, derivatives)
+        # If the whole matrix scales, the new terms follow from the old ones.
+        is_exact = family.is_scalable and all(
+            data.errors is None and data.extra is None for data in samples
+        )
+        if not (terms := self.terms(x, derivatives and is_exact)):
+            return x, None
+        misfit = sum(t.quadratic[0] for t in terms) / sum(t.count for t in terms)
+        shifted = x + np.log(max(misfit, 1e-300)) * family.is_variance
+        x = np.clip(shifted, family.low, family.high)
+        if is_exact and np.array_equal(x, shifted):
+            return x, self._penalised([t.scaled(misfit) for t in terms], x)
+        return x, self.evaluate(x, derivatives)
+
+    def maximise(
+        self, x: Floats, effort: Effort, here: Evaluation | None = None
+    ) -> Optimum | None:
+        """Search from x, whose evaluation may be known; None if it has none."""
+        return maximise(self.evaluate, x, self.family.low, self.family.high, effort, here)
 
     def peaks(self, scan: list[Floats]) -> list[Floats]:
         """Return the local maxima of a scan, best first."""
@@ -86,52 +121,18 @@ class Objective:
         is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
         return [scan[i] for i in np.argsort(-values[1:-1]) if is_peak[i]]
 
-    def best_rescaled(self, points: list[Floats]) -> Floats | None:
-        """Return the point that fits best once its variances are scaled to the data."""
-        p, best, top = self.parameters, None, -np.inf
-        is_variance = np.array([q.label in p.variances for q in p.free], float)
-        for x in points:
-            if evaluation := self.evaluate(x, False):
-                value, misfit = evaluation.value, max(evaluation.misfit, 1e-300)
-                if p.is_scalable and not p.profiled:
-                    value += evaluation.size * (misfit - 1 - np.log(misfit)) / 2
-                    x = np.clip(x + np.log(misfit) * is_variance, p.low, p.high)
-                if value > top + TIE:
-                    best, top = x, value
-        return best
-
-    def maximise(self, x: Floats, effort: Effort) -> Optimum | None:
-        """Search from a point; None if it cannot be evaluated."""
-        return maximise(
-            self.evaluate, x, self.parameters.low, self.parameters.high, effort
-        )
-
     def explore(self, scans: Iterable[list[Floats]], peaks: int = 1) -> list[Optimum]:
         """Search a little from the highest ``peaks`` of each scan."""
+        # This effort is enough to tell one peak from another.
+        effort = Effort(tolerance=0.05, steps=12)
         starts = [x for scan in scans for x in self.peaks(scan)[:peaks]]
         distinct = {x.tobytes(): x for x in starts}.values()
-        return list(filter(None, (self.maximise(x, _ROUGHLY) for x in distinct)))
+        return list(filter(None, (self.maximise(x, effort) for x in distinct)))
 
     def finish(self, start: Optimum, effort: Effort) -> Optimum:
         """Search on from an optimum, which may be another objective's."""
         optimum = self.maximise(start.x, effort)
         return best_of([optimum] if optimum else [])
-
-    def without_needless_penalties(self, optimum: Optimum, effort: Effort) -> Optimum:
-        """Move the ranges that the data determine to the likelihood's own maximum."""
-        inside = (self.parameters.low + TIE < optimum.x) & (
-            optimum.x < self.parameters.high - TIE
-        )
-        # The ridge stands for a parameter that has no effect, such as a vanishing nugget.
-        curvature = optimum.evaluation.information[
-            np.ix_(inside, inside)
-        ] + 1e-3 * np.eye(inside.sum())
-        variances = np.full(inside.size, np.inf)
-        variances[inside] = np.linalg.inv(curvature).diagonal()
-        exempt = np.flatnonzero((self._penalties > 0) & (variances < _DEFINITE**2))
-        if _RANGE_PENALTY**2 * variances[exempt].sum() / 2 < effort.tolerance:
-            return optimum
-        return replace(self, exempt=tuple(exempt)).finish(optimum, effort)
 
 
 def best_of(optima: list[Optimum]) -> Optimum:

@@ -7,14 +7,17 @@ import numpy as np
 
 from ..._data.drift import DriftBasis
 from ..._data.sample import Sample, determined, prepared
+from ..._families.model import ModelFamily
+from ..._families.structures import NestedFamily
 from ..._geometry.partition import place_labels
 from ..._models.adapter import covariance_of
 from ..._models.covariance import Covariance
 from ..._progress import Advance
 from ..._types import Floats, Method
 from ..likelihoods.many_fields import likelihood_for
-from ..parameters import Parameters, undetermined
-from .objective import Objective
+from ..parameters import undetermined
+from .objective import Objective, Summand
+from .penalties import RangePenalty
 from .starts import Scales
 from .trust_region import Optimum
 
@@ -49,7 +52,7 @@ def fittable(data: Sample, nugget: Floats | float) -> tuple[Sample, DriftBasis]:
 class Problem:
     """The fit of one model to one sample. The model itself is never changed.
 
-    A ``background`` is a further term of the covariance, which is not fitted.
+    A ``long_range`` is a further term of the covariance, which is not fitted.
     """
 
     def __init__(
@@ -59,13 +62,12 @@ class Problem:
         data: Sample,
         restricted: bool = True,
         advance: Advance = lambda amount: None,
-        background: Covariance | None = None,
+        long_range: NestedFamily | None = None,
     ) -> None:
         nugget = covariance_of(model).nugget(data.points) if "nugget" in fixed else np.inf
         self.sample, self.basis = fittable(data, nugget)
         data = data.informative().gaussian
         self.restricted, self._advance = restricted, advance
-        self.background = background
 
         places = self.sample.points[place_labels(self.sample.points.table)[0]]
         needed = self.basis.size + max(4 - self.sample.columns.shape[1], 1)
@@ -84,38 +86,37 @@ class Problem:
                 "no covariance to fit"
             )
         self.scales = Scales(places, data.metric)
-        self.parameters = Parameters(
+        self.family = ModelFamily(
             model,
             fixed | undetermined(model, places),
             spread,
             (self.scales.least, self.scales.ranges[0]),
-            data.errors is not None,
-            background is not None or data.extra is not None,
             self.scales.lags,
+            has_errors=data.errors is not None,
+            may_profile=data.extra is None,
+            long_range=long_range,
         )
-        # Most censored sites are too light to show in the misfit that rescaling goes by.
-        self.parameters.is_scalable &= data.sides is None
 
     def objective(self, method: Method, sample: Sample | None = None) -> Objective:
         """Return the "exact" or "vecchia" likelihood, by default of the whole sample."""
-        likelihood = likelihood_for(
-            method, sample or self.sample, self.restricted, self.background
-        )
-        return Objective(self.parameters, likelihood, advance=self._advance)
+        sample = sample or self.sample
+        summand = Summand(likelihood_for(method, sample, self.restricted), sample)
+        penalty = RangePenalty.of(self.family)
+        return Objective(self.family, [summand], penalty, advance=self._advance)
 
     def covariance(self, optimum: Optimum) -> Covariance:
         """Return that of an optimum's model, but for its scale."""
-        return covariance_of(self.parameters.model_at(optimum.x))
+        return covariance_of(self.family.model_at(optimum.x))
 
     def estimate(self, optimum: Optimum, method: Method) -> Estimate:
         """Turn the end of a search into a model."""
-        parameters = self.parameters
-        model = parameters.model_at(optimum.x, optimum.evaluation.scale)
-        if any(p.name == "angles" for p in parameters.free):
+        family = self.family
+        model = family.model_at(optimum.x, optimum.evaluation.scale)
+        if any(p.name == "angles" for p in family.free):
             model.angles = (model.angles + np.pi / 2) % np.pi - np.pi / 2
         at_bounds = {}
         for p, x, low, high in zip(
-            parameters.free, optimum.x, parameters.low, parameters.high, strict=True
+            family.free, optimum.x, family.low, family.high, strict=True
         ):
             if min(x - low, high - x) < 1e-6:
                 at_bounds[p.label] = "lower" if x - low < high - x else "upper"
@@ -125,12 +126,5 @@ class Problem:
             + optimum.evaluation.penalty
             - (fields * self.basis.log_det / 2 if self.restricted else 0)
         )
-        count = parameters.count + (0 if self.restricted else fields * self.basis.rank)
-        return Estimate(
-            model,
-            value,
-            count,
-            optimum.converged,
-            at_bounds,
-            method,
-        )
+        count = family.count + (0 if self.restricted else fields * self.basis.rank)
+        return Estimate(model, value, count, optimum.converged, at_bounds, method)

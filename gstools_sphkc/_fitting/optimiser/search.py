@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..._linalg.choice import neighbour_count, prefers_sparse, sparse_cost
 from ..._models.terms import parameter_values
 from ..._types import Method
 from .objective import TIE, Objective, best_of
+from .penalties import RangePenalty
 from .problem import Estimate, Problem
 from .starts import coarse_scans, fine_scans, oval_scans, time_scans
 from .trust_region import Effort, Optimum
@@ -30,14 +32,14 @@ _SAME_PEAK = 0.1
 _OVAL_NEIGHBOURS = 300
 
 _TO_THE_END = Effort(tolerance=1e-4, steps=100)
-_SKETCHED = Effort(tolerance=0.01, steps=100)
+_NEARLY = Effort(tolerance=0.01, steps=100)
 #: A step with true ovals is dear, and this gain is well below sampling error.
 _WITH_OVALS = Effort(tolerance=0.25, steps=100)
 
 
 def search(problem: Problem, method: Method = "auto") -> Estimate:
     """Explore with a cheap likelihood, and finish with the one that is due."""
-    strategy = _search_ovals if problem.parameters.has_ovals else _search_circles
+    strategy = _search_ovals if problem.family.has_ovals else _search_circles
     # Hundreds of factors of moderate size gain little from threads, and risk much.
     is_large = method == "exact" and len(problem.sample.points) > 2 * EXACT_LIMIT
     with contextlib.nullcontext() if is_large else one_blas_thread():
@@ -47,8 +49,8 @@ def search(problem: Problem, method: Method = "auto") -> Estimate:
 def resumed(problem: Problem, estimate: Estimate) -> Estimate:
     """Search on from an estimate that was made for much the same sample."""
     method: Method = "exact" if estimate.method == "exact" else "vecchia"
-    objective, p = problem.objective(method), problem.parameters
-    effort = _WITH_OVALS if p.has_ovals else _SKETCHED
+    objective, p = problem.objective(method), problem.family
+    effort = _WITH_OVALS if p.has_ovals else _NEARLY
     with one_blas_thread():
         optimum = objective.maximise(
             p.position_of(parameter_values(estimate.model)), effort
@@ -75,18 +77,36 @@ def _search_circles(problem: Problem, method: Method) -> tuple[Optimum, Method]:
         objective = problem.objective(method)
         if count <= EXACT_LIMIT and method != first:
             # The approximation blurs the narrow peaks that the fine scan looks for.
-            scans = fine_scans(problem.parameters, problem.scales, optimum.x)
+            scans = fine_scans(problem.family, problem.scales, optimum.x)
             optimum = best_of(objective.explore([[optimum.x], *scans]))
     optimum = objective.finish(optimum, _TO_THE_END)
-    return objective.without_needless_penalties(optimum, _TO_THE_END), method
+    return _without_needless_penalties(problem, objective, optimum), method
+
+
+def _without_needless_penalties(
+    problem: Problem, objective: Objective, optimum: Optimum
+) -> Optimum:
+    """Move the ranges that the data determine to the likelihood's own maximum."""
+    family, weights = problem.family, RangePenalty.of(problem.family).weights
+    inside = (family.low + TIE < optimum.x) & (optimum.x < family.high - TIE)
+    # The ridge stands for a parameter that has no effect, such as a vanishing nugget.
+    curvature = optimum.evaluation.information + 1e-3 * np.eye(inside.size)
+    variances = np.full(inside.size, np.inf)
+    variances[inside] = np.linalg.inv(curvature[np.ix_(inside, inside)]).diagonal()
+    # A range whose logarithm has a standard error below 0.3 is on a peak.
+    is_known = variances < 0.3**2
+    if weights[is_known] ** 2 @ variances[is_known] / 2 < _TO_THE_END.tolerance:
+        return optimum
+    penalty = RangePenalty(weights * ~is_known, family.spacings)
+    return replace(objective, penalty=penalty).finish(optimum, _TO_THE_END)
 
 
 def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
-    """Explore a sketch of the ovals, unless that is nowhere positive definite."""
+    """Explore an approximation to the ovals, unless that is nowhere positive definite."""
     objective = problem.objective("vecchia")
-    sketch = objective.sketched()
-    sketched = _survey(problem, sketch, _turned)
-    optimum = best_of(sketched or _survey(problem, objective, _turned))
+    rough = replace(objective, is_rough=True)
+    optima = _survey(problem, rough, _turned)
+    optimum = best_of(optima or _survey(problem, objective, _turned))
     if method == "auto":
         points = problem.sample.points
         is_dear = (
@@ -96,8 +116,8 @@ def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
         method = (
             "exact" if not is_dear and _exact_is_quick(problem, optimum) else "vecchia"
         )
-    if sketched:
-        optimum = sketch.finish(optimum, _SKETCHED)
+    if optima:
+        optimum = rough.finish(optimum, _NEARLY)
     if method == "exact":
         objective = problem.objective(method)
     return objective.finish(optimum, _WITH_OVALS), method
@@ -109,8 +129,8 @@ def _survey(
     detour: Callable[[Problem, Objective, list[Optimum]], list[Optimum]] | None = None,
 ) -> list[Optimum]:
     """Find the main peaks, roughly: by coarse scans, any ``detour``, and fine scans."""
-    p, scales = problem.parameters, problem.scales
-    optima = objective.explore(coarse_scans(p, scales, p.model))
+    p, scales = problem.family, problem.scales
+    optima = objective.explore(coarse_scans(p, scales, p.template))
     if not optima:
         return []
     if p.times:
@@ -124,7 +144,7 @@ def _turned(
     problem: Problem, objective: Objective, optima: list[Optimum]
 ) -> list[Optimum]:
     """Add the optima of ovals in several directions to those of round kernels."""
-    p = problem.parameters
+    p = problem.family
     optima = optima + objective.explore(oval_scans(p, p.model_at(best_of(optima).x)))
     # A round kernel makes up for anisotropy with its shape, so try shapes again.
     scans = coarse_scans(p, problem.scales, p.model_at(best_of(optima).x))

@@ -6,6 +6,8 @@ import gstools as gs
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..._factors.lags import typical_lags
+from ..._families.model import ModelFamily
 from ..._geometry.metric import Metric
 from ..._geometry.partition import place_labels
 from ..._geometry.points import TIME, Points
@@ -13,7 +15,6 @@ from ..._geometry.sphere import arc
 from ..._models.adapter import covariance_of
 from ..._models.terms import components, parameter_values, with_values
 from ..._types import Floats
-from ..parameters import Parameters
 
 #: (mu, nu, nugget over variance) for a spike, a bell and nearly a disc.
 SHAPES = (0.3, 1.5, 0.01), (2.0, 3.0, 0.1), (0.5, 0.15, 0.02)
@@ -25,31 +26,30 @@ class Scales:
     """The spacing of distinct places and times, and the ranges worth trying."""
 
     def __init__(self, points: Points, metric: Metric) -> None:
-        self.metric, times = metric, np.unique(points.columns.get(TIME, []))
+        self.metric = metric
         #: The typical and the longest lag between times.
-        self.lags = (1.0, 1.0)
-        if times.size > 1:
-            self.lags = float(np.median(np.diff(times))), float(np.ptp(times))
+        self.lags = typical_lags(points.columns.get(TIME, []))
         points = points[place_labels(points.xyz)[0]]
         places = points.xyz
         if len(places) == 1:
             # Ranges then only stand for lags, through the metric.
             self.pair, self.least = points[[0, 0]], 1.0
+            self.spacing, self.extent = np.inf, 0.0
             self.ranges = 3 * self.lags[0] / self.lags[1], 3.0
             return
         chords, nearest = KDTree(places).query(places, k=2)
         gaps, middle = arc(chords[:, 1]), np.argsort(chords[:, 1])[len(places) // 2]
         #: Two places at the typical spacing.
         self.pair = points[[nearest[middle, 0]] * 2].moved_to(places[nearest[middle]])
-        extent = 2 * float(
-            arc(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
-        )
-        self.least = float(gaps.min())
-        self.ranges = min(3 * float(np.median(gaps)), extent), min(3 * extent, 5.0)
+        radius = np.linalg.norm(places - places.mean(axis=0), axis=1).max()
+        #: The least and the typical angle from a place to the next, and that across all.
+        self.least, self.spacing = float(gaps.min()), float(np.median(gaps))
+        self.extent = 2 * float(arc(radius))
+        self.ranges = min(3 * self.spacing, self.extent), min(3 * self.extent, 5.0)
 
 
 def coarse_scans(
-    parameters: Parameters,
+    family: ModelFamily,
     scales: Scales,
     model: gs.CovModel,
     shapes: Sequence[tuple[float, float, float]] = SHAPES,
@@ -62,17 +62,17 @@ def coarse_scans(
     rank = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
 
     def own_length(term: int, length: float) -> float:
-        if any(p.name == "len_scale" for p in parameters.free):
+        if any(p.name == "len_scale" for p in family.free):
             return length * parts[term].geo_scale / 8.0 ** rank[term]
         return parts[term].len_rescaled
 
     def point(length: float, mu: float, nu: float, noise: float) -> Floats:
         x = []
-        for p in parameters.free:
+        for p in family.free:
             if p.name == "nugget":
-                value = noise * parameters.unit
+                value = noise * family.unit
             elif p.name == "var":
-                value = parameters.unit / 4.0 ** rank[p.term]
+                value = family.unit / 4.0 ** rank[p.term]
             elif p.name == "len_scale":
                 value = (
                     length
@@ -80,7 +80,7 @@ def coarse_scans(
                     * parts[p.term].rescale
                     / 8.0 ** rank[p.term]
                 )
-            elif p in parameters.times:
+            elif p in family.times:
                 # A range that spans no two times would have no gradient.
                 lag = max(
                     scales.metric.lag(TIME, length / 8.0 ** rank[p.term]),
@@ -98,17 +98,15 @@ def coarse_scans(
         yield [point(length, *shape) for length in np.geomspace(*scales.ranges, count)]
 
 
-def fine_scans(
-    parameters: Parameters, scales: Scales, x: Floats
-) -> Iterator[list[Floats]]:
+def fine_scans(family: ModelFamily, scales: Scales, x: Floats) -> Iterator[list[Floats]]:
     """Yield many ranges for each compact term, otherwise staying like ``x``.
 
     The spectrum of a kernel with a rim has zeros, and where they meet those of the data
     the likelihood has a peak only a few percent wide. The variance follows the range so
     as to keep the variogram at the data's spacing, which the data have already fixed.
     """
-    model = parameters.model_at(x)
-    for length in (p for p in parameters.free if p.name == "len_scale"):
+    model = family.model_at(x)
+    for length in (p for p in family.free if p.name == "len_scale"):
         part = components(model)[length.term]
         if (
             not hasattr(part, "steps")
@@ -117,7 +115,7 @@ def fine_scans(
             continue
         own = {
             p.name: p
-            for p in [*parameters.free, parameters.profiled]
+            for p in [*family.free, family.profiled]
             if p and p.term == length.term
         }
         shape = {
@@ -138,7 +136,7 @@ def fine_scans(
                     / _rise(with_values(part, changes), scales)
                 )
             scan.append(
-                parameters.position_of(
+                family.position_of(
                     parameter_values(model)
                     | {own[k].label: v for k, v in changes.items()}
                 )
@@ -146,23 +144,23 @@ def fine_scans(
         yield scan
 
 
-def time_scans(parameters: Parameters, x: Floats) -> Iterator[list[Floats]]:
+def time_scans(family: ModelFamily, x: Floats) -> Iterator[list[Floats]]:
     """Yield far shorter and far longer time ranges, otherwise staying like ``x``."""
-    for p in parameters.times:
-        steps = np.outer(np.arange(-4, 5), [q is p for q in parameters.free])
-        yield list(np.clip(x + steps, parameters.low, parameters.high))
+    for p in family.times:
+        steps = np.outer(np.arange(-4, 5), [q is p for q in family.free])
+        yield list(np.clip(x + steps, family.low, family.high))
 
 
-def oval_scans(parameters: Parameters, model: gs.CovModel) -> Iterator[list[Floats]]:
+def oval_scans(family: ModelFamily, model: gs.CovModel) -> Iterator[list[Floats]]:
     """Yield ovals of several ratios and directions in place of a fitted, round kernel."""
-    free, values = {p.name for p in parameters.free}, parameter_values(model)
+    free, values = {p.name for p in family.free}, parameter_values(model)
     scan = []
-    for anis in (0.6, 0.3) if "anis" in free else [parameters.model.anis]:
+    for anis in (0.6, 0.3) if "anis" in free else [family.template.anis]:
         changes = {"anis": anis}
         if "len_scale" in free and not callable(anis):
             changes["len_scale"] = model.len_scale / np.sqrt(anis)
         scan += [
-            parameters.position_of(values | changes | {"angles": k * np.pi / 6})
+            family.position_of(values | changes | {"angles": k * np.pi / 6})
             for k in range(-2, 4)
         ]
     yield scan

@@ -1,35 +1,64 @@
-"""A covariance and its derivatives in the free parameters."""
+"""The derivatives of any GSTools model in its free parameters, by finite differences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import gstools as gs
 import numpy as np
 
-from ..._data.sample import Sample
-from ..._geometry.pairs import Pairs
-from ..._linalg.routines import above_diagonal, times_pairs
-from ..._models.adapter import covariance_of
-from ..._models.covariance import Covariance
-from ..._models.terms import components, parameter_values, with_values
-from ..._types import Floats
-from ..parameters import Parameter
+from .._data.sample import Sample
+from .._geometry.pairs import Pairs
+from .._linalg.routines import above_diagonal, times_pairs
+from .._models.adapter import covariance_of, sum_of
+from .._models.covariance import Covariance
+from .._models.terms import components, parameter_values, with_values
+from .._types import Floats
 
 #: The step of the difference quotients. Covariances are good to about 1e-13.
 _STEP = 1e-5
 
 
+@dataclass(frozen=True)
+class ModelParameter:
+    """One free parameter. The optimiser sees its logarithm, unless it can be negative."""
+
+    #: Its name on the whole model, such as ``len_scale_1``.
+    label: str
+    #: Its name on its own term of the model, and the index of that term; -1 for all.
+    name: str
+    term: int
+    low: float
+    high: float
+    #: Whether it is the range beyond which its term is zero.
+    is_support: bool = False
+
+    def clip(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+    def encode(self, value: float) -> float:
+        value = self.clip(value)
+        return float(np.log(value)) if self.low > 0 else value
+
+    def decode(self, x: float) -> float:
+        return self.clip(float(np.exp(x)) if self.low > 0 else x)
+
+
 class ModelTrial:
-    """The `Trial` of any GSTools model, with derivatives by finite differences."""
+    """The `Trial` of a model, beside any ``shared`` term that is not fitted."""
 
     has_entries = True
 
     def __init__(
         self,
         model: gs.CovModel,
-        free: Sequence[Parameter] = (),
-        view: Callable[[gs.CovModel], Covariance] = covariance_of,
+        free: Sequence[ModelParameter] = (),
+        rough: bool = False,
+        shared: Covariance | None = None,
     ) -> None:
-        self.covariance = covariance_of(model)
+        def view(part: gs.CovModel) -> Covariance:
+            return covariance_of(part).approximate() if rough else covariance_of(part)
+
+        self.covariance, self._shared = sum_of([model, *filter(None, [shared])]), shared
         self._terms = [view(part) for part in components(model)]
         self._free = free
         self.size = 1 + len(self._free)
@@ -57,6 +86,8 @@ class ModelTrial:
                 out[k + 1] *= 1 / step
             else:
                 out[k + 1] = terms[p.term] if p.name == "var" else 0.0
+        if shared := self._shared:
+            out[0] += pairs.remembered(shared, lambda: shared.at(pairs))
         return out
 
     def diagonal(self, data: Sample) -> Floats:

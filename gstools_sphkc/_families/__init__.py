@@ -1,0 +1,1 @@
+"""Families of covariances. A row of parameters picks one member of a family."""

@@ -1,0 +1,58 @@
+"""How far the parameters may lie from their first guesses, and from the pooled fit.
+
+Each function returns a covariance of the points x of a family.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from .._factors.interface import SCALE
+from .._families.interface import ANYWHERE
+from .._families.structures import NestedFamily
+from .._types import Floats
+
+
+def pooled_prior(family: NestedFamily) -> Floats:
+    """Return that of the pooled fit. It matters only where the data say little.
+
+    The variogram rises as a power of the lag, which is uncertain. Of the nugget and any
+    other structure little is known, and no variable is taken to be like another.
+    """
+    is_scale = np.array([s.kind == SCALE for s in family.structures])
+    tilt = np.arange(is_scale.size) - np.flatnonzero(is_scale).mean()
+    of_scales = _between_structures(is_scale.size) + np.outer(tilt, tilt) / 5
+    of_others = 1 + 5 * np.eye(is_scale.size)
+    variances = np.where(np.outer(is_scale, is_scale), of_scales, of_others)
+    variables = np.eye(family.of_variances.shape[1])
+    return _with_factors(family, np.kron(variances, variables), is_local=False)
+
+
+def local_prior(family: NestedFamily, x: Floats) -> Floats:
+    """Return that of a subset round the pooled fit x.
+
+    Two variables are rougher in the same places, as far as they are correlated.
+    """
+    sills = family.covariance(family.row(x), ANYWHERE).sills
+    variances = sills.diagonal(axis1=1, axis2=2)
+    variables = np.mean(sills**2 / variances[:, None] / variances[..., None], axis=0)
+    structures = _between_structures(len(family.structures))
+    return _with_factors(family, np.kron(structures, variables), is_local=True)
+
+
+def _between_structures(count: int) -> Floats:
+    """A variance may be off by a factor of 2 alone, e with neighbours, and e with all."""
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    return np.eye(count) / 2 + np.exp(-(lags**2) / 20) + 1
+
+
+def _with_factors(
+    family: NestedFamily, of_variances: ArrayLike, is_local: bool
+) -> Floats:
+    """Add each factor's own prior, and a unit one for anisotropy; keep what is free."""
+    of_factors = (
+        factor.prior([s for s in family.structures if factor in s.factors], is_local)
+        for factor in family.of_factors
+    )
+    whole = linalg.block_diag(of_variances, *of_factors, np.eye(2))
+    return whole[np.ix_(family.free, family.free)]

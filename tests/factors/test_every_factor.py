@@ -1,0 +1,161 @@
+"""What must hold for any factor. A new one is tested here as soon as it is defined."""
+
+import inspect
+import json
+
+import numpy as np
+import pytest
+from factor_cases import Depth
+from truth import assert_ensemble, uniform
+
+from gstools_sphkc._data.sample import Sample
+from gstools_sphkc._factors.interface import Factor, Parameter, Sampling
+from gstools_sphkc._factors.place import Place
+from gstools_sphkc._families.nested import Nested, stretch_matrix
+from gstools_sphkc._families.structures import NestedFamily
+from gstools_sphkc._geometry.metric import Metric
+from gstools_sphkc._geometry.pairs import AllPairs
+from gstools_sphkc._geometry.points import TARGET, TIME, VARIABLE, Points
+from gstools_sphkc._simulation.generator import correlated_field
+from gstools_sphkc._subsets.structures import nested_family
+
+COLUMNS = {
+    name: [kind.column] if kind.column else []
+    for name, kind in Factor.classes.items()
+    if not inspect.isabstract(kind)
+}
+COLUMNS["all together"] = [TIME, Depth.column, VARIABLE]
+CENTRE = np.array([1.0, 0, 0])
+
+
+def case(columns, extent, count=90):
+    """Return points that often share a place or a level, their family, and a point x."""
+    rng = np.random.default_rng(0)
+    lat, lon = rng.uniform(-extent, extent, (2, count // 3))[:, np.arange(count) // 3]
+    levels = {
+        k: rng.integers(3, size=count) * (1 if k == VARIABLE else 1.0) for k in columns
+    }
+    points = Points.at(lat, lon).with_columns(levels)
+    sampling = Sampling([points], Metric.spanning(points), 1.0, {"nugget": (0, np.inf)})
+    ranges = np.radians(extent) * np.array([3, 1, 0.3])
+    structures = nested_family(sampling, Place(2, 4, 16), ranges, 1.0).structures
+    family = NestedFamily(structures, 1.0, Parameter(0, -1, 1))
+    x = family.point(family.guesses) + rng.normal(0, 0.5, family.free.size)
+    return points, family, np.clip(x, family.low, family.high)
+
+
+def test_the_factors_of_the_package_are_among_them():
+    assert {"Place", "Time", "Variable"} < set(COLUMNS)
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_derivatives_equal_differences_and_matrices_are_definite(name):
+    # The derivatives in anisotropy take a subset for flat and isotropic, so it is both.
+    points, family, x = case(COLUMNS[name], extent=0.1)
+    x[-2:], rng = 0, np.random.default_rng(1)
+    precision, weights = rng.normal(size=(len(points),) * 2), rng.normal(size=len(points))
+    precision += precision.T
+
+    def matrix(x, points=points, family=family):
+        covariance = family.covariance(family.row(x), CENTRE).approximate()
+        return covariance.dense_matrix(points, points) + np.diag(
+            covariance.nugget(points)
+        )
+
+    steps = 1e-6 * np.eye(x.size)
+    wanted = np.array(
+        [matrix(x), *((matrix(x + h) - matrix(x - h)) / 2e-6 for h in steps)]
+    )
+    trial, pairs = family.trial(x, CENTRE, True, True), AllPairs(points)
+    traces, products = trial.contract(pairs, trial.at(pairs), precision, weights)
+    diagonals = trial.diagonal(Sample(points, weights, weights[:, None], None))
+    np.testing.assert_allclose(diagonals, wanted.diagonal(axis1=1, axis2=2), atol=1e-7)
+    wanted *= 1 - np.eye(len(points))
+    for found, truth in (
+        (products.T, wanted @ weights),
+        (traces, np.sum(wanted * precision, (1, 2))),
+    ):
+        np.testing.assert_allclose(found, truth, atol=1e-5 * np.abs(truth).max())
+
+    # On the whole globe, under any parameters, even with no nugget.
+    points, family, x = case(COLUMNS[name], extent=90, count=300)
+    for shift in rng.normal(0, 2, (5, x.size)):
+        row = family.row(np.clip(x + shift, family.low, family.high))
+        covariance = family.covariance(row, CENTRE)
+        exact = covariance.dense_matrix(points, points)
+        assert np.linalg.eigvalsh(exact)[0] > -1e-11 * exact.max()
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_a_family_describes_itself(name):
+    points, family, x = case(COLUMNS[name], extent=20)
+    again, row = (
+        NestedFamily.described(json.loads(json.dumps(family.describe()))),
+        family.row(x),
+    )
+    again.check(row[None])
+    found = (
+        f.covariance(row, CENTRE).dense_matrix(points, points) for f in (again, family)
+    )
+    assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_sparse_and_interpolated_matrices_equal_the_dense_one(name):
+    points, family, x = case(COLUMNS[name], extent=20)
+    x[-2:] = 0
+    covariance = family.covariance(
+        family.row(x - 1 * ~family.is_variance * (x != 0)), CENTRE
+    )
+    dense, sparse = (
+        covariance.dense_matrix(points, points),
+        covariance.sparse_matrix(points, points),
+    )
+    np.testing.assert_allclose(sparse.toarray(), dense, atol=1e-12)
+    interpolated = covariance.approximate().dense_matrix(points, points)
+    np.testing.assert_allclose(interpolated, dense, atol=1e-4 * dense.max())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_anisotropy_keeps_the_covariance_valid_at_any_range(seed):
+    rng, points = np.random.default_rng(seed), Points.at(*uniform(400, seed))
+    factors = {Place(2, 4): 6.2 / 3.0 ** np.arange(3)[:, None]}
+    stretch = stretch_matrix(points.xyz[0], rng.uniform(-1, 1, 2))
+    model = Nested(rng.random((4, 1)), factors, np.zeros(3, bool), stretch)
+    matrix = model.dense_matrix(points, points)
+    assert np.linalg.eigvalsh(matrix)[0] > 0
+    interpolated = model.approximate().dense_matrix(points, points)
+    np.testing.assert_allclose(interpolated, matrix, atol=1e-4)
+
+
+def test_an_error_of_the_data_is_no_part_of_the_field_at_targets():
+    points, family, x = case([TIME], extent=20)
+    *field, offset, nugget = family.structures
+    with_error = NestedFamily([*field, offset._replace(is_error=True), nugget], 1.0)
+    whole, covariance = (
+        f.covariance(family.row(x), CENTRE) for f in (family, with_error)
+    )
+    targets, own = points.with_columns({TARGET: 1}), whole.only(len(field))
+    total, error = (c.dense_matrix(points, points) for c in (whole, own))
+    assert error.max() > 0.01
+    for each in covariance, covariance.approximate():
+        np.testing.assert_allclose(each.dense_matrix(points, points), total, atol=1e-4)
+        np.testing.assert_allclose(
+            each.dense_matrix(targets, points), total - error, atol=1e-12
+        )
+        np.testing.assert_allclose(each.variance(targets), (total - error).diagonal())
+
+
+@pytest.mark.parametrize("columns", [[VARIABLE], [TIME, Depth.column]])
+def test_the_generator_has_the_covariance(columns):
+    points, family, x = case(columns, extent=20, count=9)
+    first, *_, last, nugget = family.structures
+    family = NestedFamily([first, last._replace(is_error=True), nugget], 1.0)
+    x = family.point(family.guesses) + 0.7 * ~family.is_variance
+    points = points.with_columns({TARGET: np.arange(9) % 2})
+    covariance, seeds = (
+        family.covariance(family.row(x), CENTRE),
+        np.random.SeedSequence(0).spawn(300),
+    )
+    found = np.array([correlated_field(covariance, points, seed) for seed in seeds])
+    assert_ensemble(found, 0, covariance.dense_matrix(points, points))
