@@ -97,6 +97,8 @@ class SampledLags(NamedTuple):
                 return
         if self.speeds and all(is_fitted):
             is_related = _correlations(covariance_of(model), targets, data) > _RELATED
+            # As among the data, only near pairs count.
+            is_related &= lags[0] <= np.quantile(lags[0], _NEAR, axis=1, keepdims=True)
             slowest, fastest = _speeds(lags, self.steps, is_related)
             low, high = self.speeds[0] / _ALIKE, self.speeds[1] * _ALIKE
             if np.any(slowest < low) or np.any(fastest > high):
