@@ -70,7 +70,7 @@ class Variable(Factor):
             same: dict[Factor, tuple[Parameter, ...]] = {
                 f: (f.coincident(structures, sampling),) for f in structures[0].factors
             }
-            shared = Structure(SHARED_NUGGET, (sampling.variance(0.01),), same)
+            shared = Structure(SHARED_NUGGET, (sampling.variance(0.02),), same)
             structures = [*structures, shared]
         guesses = [Parameter(0.0, -6.0, 6.0)] * len(factor.limits)
         return [
@@ -79,8 +79,8 @@ class Variable(Factor):
         ]
 
     def prior(self, structures: list[Structure], is_local: bool) -> Floats:
-        """Neighbouring scales are alike, and the pooled fit must allow a near copy."""
-        own, smooth, common = (0.05, 0.3, 0.0) if is_local else (0.15, 0.8, 3.0)
+        """Neighbouring scales are alike. At first, any correlation is about as likely."""
+        own, smooth, common = (0.05, 0.3, 0.0) if is_local else (0.15, 0.8, 0.5)
         # Only the scales of the field have neighbours, so other structures are far apart.
         ranks = [k * (1 if s.kind == SCALE else 100) for k, s in enumerate(structures)]
         alike = np.exp(-(np.subtract.outer(ranks, ranks) ** 2) / 8)

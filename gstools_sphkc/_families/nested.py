@@ -40,6 +40,11 @@ class Nested(Covariance):
     def approximate(self) -> "Nested":
         return replace(self, is_interpolated=True)
 
+    def quickest(self) -> "Nested":
+        """Return it interpolated, unless it has too little nugget to stay definite so."""
+        is_noisy = np.all(self.variances[-1] > 1e-6 * self.variances.sum(axis=0))
+        return self.approximate() if is_noisy else self
+
     def only(self, k: int) -> "Nested":
         """Return one of the structures alone, with just the factors that it has."""
         factors = {f: p[[k]] for f, p in self.factors.items() if np.isfinite(p[k]).all()}

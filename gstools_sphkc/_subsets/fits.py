@@ -100,11 +100,9 @@ class Fits(NamedTuple):
         if self.sites and rows is None:
             sample = sample._replace(sites=self.sites[cap]).gaussian
         own, *shared = self.family.terms(self.rows[cap], self.cover.places[cap])
-        # The error of interpolation is lost in that of merging. But with next to no
-        # nugget, a matrix needs the exact tables to be definite.
         if isinstance(own, Nested) and len(self.rows) > 1:
-            is_noisy = np.all(own.variances[-1] > 1e-6 * own.variances.sum(axis=0))
-            own = own.approximate() if is_noisy else own
+            # The error of interpolation is lost in that of merging.
+            own = own.quickest()
         return Subset([own, *shared], sample, self.borrowed and self.borrowed.prior(cap))
 
     def of_fields(self, which: int | Indices) -> "Fits":

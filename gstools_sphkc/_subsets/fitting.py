@@ -7,9 +7,7 @@ import numpy as np
 
 from .._blas import one_blas_thread
 from .._data.sample import Sample, Sites
-from .._factors.variable import Variable
 from .._families.model import ModelFamily
-from .._families.structures import NestedFamily
 from .._fitting.optimiser.alternation import fit_in_turns
 from .._fitting.optimiser.penalties import Prior
 from .._fitting.optimiser.problem import Problem
@@ -17,17 +15,18 @@ from .._fitting.optimiser.trust_region import Effort
 from .._fitting.parameters import scalable_variances
 from .._fitting.reml import warn_if_unreliable
 from .._models.adapter import covariance_of
+from .._models.covariance import Covariance
 from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._progress import progress_bar
-from .._system.batches import batches
+from .._system.batches import Batch, batches
 from .._system.propagation import FROM_AFAR, settled
 from .._types import Floats
 from .cover import Subsets
 from .fits import Fits
 from .large_scale import fit_large_scale
 from .neighbourhood import best_metric
-from .penalised import Part, penalised_fit
+from .penalised import Part, partners, penalised_fit
 from .pooled import Pooled, pooled_model, pooled_structures
 from .roughness import Roughness, squared_errors
 from .slopes import Slopes, borrowed
@@ -41,8 +40,6 @@ _LOCALLY = Effort(tolerance=0.5, steps=10, last=6.0)
 #: Its steps see this share of it, which halves their time and costs 1% at most. Data
 #: with sites are all seen: a few of them may carry most weight, and there it costs 3%.
 _SEEN = 2 / 3
-#: With fewer values, the errors of the parameters add more than 2% to those of a map.
-_FEW = 100
 
 
 class LocalFit(NamedTuple):
@@ -87,7 +84,7 @@ def fit_subsets(
     with workers.threads(), one_blas_thread():
         if is_given:
             nothing = Prior(np.empty(0), np.empty((0, 0)))
-            pooled = Pooled(_kept(model), nothing, nothing.precision)
+            pooled = Pooled(_kept(model), nothing)
         else:
             pooled = _pooled_fit(model, fixed, primary, sample, subsets, large_scale)
         family, row = pooled.family, pooled.family.row(pooled.prior.mean)
@@ -97,8 +94,7 @@ def fit_subsets(
             if metric != sample.metric:
                 subsets = Subsets.of(sample._replace(metric=metric), size)
     found, errors = _local_fits(pooled, sample, subsets, slopes, workers)
-    points = np.array([each.x for each in found])
-    rows = np.array(list(map(family.row, points)))
+    rows, draws = pooled.uncertainty.rows(family, np.array([each.x for each in found]))
     is_scalable = scalable_variances(model, fixed | _unused(primary))
     where = subsets.cover.metric.coordinates(primary.points)
     return Fits(
@@ -107,11 +103,9 @@ def fit_subsets(
         subsets.cover,
         subsets.members,
         family,
-        row if is_nested else np.median(rows, axis=0),
+        row if is_nested and len(rows) > 1 else np.median(rows, axis=0),
         rows,
-        np.apply_along_axis(family.row, 2, pooled.draws(points))
-        if pooled.is_uncertain
-        else None,
+        draws,
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.sites for each in found if each.sites] or None,
         Roughness.fitted(where, errors[:, : len(where)]) if is_scalable else None,
@@ -170,21 +164,13 @@ def _pooled_fit(
     chosen = [(cover.places[cap], members[cap]) for cap in caps]
     chosen += [(cover.places[0], spread)] * (len(cover) > 1)
     parts = [Part(centre, data.take(rows)) for centre, rows in chosen]
-    own = [rows[rows < len(primary.points)] for _, rows in chosen]
-    alone = [
-        Part(p.centre, primary.take(rows)) for p, rows in zip(parts, own, strict=True)
-    ]
+    count = len(primary.points)
+    alone = [Part(centre, primary.take(rows[rows < count])) for centre, rows in chosen]
     whole = Problem(model, fixed, alone[-1].data).family
     if not (large_scale and is_plain(model, fixed)):
         term = fit_large_scale(parts[-1].data, cover, model) if large_scale else None
         return pooled_model(parts, whole, term)
-    # Beside a dense secondary, the same few primary data are in every subset.
-    used = np.concatenate(own)
-    repeats = used.size / np.unique(used).size if data.variables > 1 else 1.0
-    # With a secondary, draws err on the wide side, and `Coregional.inflated` is enough
-    # down to half as many data.
-    is_few = primary.is_free.sum() < _FEW / min(data.variables, 2)
-    return pooled_structures(parts, alone, whole, is_few, repeats)
+    return pooled_structures(parts, alone, whole)
 
 
 def _local_fits(
@@ -216,7 +202,7 @@ def _local_fits(
 
 def _local_fit(pooled: Pooled, part: Part, slopes: Slopes) -> tuple[LocalFit, Floats]:
     """Take a subset's steps from the pooled fit; or none, from a model that is given."""
-    (family, prior, _, is_uncertain), optimum = pooled, None
+    (family, prior, _), optimum = pooled, None
     if prior.mean.size:
         share = 1.0 if part.data.sites else _SEEN
         optimum, (part,) = penalised_fit(
@@ -226,29 +212,22 @@ def _local_fit(pooled: Pooled, part: Part, slopes: Slopes) -> tuple[LocalFit, Fl
     covariance = family.covariance(family.row(x), part.centre)
     if not x.size:
         data = settled(data, covariance, FROM_AFAR).sample
-    if optimum and isinstance(family, NestedFamily) and family.of_variances.shape[1] > 1:
-        # Akaike's final prediction error is (n + p)/(n - p), for p effective parameters.
-        free = (
-            1
-            - np.linalg.solve(optimum.evaluation.information, prior.precision).diagonal()
-        )
-        (where,) = (a for f, a in family.of_factors.items() if isinstance(f, Variable))
-        own = np.column_stack(
-            [
-                family.of_variances[:-1, :1],
-                where[:, np.cumsum(range(family.of_variances.shape[1] - 1))],
-            ]
-        )
-        own = np.append(own, family.of_variances[-1, 0])
-        share = np.clip(
-            free[np.isin(family.free, own)].sum() / data.is_primary.sum(), 0, 0.5
-        )
-        x = x + np.log((1 + share) / (1 - share)) * family.is_variance * (
-            not is_uncertain
-        )
+    # A secondary at a primary datum's very place can make its error as small as the
+    # noise, which then says nothing of the errors at other places. So each primary datum
+    # is predicted without its nearest secondary ones.
+    rows, errors = (
+        np.delete(np.arange(len(data.points)), partners(data)),
+        np.zeros((2, len(data.points))),
+    )
+    parts = _batches(covariance, data.take(rows))
+    errors[:, rows] = squared_errors(parts, rows.size)
+    if slopes.basis.size and rows.size < len(data.points):
+        parts = _batches(covariance, data)
+    return LocalFit(x, slopes.information(parts), data.sites), errors
+
+
+def _batches(covariance: Covariance, data: Sample) -> list[Batch]:
     try:
-        parts = list(batches(covariance.approximate(), data))
+        return list(batches(covariance.approximate(), data))
     except ValueError:
-        parts = list(batches(covariance, data))
-    fit = LocalFit(x, slopes.information(parts), data.sites)
-    return fit, squared_errors(parts, len(data.points))
+        return list(batches(covariance, data))

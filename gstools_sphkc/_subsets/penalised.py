@@ -16,9 +16,9 @@ from .._fitting.optimiser.penalties import Prior
 from .._fitting.optimiser.problem import fittable
 from .._fitting.optimiser.search import EXACT_LIMIT
 from .._fitting.optimiser.trust_region import Effort, Optimum
-from .._geometry.partition import shuffled, snapped
+from .._geometry.partition import place_labels, shuffled, snapped
 from .._models.covariance import Covariance
-from .._types import Floats
+from .._types import Floats, Indices
 
 #: The log-likelihood that a choice must gain. By chance, one in twenty gains as much.
 EVIDENCE = 3.0
@@ -51,6 +51,24 @@ def objective_of(
     return Objective(family, summands, prior, is_rough=True)
 
 
+def overlap(parts: Sequence[Part]) -> float:
+    """Return the mean number of the subsets that hold a primary datum, if any does."""
+    own = [data.points[data.is_primary].table for _, data in parts]
+    *each, together = (place_labels(table)[0].size for table in [*own, np.vstack(own)])
+    return sum(each) / together
+
+
+def partners(data: Sample) -> Indices:
+    """Return the rows of each secondary that are nearest to some primary datum."""
+    found = [np.empty(0, int)]
+    for k in range(1, data.variables):
+        if (rows := data.rows_of(k)).size:
+            points = data.coordinates
+            near = KDTree(snapped(points[rows])).query(points[data.is_primary])[1]
+            found.append(rows[near])
+    return np.concatenate(found)
+
+
 def _thinned(data: Sample, share: float) -> Sample:
     """Keep a share of the data at random, where that saves time.
 
@@ -60,10 +78,7 @@ def _thinned(data: Sample, share: float) -> Sample:
     if count >= len(data.points):
         return data
     points, is_wanted = data.coordinates, data.is_primary
-    for k in range(1, data.variables):
-        if (rows := data.rows_of(k)).size:
-            near = KDTree(snapped(points[rows])).query(points[data.is_primary])[1]
-            is_wanted[rows[near]] = True
+    is_wanted[partners(data)] = True
     order = shuffled(points)
     order = order[np.argsort(~is_wanted[order], kind="stable")]
     return data.take(np.sort(order[:count]))

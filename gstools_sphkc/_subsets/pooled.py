@@ -2,8 +2,8 @@
 
 import contextlib
 import copy
-import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import gstools as gs
@@ -25,9 +25,10 @@ from .._fitting.parameters import undetermined
 from .._models.terms import parameter_values
 from .._threads import side_by_side
 from .._types import Floats
-from .penalised import EVIDENCE, Part, objective_of, penalised_fit
+from .penalised import EVIDENCE, Part, objective_of, overlap, penalised_fit
 from .priors import local_prior, pooled_prior
 from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of
+from .uncertainty import Uncertainty, uncertainty_of
 
 #: (mu, nu) of a cone, a bell and nearly a disc. Sums of cones suit most real fields.
 _SHAPES = (1.0, 1.0), (2.0, 4.0), (2.0, 0.1)
@@ -39,53 +40,25 @@ _ONE_SCALE = 0.8
 _ROUGH_STEPS = 16
 #: A gain of less is far below sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
-#: Draws of the parameters make about so many subsets at most, but come in so many pairs.
-_DRAWN, _LEAST_PAIRS = 2000, 4
-#: The prior deviations of a strain that are tried. Real fields go no further than this.
-_STRAINS = 0.0, 0.1, 0.2
-#: The factors on the local prior that are tried. Several variables have so many
-#: parameters that on a stationary field the full spread would cost 1% in CRPS.
-_SPREADS = 1.0, 0.03
+#: With fewer values, the fit of one model says too little of the kernel and its range.
+_FEW = 100
+#: The prior deviations of anisotropy that are tried. Real fields go no further than this.
+_ANISOTROPIES = 0.0, 0.1, 0.2
 
 
 class Pooled(NamedTuple):
-    """A family of covariances, and the prior round its pooled fit."""
+    """A family, the subsets' prior round its pooled fit, and the doubt that remains."""
 
     family: Family
     prior: Prior
-    #: What all data together know of the parameters.
-    information: Floats
-    #: Whether that is so little that results are mixed over `draws` of them.
-    is_uncertain: bool = False
-
-    def draws(self, points: Floats) -> Floats:
-        """Repeat the subsets' parameters with errors of the pooled covariance.
-
-        It is theirs exactly, unless there are too many subsets for so many draws.
-        """
-        count = len(self.information)
-        pairs = np.clip(_DRAWN // (2 * len(points)), _LEAST_PAIRS, 2 * count)
-        normal = np.random.default_rng(0).normal(size=(max(pairs, count), count))
-        normal = np.linalg.qr(normal)[0][:pairs] * np.sqrt(len(normal))
-        errors = linalg.solve_triangular(linalg.cholesky(self.information), normal.T).T
-        strains = self.prior.mean.size - count
-        # The logarithm of a variance with ν degrees of freedom is skewed: its mean lies
-        # 1/ν above its mode.
-        is_variance = self.family.is_variance[:count]
-        freedom = 2 * self.information[np.ix_(is_variance, is_variance)].sum()
-        errors = np.vstack([errors, -errors]) + is_variance / freedom
-        errors = np.pad(errors, ((0, 0), (0, strains)))
-        return np.clip(points + errors[:, None], self.family.low, self.family.high)
+    uncertainty: Uncertainty = Uncertainty()
 
 
-def pooled_structures(
-    parts: list[Part], alone: list[Part], user: ModelFamily, is_few: bool, repeats: float
-) -> Pooled:
-    """Choose the kernel and the ranges on a few parts, and fit the structures to all.
+def pooled_structures(parts: list[Part], alone: list[Part], user: ModelFamily) -> Pooled:
+    """Choose the kernel and the ranges on a few subsets, and fit the structures to all.
 
-    ``alone`` are the same without any secondary variables. The last of them is spread
-    over all the data. A likelihood that counts the data ``repeats`` times over is given
-    so much less weight.
+    The last subset is spread over all the data. ``alone`` are the same subsets without
+    any secondary variables.
     """
     model, sampling = user.template, sampling_of(parts, user)
     longest, shortest = range_limits(sampling)
@@ -98,7 +71,7 @@ def pooled_structures(
         count = max(round(np.log(longest / shortest) / np.log(RATIO) - offset), 0) + 1
         ranges = longest / RATIO ** (offset + np.arange(count))
         family = nested_family(sampling, place, ranges, model.geo_scale)
-        return family, _fitted(family, few, max(repeats / step, 1))[0]
+        return family, _fitted(family, few)[0]
 
     def best_with(
         fits: Iterable[tuple[NestedFamily, Optimum | None]],
@@ -111,23 +84,44 @@ def pooled_structures(
 
     places = list(dict.fromkeys(allowed_kernel(user, *shape) for shape in _SHAPES))
     family, first = best_with(side_by_side(fit, places))
-    if not is_few and _has_one_scale(family, first):
+    if alone[-1].data.is_free.sum() >= _FEW and _has_one_scale(family, first):
         with contextlib.suppress(ValueError):
             one = _searched(model, user.fixed, few_alone, None, True)
             offset = np.log(longest / one._shape[1]) / np.log(RATIO) % 1
             family, first = best_with([fit(Place.like(one), offset)])
-    optimum, parts = _fitted(family, parts, repeats, first.x)
-    x, evaluation, _ = optimum or first
-    # With one subset, the pooled variances are already its own.
-    spread = local_prior(family, x) * (1.0 if len(parts) > 1 else 1e-9)
-    # A strain of 1 is a ratio of 7 between ranges. More would fold far data into the cap.
-    wider = NestedFamily(family.structures, model.geo_scale, Parameter(0, -1, 1))
-    factor, strain = _likeliest_prior(wider, x, spread, parts[:-1] or parts)
-    spread *= factor
-    if strain:
-        family, x = wider, np.append(x, [0.0, 0.0])
-        spread = linalg.block_diag(spread, strain**2 * np.eye(2))
-    return Pooled(family, Prior.of(x, spread), evaluation.information / repeats, is_few)
+    optimum, parts = _fitted(family, parts, first.x)
+    return _with_local_prior(family, optimum or first, parts)
+
+
+def _with_local_prior(family: NestedFamily, pooled: Optimum, parts: list[Part]) -> Pooled:
+    """Say how far subsets may move from the pooled fit, and what they leave unknown."""
+    whole = objective_of(family, parts, pooled_prior(family, overlap(parts)))
+    # With one subset, the pooled parameters are already its own.
+    spread = local_prior(family, pooled.x) * (1.0 if parts[1:] else 1e-9)
+    # Anisotropy of 1 is a ratio of 7 between ranges. More would fold far data into a cap.
+    wider = NestedFamily(family.structures, family.geo_scale, Parameter(0, -1, 1))
+    x = np.append(pooled.x, [0.0, 0.0])
+    typical = objective_of(wider, parts[:-1] or parts, Prior(x, 0 * x))
+    evaluations = [terms.evaluate(False) for terms in typical.terms(x)]
+
+    def log_probability(deviation: float) -> float:
+        """Integrate over each subset's parameters by Laplace, and charge as AIC does."""
+        covariance, total = linalg.block_diag(spread, deviation**2 * np.eye(2)), 0.0
+        for each in evaluations:
+            growth = np.eye(x.size) + each.information @ covariance
+            total += each.gradient @ covariance @ np.linalg.solve(growth, each.gradient)
+            total -= np.linalg.slogdet(growth)[1]
+        return total / 2 - (deviation > 0)
+
+    if deviation := max(_ANISOTROPIES, key=log_probability):
+        family, spread = wider, linalg.block_diag(spread, deviation**2 * np.eye(2))
+    prior = Prior.of(x[: len(spread)], spread)
+    if not evaluations:
+        return Pooled(family, prior)
+    information = np.mean([each.information for each in evaluations], axis=0)
+    typical = replace(typical, family=family, penalty=prior)
+    setting = typical, information[: len(spread), : len(spread)], overlap(parts)
+    return Pooled(family, prior, uncertainty_of(whole, pooled, *setting))
 
 
 def pooled_model(
@@ -143,11 +137,7 @@ def pooled_model(
     spread = np.eye(len(family.free)) + np.outer(family.is_variance, family.is_variance)
     prior = Prior.of(family.position_of(parameter_values(start)), spread)
     optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
-    if optimum is None:
-        return Pooled(family, prior, prior.precision)
-    return Pooled(
-        family, Prior(optimum.x, prior.precision), optimum.evaluation.information
-    )
+    return Pooled(family, Prior(optimum.x if optimum else prior.mean, prior.precision))
 
 
 def _searched(
@@ -178,9 +168,9 @@ def _searched(
 
 
 def _fitted(
-    family: NestedFamily, parts: list[Part], repeats: float, start: Floats | None = None
+    family: NestedFamily, parts: list[Part], start: Floats | None = None
 ) -> tuple[Optimum | None, list[Part]]:
-    prior = Prior.of(family.point(family.guesses), pooled_prior(family) / repeats)
+    prior = pooled_prior(family, overlap(parts))
     start = prior.mean if start is None else start
     return penalised_fit(family, parts, prior, _EFFORT, start)
 
@@ -191,25 +181,3 @@ def _has_one_scale(family: NestedFamily, optimum: Optimum) -> bool:
     explained = optimum.evaluation.information[np.ix_(own, own)].sum(axis=1)
     explained = explained[: len(family.structures) - 1]
     return bool(np.convolve(explained, [1, 1, 1]).max() > _ONE_SCALE * explained.sum())
-
-
-def _likeliest_prior(
-    family: NestedFamily, x: Floats, spread: Floats, parts: list[Part]
-) -> tuple[float, float]:
-    """Return the factor on ``spread``, and the deviation of strains, that suit best."""
-    x = np.append(x, [0.0, 0.0])
-    terms = objective_of(family, parts, Prior(x, 0 * x)).terms(x)
-    evaluations = [each.evaluate(False) for each in terms]
-
-    def log_probability(choice: tuple[float, float]) -> float:
-        """Integrate over each part's parameters by Laplace, and charge as AIC does."""
-        (factor, strain), total = choice, 0.0
-        prior = linalg.block_diag(factor * spread, strain**2 * np.eye(2))
-        for each in evaluations:
-            growth = np.eye(len(prior)) + each.information @ prior
-            total += each.gradient @ prior @ np.linalg.solve(growth, each.gradient)
-            total -= np.linalg.slogdet(growth)[1]
-        return total / 2 - (strain > 0)
-
-    factors = _SPREADS if family.of_variances.shape[1] > 1 else _SPREADS[:1]
-    return max(itertools.product(factors, _STRAINS), key=log_probability)

@@ -1,35 +1,40 @@
-"""How far the parameters may lie from their first guesses, and from the pooled fit.
-
-Each function returns a covariance of the points x of a family.
-"""
+"""How far the parameters may lie from their first guesses, and from the pooled fit."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._factors.interface import SCALE
+from .._factors.interface import SCALE, SHARED_NUGGET
 from .._families.interface import ANYWHERE
 from .._families.structures import NestedFamily
+from .._fitting.optimiser.penalties import Prior
 from .._types import Floats
 
 
-def pooled_prior(family: NestedFamily) -> Floats:
-    """Return that of the pooled fit. It matters only where the data say little.
+def pooled_prior(family: NestedFamily, overlap: float) -> Prior:
+    """Return the prior of the pooled fit. It matters only where the data say little.
 
     The variogram rises as a power of the lag, which is uncertain. Of the nugget and any
     other structure little is known, and no variable is taken to be like another.
+
+    The pooled likelihood counts each datum ``overlap`` times, since the subsets share
+    data. So the prior is counted as often.
     """
     is_scale = np.array([s.kind == SCALE for s in family.structures])
     tilt = np.arange(is_scale.size) - np.flatnonzero(is_scale).mean()
     of_scales = _between_structures(is_scale.size) + np.outer(tilt, tilt) / 5
-    of_others = 1 + 5 * np.eye(is_scale.size)
+    # A shared nugget is guessed to be small whatever the level of the other variances.
+    level = np.array([s.kind != SHARED_NUGGET for s in family.structures], float)
+    of_others = np.outer(level, level) + np.diag(6 - level)
     variances = np.where(np.outer(is_scale, is_scale), of_scales, of_others)
     variables = np.eye(family.of_variances.shape[1])
-    return _with_factors(family, np.kron(variances, variables), is_local=False)
+    # The guesses' common level comes from the data themselves, so it adds no knowledge.
+    covariance = _with_factors(family, np.kron(variances + 30, variables), False)
+    return Prior.of(family.point(family.guesses), covariance / overlap)
 
 
 def local_prior(family: NestedFamily, x: Floats) -> Floats:
-    """Return that of a subset round the pooled fit x.
+    """Return the covariance of a subset's parameters round the pooled fit x.
 
     Two variables are rougher in the same places, as far as they are correlated.
     """

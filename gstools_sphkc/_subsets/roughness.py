@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._factors.variable import LEAST_NUGGET
 from .._geometry.partition import SAME_PLACE, place_labels, snapped
 from .._locks import cached_property
 from .._system.batches import Batch
@@ -24,7 +23,7 @@ _NEAREST = 24
 #: A z² beyond five deviations says more of its datum than of its place.
 _LARGEST = 25.0
 #: An error variance below this share of the sill is the least nugget's, as at a datum
-#: that is repeated exactly, and says nothing of the field. A secondary's is larger.
+#: that is repeated exactly, and says nothing of the field.
 _UNSEEN = 1e-6
 #: In any Gaussian field, a datum's error is like those of so many that surround it.
 _ADJACENT = 6
@@ -41,8 +40,7 @@ def squared_errors(parts: list[Batch], size: int) -> Floats:
         # The part of an error that is the datum's own, or hidden by a bound, is unseen,
         # and counts as being of the right size.
         known = system.noise - system.errors * (batch.data.errors is None)
-        least = _UNSEEN if batch.data.variables == 1 else 3 * LEAST_NUGGET
-        known = known + least * system.covariance.variance(batch.data.points)
+        known = known + _UNSEEN * system.covariance.variance(batch.data.points)
         seen = np.clip(1 - known[first, None] * precision, 0, 1)
         squares = np.minimum(
             1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST

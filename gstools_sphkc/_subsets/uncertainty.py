@@ -1,0 +1,183 @@
+"""What the data leave unknown of the parameters, and how that enters the results.
+
+By Laplace's approximation, the posterior of a subset's parameters has the covariance
+
+    V + B P Bᵀ,  where V = (I + S⁻¹)⁻¹ and B = V S⁻¹.
+
+Here I is the subset's own information, S the covariance of its prior, and P that of the
+pooled fit. The right prediction is the mixture over this posterior. What that adds to the
+variance is measured, by kriging some data from the rest under draws of the parameters.
+The part V differs from subset to subset and averages out, so it only widens the error
+bars. The other part is common to the whole map, and if it is large, its draws are kept.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy.stats import trim_mean
+
+from .._families.interface import Family
+from .._families.nested import Nested
+from .._families.structures import NestedFamily
+from .._fitting.optimiser.objective import Objective, Summand
+from .._fitting.optimiser.penalties import Prior
+from .._fitting.optimiser.trust_region import Optimum
+from .._geometry.points import VARIABLE
+from .._system.equations import KrigingSystem
+from .._threads import side_by_side
+from .._types import Floats
+
+#: A smaller share of the variance would move the coverage by less than 0.01. A share
+#: above the second is spread too unevenly over the map for one factor to stand for it.
+_NEGLIGIBLE, _LARGE = 0.08, 0.15
+#: The share is measured with so many pairs of draws, over all subsets together.
+_MEASURED = 24
+#: The draws that are kept make about so many subsets at most, but are at least 4 pairs.
+_KEPT = 500
+
+
+class Uncertainty(NamedTuple):
+    """The change to each subset's fit that allows for the errors of its parameters."""
+
+    #: The logarithm of a factor on all variances.
+    widening: float = 0.0
+    #: If errors are drawn: the axes of their distribution as rows, and the deviations
+    #: along each in its negative and its positive direction.
+    axes: Floats = np.empty((0, 0))
+    deviations: Floats = np.empty((2, 0))
+
+    def errors(self, pairs: int) -> Floats:
+        """Draw errors of x, a row each, in pairs that lie on opposite sides."""
+        z, (below, above) = _normal(pairs, len(self.axes)), self.deviations
+        # The wider side has the greater probability, which the last term stands for.
+        steps = z * np.where(z < 0, below, above) + (above - below) / np.sqrt(2 * np.pi)
+        return steps @ self.axes
+
+    def rows(self, family: Family, fitted: Floats) -> tuple[Floats, Floats | None]:
+        """Return the rows for the points x that the subsets have found, and any draws."""
+
+        def rows(points: Floats) -> Floats:
+            clipped = np.clip(points, family.low, family.high)
+            return np.array(list(map(family.row, clipped)))
+
+        wider = fitted + self.widening * family.is_variance
+        if not self.axes.size:
+            return rows(wider), None
+        pairs = min(max(_KEPT // (2 * len(fitted)), 4), 2 * len(self.axes))
+        return rows(fitted), np.array([rows(wider + each) for each in self.errors(pairs)])
+
+
+def uncertainty_of(
+    pooled: Objective,
+    optimum: Optimum,
+    typical: Objective,
+    information: Floats,
+    overlap: float,
+) -> Uncertainty:
+    """Measure it for a ``pooled`` fit, whose objective counts the data ``overlap`` times.
+
+    ``typical`` has some subsets with their prior, and ``information`` is their mean one.
+    """
+    prior, count = cast(Prior, typical.penalty), len(typical.summands)
+    pairs, x = -(-_MEASURED // count) * count, prior.mean
+    local = np.linalg.inv(information + prior.precision)
+    # Subsets differ from the pooled fit only as far as they hold different data.
+    of_own, distinct = 0.0, 1 - overlap / count
+    if distinct > 0:
+        variances, directions = np.linalg.eigh(local)
+        root = directions * np.sqrt(np.abs(variances)) @ directions.T
+        errors = _normal(pairs, x.size) * _signs(typical.family, x) @ root
+        of_own = distinct * sum(_excess(typical, x, errors))
+
+    curvatures, directions = np.linalg.eigh(optimum.evaluation.information / overlap)
+    axes = (directions / np.sqrt(curvatures)).T
+    # An eigenvector's sign is arbitrary, so the data choose it.
+    axes *= np.copysign(1, axes @ _signs(pooled.family, optimum.x))[:, None]
+    carried = axes @ (local @ prior.precision).T[: len(axes)]
+    drawn = Uncertainty(0.0, carried, np.ones((2, len(axes))))
+    by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
+    if by_mixing + by_fitting > _NEGLIGIBLE:
+        # The true shape takes many evaluations, so it is found only where it may matter.
+        drawn = drawn._replace(deviations=_deviations(pooled, optimum.x, axes, overlap))
+        by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
+    if by_mixing + by_fitting > _LARGE:
+        return drawn._replace(widening=of_own + by_fitting)
+    whole = of_own + by_mixing + by_fitting
+    # Real fields in many subsets score best with no small widening, since merging and the
+    # local roughness already add to their error bars.
+    return Uncertainty(whole if whole > _NEGLIGIBLE or count == 1 else 0.0)
+
+
+def _signs(family: Family, x: Floats) -> Floats:
+    """Return -1 for each negative correlation, so a secondary's sign changes no draw."""
+    return np.where(family.row(x)[cast(NestedFamily, family).free] < 0, -1.0, 1.0)
+
+
+def _normal(pairs: int, size: int) -> Floats:
+    """Return normal rows and their negatives, of exactly unit covariance if enough."""
+    normal = np.random.default_rng(0).normal(size=(max(pairs, size), size))
+    normal = np.linalg.qr(normal)[0][:pairs] * np.sqrt(len(normal))
+    return np.vstack([normal, -normal])
+
+
+def _deviations(objective: Objective, x: Floats, axes: Floats, overlap: float) -> Floats:
+    """Fit a split normal distribution to the posterior, at two steps along each axis.
+
+    A Gaussian would not do, since data often bound a variance from one side alone.
+    """
+    low, high = objective.family.low, objective.family.high
+    points = np.clip([x, *(x - 2 * axes), *(x + 2 * axes)], low, high)
+    found = (objective.evaluate(point, False) for point in points)
+    top, *values = (each.value / overlap if each else -np.inf for each in found)
+    # A Gaussian falls by 2 there. Where nothing falls, the deviation is at most doubled.
+    falls = np.fmax(top - np.reshape(values, (2, -1)), 0.5) if top > -np.inf else 2
+    return np.sqrt(2 / falls) * np.ones((2, len(axes)))
+
+
+def _excess(typical: Objective, x: Floats, errors: Floats) -> tuple[float, float]:
+    """Return the logarithms of two factors by which errors of x raise the variance.
+
+    The first is what mixing adds, since the draws differ in their variances and in their
+    means. The second allows for the fit having followed the data too closely, by as much
+    as the means differ. In a regression, the two make Akaike's final prediction error.
+    """
+    family, count = typical.family, len(typical.summands)
+    points = np.clip(x + errors, family.low, family.high).reshape(-1, count, x.size)
+
+    def ratios(k: int) -> Floats:
+        means, variances = _held_out(family, typical.summands[k], [x, *points[:, k]])
+        growth, moved = variances[1:] / variances[0], (means[1:] - means[0]) ** 2
+        return np.mean([growth, 1 / growth, moved / variances[1:]], axis=1)
+
+    growth, inverse, moved = np.hstack(side_by_side(ratios, range(count)))
+    # The product is free of any change that all draws have in common. A variance that is
+    # nearly zero can change by any ratio, so the extremes are trimmed.
+    of_variances, of_means = (
+        trim_mean(np.log(growth * inverse), 0.1),
+        np.log1p(moved.mean()),
+    )
+    return float(of_variances + of_means), float(of_means)
+
+
+def _held_out(family: Family, subset: Summand, points: list[Floats]) -> Floats:
+    """Krige the primary variable at a fifth of the places, under each of some x."""
+    data, centre = subset.data, subset.centre
+    data = data.fields(int(np.isnan(data.columns).sum(axis=0).argmin()))
+    data = data.take(np.flatnonzero(~np.isnan(data.values)))
+    # Going by the distance from the most remote place, the choice does not depend on the
+    # order of the data or on where the poles are.
+    where = data.coordinates
+    remote = where[np.linalg.norm(where - where.mean(axis=0), axis=1).round(9).argmax()]
+    distances = np.linalg.norm(where - remote, axis=1).round(9)
+    is_held = np.unique(distances, return_inverse=True)[1] % 5 == 1
+    rest, targets = data.take(np.flatnonzero(~is_held)), data.points[is_held]
+    targets = targets.with_columns({VARIABLE: 0})
+    design = np.tile(data.design[data.is_primary].mean(axis=0), (len(targets), 1))
+    found = np.empty((2, len(points), len(targets)))
+    for k, x in enumerate(points):
+        covariance = family.covariance(family.row(x), centre)
+        system = KrigingSystem(cast(Nested, covariance).quickest(), rest)
+        mean, variance = system.predict(system.solve(rest.columns), targets, design, True)
+        least = 1e-12 * covariance.variance(targets)
+        found[:, k] = mean[:, 0], np.maximum(variance + covariance.nugget(targets), least)
+    return found
