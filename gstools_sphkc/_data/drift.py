@@ -78,16 +78,22 @@ class DriftBasis:
     """
 
     def __init__(self, design: Floats) -> None:
-        norms = np.linalg.norm(design, axis=0)
+        norms = np.sqrt(np.einsum("ij,ij->j", design, design))
+        singular, axes = np.sign(norms), np.ones((1, 1))
         norms[norms == 0] = 1.0
-        _, singular, axes = np.linalg.svd(design / norms, full_matrices=False)
+        # One drift, as a rule the constant, needs only to be scaled.
+        if norms.size != 1:
+            _, singular, axes = np.linalg.svd(design / norms, full_matrices=False)
         keep = singular > 1e-11
         #: Takes a design matrix to the basis.
         self.transform = (axes[keep] / singular[keep, None] / norms).T
-        #: The logarithm of det(XᵀX), which the change of basis removes.
-        self.log_det = 2 * float(np.log(singular[keep]).sum() + np.log(norms).sum())
-        self.rank, self.size = int(keep.sum()), design.shape[1]
-        self._norms, self._axes = norms, axes[keep]
+        self.size, self.rank = self.transform.shape
+        self._norms, self._axes, self._singular = norms, axes[keep], singular[keep]
+
+    @property
+    def log_det(self) -> float:
+        """The logarithm of det(XᵀX), which the change of basis removes."""
+        return 2 * float(np.log(self._singular).sum() + np.log(self._norms).sum())
 
     def spans(self, design: Floats) -> Flags:
         """Tell for each row of a design whether the data determine its drift."""

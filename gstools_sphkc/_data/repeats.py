@@ -14,14 +14,15 @@ class Repeats:
     """Merges data at one place into their average, if they have no ``noise``."""
 
     def __init__(self, points: Points, noise: Floats, variance: Floats | float) -> None:
-        leader = np.arange(len(points))
+        leader = self.first = self.labels = np.arange(len(points))
+        self.counts = np.ones(len(points), int)
         rows = np.flatnonzero(noise <= _NO_NOISE * variance)
         if rows.size:
             first, labels = place_labels(points[rows].table)
             leader[rows] = rows[first[labels]]
-        self.first, self.labels, self.counts = np.unique(
-            leader, return_inverse=True, return_counts=True
-        )
+            self.first, self.labels, self.counts = np.unique(
+                leader, return_inverse=True, return_counts=True
+            )
 
     def average(self, columns: Floats) -> Floats:
         """Return one row for each place, leaving out NaN unless that is all there is."""

@@ -64,7 +64,8 @@ class NestedTrial:
 
     def at(self, pairs: Pairs) -> Floats:
         self._pairs = self._nested.stretched(pairs)
-        return self._nested.summed(self._pairs, self._nested.cubics.values)[None]
+        self._sums = self._nested.summed(self._pairs, self._is_anisotropic)
+        return self._sums[:1]
 
     def diagonal(self, data: Sample) -> Floats:
         labels = data.points.labels(VARIABLE)
@@ -78,21 +79,23 @@ class NestedTrial:
     def contract(
         self, pairs: Pairs, entries: Floats, precision: Floats, weights: Floats
     ) -> tuple[Floats, Floats]:
-        nested, pairs, slopes = self._nested, self._pairs, np.empty(0)
-        table, of_slopes, counts = nested.cubics
+        nested, pairs = self._nested, self._pairs
+        slopes, plane = np.empty(0), np.empty((2, weights.size))
         if self._is_anisotropic:
-            slopes = nested.summed(pairs, of_slopes) / (pairs.chords**2 + 1e-300)
-        plane = tangent_axes(self._centre) @ nested.moved(pairs.left).T
+            slopes = self._sums[1]
+            plane = tangent_axes(self._centre) @ nested.moved(pairs.left).T
         labels, (_, variables, _, width) = (
             pairs.left.labels(VARIABLE),
             self._weights.shape,
         )
-        cuts = np.append(np.flatnonzero(np.diff(labels)) + 1, labels.size)
-        ends = np.repeat(cuts, np.diff(cuts, prepend=0))
+        ends = np.full(labels.size, labels.size)
+        if variables > 1:
+            cuts = np.append(np.flatnonzero(np.diff(labels)) + 1, labels.size)
+            ends = np.repeat(cuts, np.diff(cuts, prepend=0))
         traces = np.zeros((variables, variables, width))
         products = np.zeros((variables, width, labels.size))
         contracted(
-            *(table, counts, pairs.chords.view(np.int64), *nested.lag_factors(pairs)),
+            *(*nested.cubics, pairs.chords, *nested.lag_factors(pairs)),
             *(slopes, plane, labels, ends, precision, weights),
             *(np.zeros(products.shape[1:]), traces, products),
         )

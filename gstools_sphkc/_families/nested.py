@@ -13,10 +13,10 @@ from .._factors.place import Place
 from .._factors.variable import Variable
 from .._geometry.pairs import CrossPairs, Pairs, Reach
 from .._geometry.points import TARGET, VARIABLE, Points
-from .._kernels.interpolation import Cubics, cubics, summed
+from .._kernels.interpolation import cubics, summed
 from .._locks import cached_property
 from .._models.covariance import Covariance
-from .._types import Flags, Floats
+from .._types import Flags, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,9 @@ class Nested(Covariance):
         return np.full(len(points), longest / 2)
 
     def variance(self, points: Points) -> Floats:
-        return self._variances_at(points).sum(axis=0)
+        if TARGET in points.columns:
+            return self._variances_at(points).sum(axis=0)
+        return self.variances[:-1].sum(axis=0).take(points.labels(VARIABLE))
 
     def nugget(self, points: Points) -> Floats:
         return self.variances[-1].take(points.labels(VARIABLE))
@@ -89,7 +91,7 @@ class Nested(Covariance):
         pairs, sides = self.stretched(pairs), (pairs.left, pairs.right)
         has_targets = any(TARGET in points.columns for points in sides)
         if self.is_interpolated and not has_targets:
-            return self.summed(pairs, self.cubics.values)
+            return self.summed(pairs)[0]
         left, right = (np.sqrt(self._variances_at(points)) for points in sides)
         is_uniform = self.variances.shape[1] == 1 and not has_targets
         total = np.zeros(pairs.chords.size)
@@ -123,7 +125,7 @@ class Nested(Covariance):
         return sills
 
     @cached_property
-    def cubics(self) -> Cubics:
+    def cubics(self) -> tuple[Floats, Indices]:
         """The interpolant of each structure's factor in space."""
         return cubics(self.place.kernel, tuple(self.factors[self.place][:, 0].tolist()))
 
@@ -138,16 +140,18 @@ class Nested(Covariance):
             *_polynomials(own),
         )
 
-    def summed(self, pairs: Pairs, table: Floats) -> Floats:
-        """Return the sum of the structures, with one of the tables of `cubics`."""
+    def summed(self, pairs: Pairs, with_slopes: bool = False) -> Floats:
+        """Return a row of interpolated covariances, and any slopes over the chord."""
         (lags, rates, shapes, _), count = self.lag_factors(pairs), len(self.sills[0])
         sills = self.sills.reshape(len(self.sills), -1)
         kinds = pairs.labels(VARIABLE, count) if count > 1 else np.empty(0, np.uint32)
+        (table, counts), chords = self.cubics, pairs.chords
         if not len(lags):
             table = (table.reshape(-1, len(sills)) @ sills).reshape(len(table), 4, -1)
-        work, out = np.ones((len(sills) + 1, 256)), np.empty(pairs.chords.size)
-        in_space = table, self.cubics.counts, pairs.chords.view(np.int64)
-        summed(*in_space, lags, rates, shapes, sills.T.copy(), kinds, work, out)
+        work, out = np.empty((len(sills), 256)), np.empty((1 + with_slopes, chords.size))
+        summed(
+            table, counts, chords, lags, rates, shapes, sills.T.copy(), kinds, work, out
+        )
         return out
 
 

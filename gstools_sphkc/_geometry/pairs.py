@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
 from .._compiled import Deferred, exactly
 from .._locks import cached_property
@@ -114,7 +114,10 @@ class AllPairs(Pairs):
         return upper_indices(len(self.left))
 
     def distances(self, coordinates: Callable[[Points], Floats]) -> Floats:
-        return pdist(coordinates(self.left))
+        count = len(self.left)
+        out = np.zeros(count * (count - 1) // 2)
+        _all_distances(np.ascontiguousarray(coordinates(self.left).T), out)
+        return out
 
 
 class CrossPairs(Pairs):
@@ -203,6 +206,21 @@ def _size_classes(points: Floats, radii: Floats) -> list[tuple[Indices, KDTree, 
     label = np.floor(2 * np.log2(np.clip(radii, 1e-12, np.pi)))
     groups = [np.flatnonzero(label == k).astype(np.int32) for k in np.unique(label)]
     return [(ids, KDTree(points[ids]), float(radii[ids].max())) for ids in groups]
+
+
+@exactly
+def _all_distances(columns: Floats, out: Floats) -> None:
+    """Do what SciPy's ``pdist`` does, several times faster, into an array of zeros."""
+    size, start = np.uint64(columns.shape[1]), np.uint64(0)
+    for i in range(size):
+        first = i + np.uint64(1)
+        for axis in range(len(columns)):
+            own = columns[axis, i]
+            for j in range(size - first):
+                out[start + j] += (columns[axis, first + j] - own) ** 2
+        start += size - first
+    for k in range(out.size):
+        out[k] = np.sqrt(out[k])
 
 
 @exactly

@@ -59,7 +59,10 @@ class Points:
     def __getitem__(self, rows: Any) -> "Points":
         """Return some of the points, given by indices, flags or a slice."""
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return Points(np.ascontiguousarray(self.xyz[rows]), columns)
+        # Taking rows is several times quicker than indexing them.
+        is_index = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+        xyz = self.xyz.take(rows, axis=0) if is_index else self.xyz[rows]
+        return Points(np.ascontiguousarray(xyz), columns)
 
     @property
     def axes(self) -> list[str]:

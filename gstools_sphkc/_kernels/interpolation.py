@@ -7,7 +7,7 @@ Every other factor comes as a polynomial in 1 - u, with u its lag over its range
 """
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +23,12 @@ _SHIFT = 52 - _BITS
 _FIRST = int(np.float64(2.0 ** (1 - _OCTAVES)).view(np.int64)) >> _SHIFT
 
 
-class Cubics(NamedTuple):
-    """Coefficients for each interval, each power of t in [0, 1], and each range."""
-
-    values: Floats
-    #: Those of the derivatives in the logarithm of the chord.
-    slopes: Floats
-    #: For each interval, the number of ranges up to the last one that reaches it.
-    counts: Indices
-
-
 @lru_cache(maxsize=16)
-def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> Cubics:
-    """Interpolate a kernel's correlation at some ranges, in radians."""
+def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> tuple[Floats, Indices]:
+    """Return the coefficients for each interval, power of t in [0, 1], and range.
+
+    It also counts for each interval the ranges up to the last one that reaches it.
+    """
     numbers = _FIRST + np.arange((_OCTAVES << _BITS) + 2, dtype=np.int64)
     ends, nodes = (numbers << _SHIFT).view(np.float64), np.array([0, 0.25, 0.75, 1])
     chords = ends[:-1, None] + np.diff(ends)[:, None] * nodes
@@ -44,12 +37,9 @@ def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> Cubics:
     exact = [correlation_table(kernel, length)(chords) for length in ranges]
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
     values = np.ascontiguousarray(np.einsum("pn,sin->ips", to_powers, exact))
-    # A chord is (start + t) widths of its interval, and the slope is that times d/dt.
-    starts, scaled = ends[:-1] / np.diff(ends), values * np.arange(4)[:, None]
-    slopes = scaled + starts[:, None, None] * np.roll(scaled, -1, axis=1)
     is_reached = (ends[:-1, None] < chord(ranges)) | (np.array(ranges) >= np.pi)
     counts = np.max(is_reached * np.arange(1, len(ranges) + 1), axis=1)
-    return Cubics(values, slopes, counts.astype(np.uint32))
+    return values, counts.astype(np.uint32)
 
 
 @inlined
@@ -63,27 +53,25 @@ def _interval(bits: int) -> tuple[Any, float]:
 
 
 @inlined
-def _cubic(table: Floats, m: int, t: float, k: int) -> float:
-    value = table[m, 2, k] + t * table[m, 3, k]
-    return table[m, 0, k] + t * (table[m, 1, k] + t * value)
+def _row(c: Floats, f: int) -> tuple[float, ...]:
+    """Copy a row of coefficients, so that a loop can keep them in registers."""
+    return c[f, 0], c[f, 1], c[f, 2], c[f, 3], c[f, 4], c[f, 5], c[f, 6], c[f, 7], c[f, 8]
 
 
 @vectorised
-def _multiply(row: Floats, by: Floats, lags: Floats, rate: float, shape: Floats) -> None:
-    """Set a row to another, times a polynomial of degree 8 in 1 - lags · rate."""
-    a, b, c, d, e, f, g, h, i = shape
-    for j in range(lags.size):
-        v = 1 - lags[j] * rate
-        high = e + v * (f + v * (g + v * (h + v * i)))
-        value = a + v * (b + v * (c + v * (d + v * high)))
-        row[j] = by[j] * value if v > 0 else 0.0
+def _shape(c: tuple[float, ...], u: float) -> float:
+    """Evaluate a polynomial of degree 8 in 1 - u, or return 0 from u = 1 on."""
+    v = 1 - u
+    high = c[4] + v * (c[5] + v * (c[6] + v * (c[7] + v * c[8])))
+    value = c[0] + v * (c[1] + v * (c[2] + v * (c[3] + v * high)))
+    return value if v > 0 else 0.0
 
 
 @vectorised
 def summed(
     table: Floats,
     counts: Indices,
-    chords: Indices,
+    chords: Floats,
     lags: Floats,
     rates: Floats,
     shapes: Floats,
@@ -92,36 +80,50 @@ def summed(
     work: Floats,
     out: Floats,
 ) -> None:
-    """Write the sum of all structures for each pair. Chords come as their bits.
+    """Write each pair's covariance, and in any second row, its slope over the chord.
 
-    ``lags``, ``rates`` and ``shapes`` have a row for each further factor. ``sills`` has
-    one for each kind of pair, and with just one, ``kinds`` is empty. With no further
-    factor, the ``table`` holds the sum itself, in a column for each kind. ``work`` has a
-    row for each structure, and a last row of ones.
+    ``lags``, ``rates`` and ``shapes`` have a row for each
+    further factor. ``sills`` has one for each kind of pair, and with just one kind,
+    ``kinds`` is empty. ``work`` takes the product of those factors, for each structure
+    and a block of pairs. With no further factor, the ``table`` holds the sum itself, in a
+    column for each kind.
     """
-    for start in range(0, out.size, work.shape[1]):
-        block = slice(start, start + work.shape[1])
-        bits, own, result = chords[block], kinds[block], out[block]
+    # Unsigned indices need no test of their sign, which would stop vector instructions.
+    total, size = np.uint64(chords.size), np.uint64(work.shape[1])
+    bits = chords.view(np.int64)
+    for start in range(np.uint64(0), total, size):
+        count = size if start + size < total else total - start
         for f in range(len(lags)):
-            for k in range(len(work) - 1):
-                by = work[k if f else -1]
-                _multiply(work[k], by, lags[f][block], rates[f, k], shapes[f])
-        for j in range(result.size):
-            (m, t), kind = _interval(bits[j]), own[j] if own.size else np.uint32(0)
+            shape = _row(shapes, f)
+            for k in range(len(work)):
+                rate = rates[f, k]
+                for j in range(count):
+                    value = _shape(shape, lags[f, start + j] * rate)
+                    work[k, j] = work[k, j] * value if f else value
+        for j in range(count):
+            m, t = _interval(bits[start + j])
+            kind = kinds[start + j] if kinds.size else np.uint32(0)
             if len(lags):
-                total = 0.0
+                a = b = c = d = 0.0
                 for k in range(counts[m]):
-                    total += sills[kind, k] * work[k, j] * _cubic(table, m, t, k)
-                result[j] = total
+                    weight = sills[kind, k] * work[k, j]
+                    a, b = a + weight * table[m, 0, k], b + weight * table[m, 1, k]
+                    c, d = c + weight * table[m, 2, k], d + weight * table[m, 3, k]
             else:
-                result[j] = _cubic(table, m, t, kind)
+                a, b = table[m, 0, kind], table[m, 1, kind]
+                c, d = table[m, 2, kind], table[m, 3, kind]
+            out[0, start + j] = a + t * (b + t * (c + t * d))
+            if len(out) > 1:
+                widths = (1 << _BITS) + (m & ((1 << _BITS) - 1)) + t
+                slope = (b + t * (2 * c + 3 * t * d)) * widths
+                out[1, start + j] = slope / (chords[start + j] ** 2 + 1e-300)
 
 
 @vectorised
 def contracted(
     table: Floats,
     counts: Indices,
-    chords: Indices,
+    chords: Floats,
     lags: Floats,
     rates: Floats,
     shapes: Floats,
@@ -143,41 +145,44 @@ def contracted(
     is made one row at a time in ``work``, so that none leaves the processor's cache.
     Sums are kept apart by the ``labels`` of the variables, whose runs stop at ``ends``.
     """
-    count, start = table.shape[2], 0
-    for i in range(weights.size - 1):
-        later = slice(start, start + weights.size - i - 1)
-        bits, start = chords[later], later.stop
+    count, size, start = table.shape[2], np.uint64(weights.size), np.uint64(0)
+    bits = chords.view(np.int64)
+    for i in range(size):
+        first = i + np.uint64(1)
+        length = size - first
         for k in range(count):
-            for j in range(bits.size):
+            for j in range(length):
                 work[k, j] = 0.0
-        for j in range(bits.size):
-            m, t = _interval(bits[j])
+        for j in range(length):
+            m, t = _interval(bits[start + j])
             for k in range(counts[m]):
-                work[k, j] = _cubic(table, m, t, k)
+                high = table[m, 2, k] + t * table[m, 3, k]
+                work[k, j] = table[m, 0, k] + t * (table[m, 1, k] + t * high)
         for f in range(len(lags)):
-            own = lags[f][later]
+            shape, slope = _row(shapes, f), _row(shape_slopes, f)
             for k in range(count):
-                row = work[(f + 1) * count + k]
-                _multiply(row, work[k], own, rates[f, k], shape_slopes[f])
-                for g in range(k, (f + 1) * count, count):
-                    _multiply(work[g], work[g], own, rates[f, k], shapes[f])
+                rate, own = rates[f, k], (f + 1) * count + k
+                for j in range(length):
+                    work[own, j] = work[k, j] * _shape(slope, lags[f, start + j] * rate)
+                for row in range(k, own, count):
+                    for j in range(length):
+                        work[row, j] *= _shape(shape, lags[f, start + j] * rate)
         # Anisotropy lengthens a lag at the angle θ by cos 2θ or by sin 2θ of itself.
-        own, easts, norths = slopes[later], plane[0][i + 1 :], plane[1][i + 1 :]
-        for j in range(own.size):
-            east, north = easts[j] - plane[0, i], norths[j] - plane[1, i]
-            work[-2, j] = own[j] * (east * east - north * north)
-            work[-1, j] = own[j] * 2 * east * north
-        first, a, weight = i + 1, labels[i], weights[i]
-        while first < weights.size:
-            run, b = slice(first, ends[first]), labels[first]
-            p, w = precision[i][run], weights[run]
+        x, y = plane[0, i], plane[1, i]
+        for j in range(length if slopes.size else np.uint64(0)):
+            east, north = plane[0, first + j] - x, plane[1, first + j] - y
+            work[-2, j] = slopes[start + j] * (east * east - north * north)
+            work[-1, j] = slopes[start + j] * 2 * east * north
+        a, weight, start, run = labels[i], weights[i], start + length, first
+        while run < size:
+            b, stop, done = labels[run], np.uint64(ends[run]), run - first
             for k in range(len(work)):
-                entries, theirs = work[k][first - i - 1 :], products[a, k][run]
                 trace = product = 0.0
-                for j in range(w.size):
-                    trace += entries[j] * p[j]
-                    product += entries[j] * w[j]
-                    theirs[j] += entries[j] * weight
+                for j in range(stop - run):
+                    entry = work[k, done + j]
+                    trace += entry * precision[i, run + j]
+                    product += entry * weights[run + j]
+                    products[a, k, run + j] += entry * weight
                 traces[a, b, k] += trace
                 products[b, k, i] += product
-            first = run.stop
+            run = stop

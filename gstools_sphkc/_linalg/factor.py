@@ -47,9 +47,9 @@ class Factor(ABC):
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
         """Return entries of K⁻¹, at ``rows <= cols`` where K has an entry."""
 
-    def inverse_diagonal(self) -> Floats:
-        """Return the diagonal of K⁻¹."""
-        return self.inverse_at(np.arange(self.size), np.arange(self.size))
+    def inverse_diagonal(self, start: int = 0) -> Floats:
+        """Return the diagonal of K⁻¹, from some row on."""
+        return self.inverse_at(*[np.arange(start, self.size)] * 2)
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -104,7 +104,7 @@ class DenseFactor(Factor):
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
         return self.inverse()[rows, cols]
 
-    def inverse_diagonal(self) -> Floats:
-        with blas_threads_for(self.size**3 / 3):
-            inverse = triangle_inverse(self._lower)
+    def inverse_diagonal(self, start: int = 0) -> Floats:
+        with blas_threads_for((self.size - start) ** 3 / 3):
+            inverse = triangle_inverse(self._lower[start:, start:])
         return np.einsum("ij,ij->j", inverse, inverse)

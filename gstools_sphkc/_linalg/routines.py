@@ -6,7 +6,7 @@ same routines, and ctypes lets go of the lock. Matrices are in Fortran order.
 
 import ctypes
 import sys
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numba.extending import get_cython_function_address
 from .._types import Floats
 
 #: LAPACK inverts a larger triangle at half the speed of `_invert`.
-_UNDIVIDED = 96
+_UNDIVIDED = 112
 #: On a little-endian machine, a wide integer also serves where a narrow one is read.
 _SCALARS: dict[type, Any] = {
     int: ctypes.c_int64 if sys.byteorder == "little" else ctypes.c_int,
@@ -86,7 +86,7 @@ def inverse_from_factor(lower: Floats) -> Floats:
 def triangle_inverse(lower: Floats) -> Floats:
     """Return L⁻¹."""
     result = np.array(lower, dtype=float, order="F")
-    _invert(ctypes.c_void_p(result.ctypes.data), len(result), len(result))
+    _invert(ctypes.c_void_p(result.ctypes.data), len(result), max(len(result), 1))
     return result
 
 
@@ -126,10 +126,16 @@ def _routine(library: str, name: str, count: int) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(address)
 
 
+@lru_cache(maxsize=4096)
+def _constant(scalar: Any, value: float) -> Any:
+    return ctypes.byref(scalar(value))
+
+
 def _pointer(argument: Any) -> Any:
     # This holds the interpreter's lock, so the commonest kinds are looked up at once.
     if scalar := _SCALARS.get(type(argument)):
-        return ctypes.byref(scalar(argument))
+        # Only a zero is ever written to, so other numbers can share their memory.
+        return _constant(scalar, argument) if argument else ctypes.byref(scalar(0))
     if isinstance(argument, np.ndarray):
         if not argument.flags.f_contiguous:
             raise ValueError("LAPACK takes matrices in Fortran order")

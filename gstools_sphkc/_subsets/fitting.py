@@ -1,6 +1,6 @@
 """The steps of a fit: one pooled fit, and then penalised steps from it in each subset."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gstools as gs
 import numpy as np
@@ -108,7 +108,7 @@ def fit_subsets(
         draws,
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.sites for each in found if each.sites] or None,
-        Roughness.fitted(where, errors[:, : len(where)]) if is_scalable else None,
+        Roughness.fitted(where, errors) if is_scalable else None,
         has_knots=not is_given,
     )
 
@@ -183,24 +183,31 @@ def _local_fits(
     """Return each subset's fit, and the data's `squared_errors`, merged over the caps."""
     (cover, members, _), found = subsets, []
     sums = np.zeros((3, len(data.points)))
-    tasks = (
-        (pooled, Part(centre, data.take(rows)), slopes)
-        for centre, rows in zip(cover.places, members, strict=True)
-    )
+
+    def task(cap: int) -> tuple[Any, ...]:
+        part = Part(cover.places[cap], data.take(members[cap]))
+        return (
+            pooled,
+            part,
+            cover.bump(cap, part.data.points) * part.data.is_primary,
+            slopes,
+        )
+
     with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
 
         def receive(cap: int, result: tuple[LocalFit, Floats]) -> None:
             found.append(result[0])
-            weights = cover.bump(cap, data.points[members[cap]])
-            sums[:, members[cap]] += [*weights * result[1], weights]
+            sums[:, members[cap]] += result[1]
             advance(1)
 
         seconds = (9 if data.sites else 3) * CAP_SECONDS * len(cover)
-        workers.run(_local_fit, tasks, receive, seconds)
-    return found, sums[:2] / sums[2]
+        workers.run(_local_fit, map(task, range(len(cover))), receive, seconds)
+    return found, sums[:2, data.is_primary] / sums[2, data.is_primary]
 
 
-def _local_fit(pooled: Pooled, part: Part, slopes: Slopes) -> tuple[LocalFit, Floats]:
+def _local_fit(
+    pooled: Pooled, part: Part, weights: Floats, slopes: Slopes
+) -> tuple[LocalFit, Floats]:
     """Take a subset's steps from the pooled fit; or none, from a model that is given."""
     (family, prior, _), optimum = pooled, None
     if prior.mean.size:
@@ -215,15 +222,19 @@ def _local_fit(pooled: Pooled, part: Part, slopes: Slopes) -> tuple[LocalFit, Fl
     # A secondary at a primary datum's very place can make its error as small as the
     # noise, which then says nothing of the errors at other places. So each primary datum
     # is predicted without its nearest secondary ones.
+    rows = np.delete(np.arange(weights.size), partners(data))
+    # Errors are needed only inside the cap, and those of the last rows are the cheapest.
     rows, errors = (
-        np.delete(np.arange(len(data.points)), partners(data)),
-        np.zeros((2, len(data.points))),
+        rows[np.argsort(weights[rows] > 0, kind="stable")],
+        np.zeros((2, weights.size)),
     )
     parts = _batches(covariance, data.take(rows))
-    errors[:, rows] = squared_errors(parts, rows.size)
+    errors[:, rows] = squared_errors(parts, rows.size, int(np.sum(weights[rows] == 0)))
     if slopes.basis.size and rows.size < len(data.points):
         parts = _batches(covariance, data)
-    return LocalFit(x, slopes.information(parts), data.sites), errors
+    return LocalFit(x, slopes.information(parts), data.sites), np.vstack(
+        [errors * weights, weights]
+    )
 
 
 def _batches(covariance: Covariance, data: Sample) -> list[Batch]:

@@ -31,12 +31,12 @@ _ADJACENT = 6
 _PRIOR_COUNTS, _TRIED_ON = 2.0 ** np.arange(1, 6), 20_000
 
 
-def squared_errors(parts: list[Batch], size: int) -> Floats:
-    """Return for ``size`` data the sum of z² over the fields, and their number."""
+def squared_errors(parts: list[Batch], size: int, start: int) -> Floats:
+    """Return the sum of z² over the fields, and their number, from row ``start`` on."""
     totals = np.zeros((2, size))
     for batch in parts:
-        system, precision = batch.system, batch.precisions()
-        first = system.repeats.first
+        system, first = batch.system, batch.system.repeats.first
+        precision = batch.precisions(int(np.sum(batch.rows[first] < start)))
         # The part of an error that is the datum's own, or hidden by a bound, is unseen,
         # and counts as being of the right size.
         known = system.noise - system.errors * (batch.data.errors is None)
@@ -45,7 +45,9 @@ def squared_errors(parts: list[Batch], size: int) -> Floats:
         squares = np.minimum(
             1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST
         )
-        totals[:, batch.rows[first]] += np.nansum([squares, np.isfinite(squares)], axis=2)
+        totals[:, batch.rows[first]] += np.sum(
+            [np.fmax(squares, 0), np.isfinite(squares)], axis=2
+        )
     return totals
 
 

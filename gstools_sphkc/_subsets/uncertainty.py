@@ -80,20 +80,20 @@ def uncertainty_of(
     """
     prior, count = cast(Prior, typical.penalty), len(typical.summands)
     pairs, x = -(-_MEASURED // count) * count, prior.mean
-    local = np.linalg.inv(information + prior.precision)
-    # Subsets differ from the pooled fit only as far as they hold different data.
-    of_own, distinct = 0.0, 1 - overlap / count
-    if distinct > 0:
-        variances, directions = np.linalg.eigh(local)
-        root = directions * np.sqrt(np.abs(variances)) @ directions.T
-        errors = _normal(pairs, x.size) * _signs(typical.family, x) @ root
-        of_own = distinct * sum(_excess(typical, x, errors))
-
+    local, signs = np.linalg.inv(information + prior.precision), _signs(typical.family, x)
     curvatures, directions = np.linalg.eigh(optimum.evaluation.information / overlap)
     axes = (directions / np.sqrt(curvatures)).T
     # An eigenvector's sign is arbitrary, so the data choose it.
-    axes *= np.copysign(1, axes @ _signs(pooled.family, optimum.x))[:, None]
+    axes *= np.copysign(1, axes @ signs[: len(axes)])[:, None]
     carried = axes @ (local @ prior.precision).T[: len(axes)]
+    # Subsets differ from the pooled fit only as far as they hold different data.
+    own = max(1 - overlap / count, 0.0) * local
+    # Among many subsets, merging and the local roughness already add to the error bars,
+    # and real fields score worse for a small further widening.
+    whole = sum(_excess(typical, x, _gaussian(own + carried.T @ carried, pairs, signs)))
+    if whole < _NEGLIGIBLE and count > 1:
+        return Uncertainty()
+    of_own = sum(_excess(typical, x, _gaussian(own, pairs, signs))) if count > 1 else 0.0
     drawn = Uncertainty(0.0, carried, np.ones((2, len(axes))))
     by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
     if by_mixing + by_fitting > _NEGLIGIBLE:
@@ -102,10 +102,14 @@ def uncertainty_of(
         by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
     if by_mixing + by_fitting > _LARGE:
         return drawn._replace(widening=of_own + by_fitting)
-    whole = of_own + by_mixing + by_fitting
-    # Real fields in many subsets score best with no small widening, since merging and the
-    # local roughness already add to their error bars.
-    return Uncertainty(whole if whole > _NEGLIGIBLE or count == 1 else 0.0)
+    return Uncertainty(of_own + by_mixing + by_fitting)
+
+
+def _gaussian(covariance: Floats, pairs: int, signs: Floats) -> Floats:
+    """Draw pairs of opposite errors, by the symmetric root, which is unique."""
+    variances, directions = np.linalg.eigh(covariance)
+    root = directions * np.sqrt(np.abs(variances)) @ directions.T
+    return _normal(pairs, signs.size) * signs @ root
 
 
 def _signs(family: Family, x: Floats) -> Floats:

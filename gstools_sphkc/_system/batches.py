@@ -103,9 +103,9 @@ class Batch:
                 fall - np.sum(whitened**2, axis=0),
             )
 
-    def precisions(self) -> Floats:
-        """Return the diagonal of each field's precision; NaN where it has none."""
-        whole = self.system.precision
+    def precisions(self, start: int = 0) -> Floats:
+        """Return the diagonal of each field's precision from some row on, or else NaN."""
+        whole = self.system.precision_from(start) if start else self.system.precision
         result = np.repeat(whole[:, None], self.fields.size, axis=1)
         if self.gaps:
             for some, gaps, root in self.gaps.patterns():

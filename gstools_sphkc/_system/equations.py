@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from .._data.drift import DriftBasis, DriftPrior
 from .._data.repeats import Repeats
@@ -68,7 +68,9 @@ class KrigingSystem:
         # With XᵀK⁻¹X = RᵀR, this R⁻¹ is a root of the covariance of the drift's estimate.
         gram = np.einsum("ij,ik->jk", self._design, self._solved_design)
         gram += self._prior_rows.T @ self._prior_rows
-        self._root = linalg.inv(linalg.cholesky((gram + gram.T) / 2))
+        self._root = np.asarray(
+            np.linalg.inv(np.linalg.cholesky((gram + gram.T) / 2).T), float
+        )
 
     def warn_of_doubts(self) -> None:
         """Tell the user of anything that makes the results less than they seem."""
@@ -121,7 +123,11 @@ class KrigingSystem:
     @cached_property
     def precision(self) -> Floats:
         """The diagonal of P; NaN for a datum that alone determines a drift."""
-        plain = self.factor.inverse_diagonal()
+        return self.precision_from(0)
+
+    def precision_from(self, start: int) -> Floats:
+        """Return the same with NaN before some row, which saves most of the work."""
+        plain = np.append(np.full(start, np.nan), self.factor.inverse_diagonal(start))
         precision = plain - np.sum(self.drift_share**2, axis=1)
         return np.where(precision < LOST * plain, np.nan, precision)
 

@@ -1,7 +1,6 @@
 """The exact likelihood, with its gradient and the average information."""
 
 import numpy as np
-from scipy import linalg
 
 from ..._compiled import compiled
 from ..._data.sample import Sample
@@ -57,12 +56,9 @@ class ExactLikelihood:
         diagonals = trial.diagonal(self._sample)
         factor, pairs, entries = self._factorised(trial, diagonals[0])
 
-        g, drift_log_det = drift_share(factor, design)
-
-        def times_p(columns: Floats) -> Floats:
-            return factor.solve(columns) - g @ np.einsum("ij,ik->jk", g, columns)
-
-        weights = times_p(values[:, None])[:, 0]
+        solved = factor.solve(np.column_stack([design, values]))
+        g, drift_log_det = drift_share(design, solved[:, :-1])
+        weights = solved[:, -1] - g @ (values @ g)
         count, log_det = len(values), np.full(trial.size, factor.log_det)
         if self._restricted:
             count -= design.shape[1]
@@ -89,14 +85,13 @@ class ExactLikelihood:
         quadratic = -np.einsum("i,ik->k", weights, moved)
         quadratic[0] *= -1
         # The mean of the observed and the expected information needs no traces.
-        information = np.einsum("ij,ik->jk", moved, times_p(moved)) / 2
+        information = (moved.T @ factor.solve(moved) - (moved.T @ g) @ (g.T @ moved)) / 2
         return Terms(count, log_det, quadratic, 0 * information, information)
 
 
-def drift_share(factor: Factor, design: Floats) -> tuple[Floats, float]:
-    """Return G, such that P = K⁻¹ - GGᵀ, and the logarithm of det XᵀK⁻¹X."""
-    solved = factor.solve(design)
-    root = linalg.cholesky(np.einsum("ij,ik->jk", design, solved), check_finite=False)
+def drift_share(design: Floats, solved: Floats) -> tuple[Floats, float]:
+    """Given K⁻¹X, return G such that P = K⁻¹ - GGᵀ, and the logarithm of det XᵀK⁻¹X."""
+    root = np.linalg.cholesky(np.einsum("ij,ik->jk", design, solved)).T
     return solved @ np.linalg.inv(root), 2 * float(np.log(root.diagonal()).sum())
 
 

@@ -55,7 +55,8 @@ class JointLikelihood(ExactLikelihood):
         factor, pairs, entries = self._factorised(
             trial, diagonals[0], may_be_sparse=False
         )
-        g, drift_log_det = drift_share(factor, self._sample.design)
+        design = self._sample.design
+        g, drift_log_det = drift_share(design, factor.solve(design))
         g_in_trace = g if self._restricted else g[:, :0]
 
         def times_p(columns: Floats) -> Floats:

@@ -46,7 +46,9 @@ def fittable(data: Sample, nugget: Floats | float) -> tuple[Sample, DriftBasis]:
             raise ValueError("no field has enough values for its drifts")
         data = data.fields(np.flatnonzero(enough))
     noise = data.noise(np.broadcast_to(nugget, len(data.points)))
-    return prepared(data, noise, float(np.nanvar(data.values)))
+    # The variance only tells which noise is too small to count.
+    is_noisy = np.isinf(noise).all()
+    return prepared(data, noise, 0.0 if is_noisy else float(np.nanvar(data.values)))
 
 
 class Problem:

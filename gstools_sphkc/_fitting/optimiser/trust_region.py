@@ -65,7 +65,9 @@ def maximise(
             and here.value - values[-_PATIENCE] < _CRAWL * tolerance
         ):
             return Optimum(x, here, True)
-        curvature = _definite(here.information + correction, here.information)
+        curvature = here.information + correction
+        if correction.any() and np.linalg.eigvalsh(curvature)[0] <= 0:
+            curvature = here.information
         step = _BOX_STEP(
             here.gradient,
             curvature,
@@ -117,10 +119,6 @@ def _rounded(step: Floats, least: Floats, most: Floats) -> Floats:
     is_blocked = (step <= least + unit) | (step >= most - unit)
     inside = np.clip(np.round(step / unit) * unit, least, most)
     return np.where(is_blocked, np.where(step - least < most - step, least, most), inside)
-
-
-def _definite(preferred: Floats, fallback: Floats) -> Floats:
-    return preferred if np.all(np.linalg.eigvalsh(preferred) > 0) else fallback
 
 
 @exactly
