@@ -8,8 +8,8 @@ from gstools_sphkc._data.sample import Sample
 from gstools_sphkc._factors.lags import LagFactor
 from gstools_sphkc._geometry.metric import Metric
 from gstools_sphkc._geometry.points import Points
-from gstools_sphkc._subsets.fitting import Settings, fit_subsets
-from gstools_sphkc._subsets.merging import Merger
+from gstools_sphkc._subsets.fitting.steps import Settings, fit_subsets
+from gstools_sphkc._subsets.predicting.merging import Merger
 
 
 class Depth(LagFactor):

@@ -49,17 +49,17 @@ from .._types import (
     PathLike,
     Positions,
 )
-from . import storage
 from .cover import Subsets
-from .ensembles import conditional_fields
+from .files import storage
+from .files.storage import Saved
 from .fits import Fits
-from .fitting import Settings, fit_subsets, is_plain
-from .higher_orders import higher_orders_in_caps
-from .large_scale import fit_large_scale, least_long_range
-from .means import area_moments
-from .merging import Merger
+from .fitting.long_range import fit_large_scale, least_long_range
+from .fitting.steps import Settings, fit_subsets, is_plain
+from .predicting.ensembles import conditional_fields
+from .predicting.higher_orders import higher_orders_in_caps
+from .predicting.means import area_moments
+from .predicting.merging import Merger
 from .smoothing import varying_model
-from .storage import Saved
 from .workers import Workers
 
 

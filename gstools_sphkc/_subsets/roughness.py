@@ -16,7 +16,7 @@ from .._locks import cached_property
 from .._system.batches import Batch
 from .._threads import in_slices
 from .._types import Floats, Indices
-from .penalised import EVIDENCE
+from .fitting.penalised import EVIDENCE
 
 #: So many data have weights, which add up to a third of that.
 _NEAREST = 24

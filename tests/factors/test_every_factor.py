@@ -17,7 +17,7 @@ from gstools_sphkc._geometry.metric import Metric
 from gstools_sphkc._geometry.pairs import AllPairs
 from gstools_sphkc._geometry.points import TARGET, TIME, VARIABLE, Points
 from gstools_sphkc._simulation.generator import correlated_field
-from gstools_sphkc._subsets.structures import nested_family
+from gstools_sphkc._subsets.fitting.structures import nested_family
 
 COLUMNS = {
     name: [kind.column] if kind.column else []

@@ -7,7 +7,7 @@ from subset_cases import coverage, crps
 from truth import assert_ensemble, covariances, posterior
 
 import gstools_sphkc as sk
-from gstools_sphkc._subsets.ensembles import conditional_fields
+from gstools_sphkc._subsets.predicting.ensembles import conditional_fields
 
 
 def dense(merger, pos, depth, values):

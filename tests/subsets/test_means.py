@@ -118,7 +118,9 @@ def test_samples_of_nodes_give_the_variance_that_all_pairs_do(monkeypatch):
     lat, lon = np.meshgrid(*grid, indexing="ij")
     masks = [lat < 90, lat > 30, np.abs(lat) < 2, np.hypot(lat, lon - lon.mean()) < 5]
     mean, variance = krige.average(grid, masks)
-    monkeypatch.setattr("gstools_sphkc._subsets.means._LEAST_SAMPLED", lat.size)
+    monkeypatch.setattr(
+        "gstools_sphkc._subsets.predicting.means._LEAST_SAMPLED", lat.size
+    )
     exact = krige.average(grid, masks)
     np.testing.assert_allclose(mean, exact[0], atol=1e-12)
     np.testing.assert_allclose(variance**0.5, exact[1] ** 0.5, rtol=0.04)

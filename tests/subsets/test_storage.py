@@ -15,7 +15,7 @@ from time_cases import as_dates, product, scattered
 from truth import covariances, draw, posterior, uniform, vectors
 
 import gstools_sphkc as sk
-from gstools_sphkc._subsets.archive import VERSION
+from gstools_sphkc._subsets.files.archive import VERSION
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "version1.npz"
 VERSION_2 = VERSION_1.with_name("version2.npz")

@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_info
 
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
-from gstools_sphkc._subsets import fitting, workers
+from gstools_sphkc._subsets import workers
+from gstools_sphkc._subsets.fitting import steps
 
 
 def assert_same(found, expected):
@@ -35,7 +36,7 @@ def test_processes_give_the_serial_result(krige):
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), fitting.penalised_fit, threadpool_info()
+    seen, fit, before = set(), steps.penalised_fit, threadpool_info()
 
     def spy(family, parts, *rest):
         blas = {
@@ -46,7 +47,7 @@ def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
         seen.add((len(parts[0].data.points), _threads.thread_count(), *blas))
         return fit(family, parts, *rest)
 
-    monkeypatch.setattr(fitting, "penalised_fit", spy)
+    monkeypatch.setattr(steps, "penalised_fit", spy)
     with joblib.parallel_config("threading", n_jobs=2):
         fitted()
     assert seen == {(100, 1, 1)}

@@ -7,12 +7,12 @@ weather, but a station's own offset takes many days to learn. So a first fit dec
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._data.sample import Sample
-from .._geometry.metric import Metric
-from .._geometry.partition import SAME_PLACE, shuffled
-from .._geometry.points import Points
-from .._models.covariance import Covariance
-from .._system.equations import KrigingSystem
+from ..._data.sample import Sample
+from ..._geometry.metric import Metric
+from ..._geometry.partition import SAME_PLACE, shuffled
+from ..._geometry.points import Points
+from ..._models.covariance import Covariance
+from ..._system.equations import KrigingSystem
 
 #: A metric is judged by kriging at so many data, each from half a subset.
 _JUDGED = 30

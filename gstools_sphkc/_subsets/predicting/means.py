@@ -11,20 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from .._blas import one_blas_thread
-from .._data.regions import Regions, nodes_in_use
-from .._families.nested import Nested
-from .._geometry.metric import Metric
-from .._geometry.partition import coarse_to_fine
-from .._geometry.points import Points
-from .._geometry.stratified import morton_ranks, two_samples
-from .._models.adapter import covariance_of
-from .._models.covariance import Covariance
-from .._progress import progress_bar
-from .._system.blocks import own_variances, rows_in_use, sampled_variances, with_data
-from .._threads import on_threads, thread_count
-from .._types import Floats, Indices
-from .fits import Subset
+from ..._blas import one_blas_thread
+from ..._data.regions import Regions, nodes_in_use
+from ..._families.nested import Nested
+from ..._geometry.metric import Metric
+from ..._geometry.partition import coarse_to_fine
+from ..._geometry.points import Points
+from ..._geometry.stratified import morton_ranks, two_samples
+from ..._models.adapter import covariance_of
+from ..._models.covariance import Covariance
+from ..._progress import progress_bar
+from ..._system.blocks import own_variances, rows_in_use, sampled_variances, with_data
+from ..._threads import on_threads, thread_count
+from ..._types import Floats, Indices
+from ..fits import Subset
 from .knots import KnotErrors, Knots
 from .merging import Merger, Mixture, Share
 

@@ -10,21 +10,21 @@ import gstools as gs
 import numpy as np
 from scipy import linalg
 
-from .._factors.interface import Parameter
-from .._factors.place import Place
-from .._families.interface import Family
-from .._families.model import ModelFamily
-from .._families.structures import NestedFamily
-from .._fitting.optimiser.objective import best_of
-from .._fitting.optimiser.penalties import Prior
-from .._fitting.optimiser.problem import Problem
-from .._fitting.optimiser.search import resumed, search
-from .._fitting.optimiser.starts import Scales
-from .._fitting.optimiser.trust_region import Effort, Optimum
-from .._fitting.parameters import undetermined
-from .._models.terms import parameter_values
-from .._threads import side_by_side
-from .._types import Floats
+from ..._factors.interface import Parameter
+from ..._factors.place import Place
+from ..._families.interface import Family
+from ..._families.model import ModelFamily
+from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.objective import best_of
+from ..._fitting.optimiser.penalties import Prior
+from ..._fitting.optimiser.problem import Problem
+from ..._fitting.optimiser.search import resumed, search
+from ..._fitting.optimiser.starts import Scales
+from ..._fitting.optimiser.trust_region import Effort, Optimum
+from ..._fitting.parameters import undetermined
+from ..._models.terms import parameter_values
+from ..._threads import side_by_side
+from ..._types import Floats
 from .penalised import EVIDENCE, Part, objective_of, overlap, penalised_fit
 from .priors import local_prior, pooled_prior
 from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of

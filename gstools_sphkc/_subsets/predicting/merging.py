@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.sample import Sample
-from .._data.secondary import as_primary
-from .._geometry.points import TARGET, Points
-from .._progress import Advance, progress_bar
-from .._system.validation import rows_by_label
-from .._types import Flags, Floats, Indices
-from . import local
-from .cover import Chooser
-from .fits import Fits, Subset
-from .workers import CAP_SECONDS, Workers
+from ..._data.sample import Sample
+from ..._data.secondary import as_primary
+from ..._geometry.points import TARGET, Points
+from ..._progress import Advance, progress_bar
+from ..._system.validation import rows_by_label
+from ..._types import Flags, Floats, Indices
+from ..cover import Chooser
+from ..fits import Fits, Subset
+from ..workers import CAP_SECONDS, Workers
+from . import in_cap
 
 #: The rough time of kriging one more target in a cap, on one core.
 _TARGET_SECONDS = 2e-5
@@ -143,7 +143,7 @@ class Merger:
         advance: Advance = lambda amount: None,
         cost: float = 1.0,
     ) -> None:
-        """Run a function of `local` for each share, and hand on the results in order."""
+        """Run a function of `in_cap` for each share, and hand on the results in order."""
 
         def take(index: int, result: Any) -> None:
             receive(shares[index], result)
@@ -193,7 +193,7 @@ class Merger:
                 self.exact,
             )
 
-        self.each(local.predict, self.shares(targets), task, mixture.add, advance)
+        self.each(in_cap.predict, self.shares(targets), task, mixture.add, advance)
         return mixture
 
     def drift(self, targets: Points, design: Floats) -> Floats:
@@ -201,7 +201,7 @@ class Merger:
         targets, design = self.as_targets(targets, design)
         mixture, shares = Mixture(len(targets), self.count), self.shares(targets)
         self.each(
-            local.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
+            in_cap.drift, shares, lambda s: (self.subset(s), design[s.ids]), mixture.add
         )
         return mixture.mean
 
@@ -251,7 +251,7 @@ class Merger:
             return self.subset(share), rows, labels, self.exact
 
         with progress_bar("cross-validating", count, self.workers.progress) as advance:
-            self.each(local.validate, shares, within, mixture.add, advance)
+            self.each(in_cap.validate, shares, within, mixture.add, advance)
             if emptied and groups is not None:
                 cover = fits.cover
                 chooser = Chooser(cover.metric.coordinates(points), size)
@@ -264,7 +264,7 @@ class Merger:
                     rows = np.append(rows, fits.members[cap][fits.members[cap] >= count])
                     return fits.subset(cap, data, rows), data.take(ids), self.exact
 
-                self.each(local.validate_from, emptied, anew, mixture.add, advance)
+                self.each(in_cap.validate_from, emptied, anew, mixture.add, advance)
         return mixture.mean, mixture.variance
 
     def _without_large_groups(

@@ -6,27 +6,27 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 
-from .._data.dataset import Dataset
-from .._data.drift import DriftBasis
-from .._data.observations import NuggetWeights, Observations
-from .._data.places import Places
-from .._data.sample import Sites
-from .._data.secondary import Secondaries
-from .._data.times import Times
-from .._factors.interface import Factor
-from .._families.interface import Family
-from .._families.model import ModelFamily
-from .._families.structures import NestedFamily
-from .._geometry.metric import Axis, Metric
-from .._geometry.points import Points
-from .._models.terms import parameter_values
-from .._types import Floats, PathLike
-from .._warnings import warn
+from ..._data.dataset import Dataset
+from ..._data.drift import DriftBasis
+from ..._data.observations import NuggetWeights, Observations
+from ..._data.places import Places
+from ..._data.sample import Sites
+from ..._data.secondary import Secondaries
+from ..._data.times import Times
+from ..._factors.interface import Factor
+from ..._families.interface import Family
+from ..._families.model import ModelFamily
+from ..._families.structures import NestedFamily
+from ..._geometry.metric import Axis, Metric
+from ..._geometry.points import Points
+from ..._models.terms import parameter_values
+from ..._types import Floats, PathLike
+from ..._warnings import warn
+from ..cover import Cover
+from ..fits import Fits
+from ..roughness import Roughness
+from ..slopes import Borrowed
 from . import archive, description, integrity
-from .cover import Cover
-from .fits import Fits
-from .roughness import Roughness
-from .slopes import Borrowed
 from .upgrade import upgraded
 
 #: The most data at which a user's code is checked against what it gave before.

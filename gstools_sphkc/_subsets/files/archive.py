@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import file_to_write
-from .._types import PathLike
+from ..._checks import file_to_write
+from ..._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The version that is written. Older ones are upgraded as they are read.

@@ -5,32 +5,32 @@ from typing import Any, NamedTuple
 import gstools as gs
 import numpy as np
 
-from .._blas import one_blas_thread
-from .._data.sample import Sample, Sites
-from .._families.model import ModelFamily
-from .._fitting.optimiser.alternation import fit_in_turns
-from .._fitting.optimiser.penalties import Prior
-from .._fitting.optimiser.problem import Problem
-from .._fitting.optimiser.trust_region import Effort
-from .._fitting.parameters import scalable_variances
-from .._fitting.reml import warn_if_unreliable
-from .._models.adapter import covariance_of
-from .._models.covariance import Covariance
-from .._models.stationary import StepKernelSphere
-from .._models.terms import parameter_values
-from .._progress import progress_bar
-from .._system.batches import Batch, batches
-from .._system.propagation import FROM_AFAR, settled
-from .._types import Floats
-from .cover import Subsets
-from .fits import Fits
-from .large_scale import fit_large_scale
+from ..._blas import one_blas_thread
+from ..._data.sample import Sample, Sites
+from ..._families.model import ModelFamily
+from ..._fitting.optimiser.alternation import fit_in_turns
+from ..._fitting.optimiser.penalties import Prior
+from ..._fitting.optimiser.problem import Problem
+from ..._fitting.optimiser.trust_region import Effort
+from ..._fitting.parameters import scalable_variances
+from ..._fitting.reml import warn_if_unreliable
+from ..._models.adapter import covariance_of
+from ..._models.covariance import Covariance
+from ..._models.stationary import StepKernelSphere
+from ..._models.terms import parameter_values
+from ..._progress import progress_bar
+from ..._system.batches import Batch, batches
+from ..._system.propagation import FROM_AFAR, settled
+from ..._types import Floats
+from ..cover import Subsets
+from ..fits import Fits
+from ..roughness import Roughness, squared_errors
+from ..slopes import Slopes, borrowed
+from ..workers import CAP_SECONDS, Workers
+from .long_range import fit_large_scale
 from .neighbourhood import best_metric
 from .penalised import Part, partners, penalised_fit
 from .pooled import Pooled, pooled_model, pooled_structures
-from .roughness import Roughness, squared_errors
-from .slopes import Slopes, borrowed
-from .workers import CAP_SECONDS, Workers
 
 #: The pooled fit sums so many subsets, which fix its variances to a few percent.
 _POOLED = 24

@@ -9,13 +9,13 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._checks import whole_number
-from .._data.dataset import Dataset
-from .._data.drift import Monomial
-from .._data.power import ShiftedPower
-from .._kernels.step import StepKernel
-from .._models.stationary import StepKernelSphere
-from .._models.terms import assign
+from ..._checks import whole_number
+from ..._data.dataset import Dataset
+from ..._data.drift import Monomial
+from ..._data.power import ShiftedPower
+from ..._kernels.step import StepKernel
+from ..._models.stationary import StepKernelSphere
+from ..._models.terms import assign
 
 USERS = "user-defined"
 _POSITIVE = "len_scale", "rescale", "geo_scale", "anis", "scale", "gain"

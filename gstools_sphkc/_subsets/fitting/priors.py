@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._factors.interface import SCALE, SHARED_NUGGET
-from .._families.interface import ANYWHERE
-from .._families.structures import NestedFamily
-from .._fitting.optimiser.penalties import Prior
-from .._types import Floats
+from ..._factors.interface import SCALE, SHARED_NUGGET
+from ..._families.interface import ANYWHERE
+from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.penalties import Prior
+from ..._types import Floats
 
 
 def pooled_prior(family: NestedFamily, overlap: float) -> Prior:

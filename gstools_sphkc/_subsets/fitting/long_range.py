@@ -5,14 +5,14 @@ from functools import partial
 import gstools as gs
 import numpy as np
 
-from .._data.sample import Sample
-from .._factors.interface import NUGGET, Factor, Parameter, Structure
-from .._factors.place import Place
-from .._factors.time import Time
-from .._families.structures import NestedFamily
-from .._fitting.optimiser.quick import quickly_in_turns
-from .._models.stationary import StepKernelSphere
-from .cover import Cover
+from ..._data.sample import Sample
+from ..._factors.interface import NUGGET, Factor, Parameter, Structure
+from ..._factors.place import Place
+from ..._factors.time import Time
+from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.quick import quickly_in_turns
+from ..._models.stationary import StepKernelSphere
+from ..cover import Cover
 from .penalised import EVIDENCE
 
 

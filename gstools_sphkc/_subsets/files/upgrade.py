@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
+from ..._types import Floats
 from .description import build_model
 from .integrity import require_entry
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import linalg
 
-from .._data.sample import Sample
-from .._geometry.points import Points
-from .._simulation.conditional import conditional_errors
-from .._system.batches import gathered
-from .._system.propagation import FROM_AFAR, settled
-from .._system.validation import leave_out, predict_data
-from .._types import Floats, Indices
-from .fits import Subset
+from ..._data.sample import Sample
+from ..._geometry.points import Points
+from ..._simulation.conditional import conditional_errors
+from ..._system.batches import gathered
+from ..._system.propagation import FROM_AFAR, settled
+from ..._system.validation import leave_out, predict_data
+from ..._types import Floats, Indices
+from ..fits import Subset
 from .knots import KnotErrors, Knots
 
 

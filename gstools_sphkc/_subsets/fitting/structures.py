@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._factors.interface import NUGGET, SCALE, Factor, Parameter, Sampling, Structure
-from .._factors.place import Place
-from .._factors.variable import LEAST_NUGGET
-from .._families.model import ModelFamily
-from .._families.structures import NestedFamily
-from .._fitting.optimiser.starts import Scales
-from .._geometry.points import TIME
-from .._types import Floats
+from ..._factors.interface import NUGGET, SCALE, Factor, Parameter, Sampling, Structure
+from ..._factors.place import Place
+from ..._factors.variable import LEAST_NUGGET
+from ..._families.model import ModelFamily
+from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.starts import Scales
+from ..._geometry.points import TIME
+from ..._types import Floats
 from .penalised import Part
 
 #: Each range is this many times the next. At 3, a range between two of them costs 3% in

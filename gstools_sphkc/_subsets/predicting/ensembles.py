@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.points import Points
-from .._progress import progress_bar
-from .._simulation.ensemble import unconditional_fields
-from .._types import Floats
-from . import local
+from ..._geometry.points import Points
+from ..._progress import progress_bar
+from ..._simulation.ensemble import unconditional_fields
+from ..._types import Floats
+from . import in_cap
 from .knots import Knots
 from .merging import Merger, Mixture, Share
 
@@ -44,13 +44,13 @@ def conditional_fields(
     def mean_task(s: Share) -> tuple[Any, ...]:
         return merger.subset(s), targets[s.ids], design[s.ids], False, exact
 
-    merger.each(local.predict, shares, mean_task, keep)
+    merger.each(in_cap.predict, shares, mean_task, keep)
 
     # No cap has this number, so these streams are independent of the caps' own.
     common = np.random.SeedSequence(seed.entropy, spawn_key=(len(merger.fits.cover),))
-    errors_of: Callable[..., Any] = local.errors
+    errors_of: Callable[..., Any] = in_cap.errors
     if merger.has_knots:
-        errors_of = local.errors_with_knots
+        errors_of = in_cap.errors_with_knots
         knots = Knots.among(targets, design, merger.fits.cover.metric)
         shared_at = _amplitudes(merger, knots, size, common)
     else:

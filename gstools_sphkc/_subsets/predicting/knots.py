@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._geometry.metric import Metric
-from .._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
-from .._geometry.points import Points
-from .._linalg.factor import cholesky
-from .._linalg.routines import whitened_rows
-from .._system.batches import Batch
-from .._types import Floats, Indices
+from ..._geometry.metric import Metric
+from ..._geometry.partition import SAME_PLACE, coarse_to_fine, spacings
+from ..._geometry.points import Points
+from ..._linalg.factor import cholesky
+from ..._linalg.routines import whitened_rows
+from ..._system.batches import Batch
+from ..._types import Floats, Indices
 
 #: A cap has so many knots, from among so many. With more, area errors move by under 2%.
 _OF_A_CAP, _CANDIDATES = 64, 20_000

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.points import Points
-from .._geometry.sphere import unit_vectors
-from .._types import Floats
-from .fits import Fits
+from ..._geometry.points import Points
+from ..._geometry.sphere import unit_vectors
+from ..._types import Floats
+from ..fits import Fits
 
 #: The entries that describe the data. They are checked as a user's data are.
 _OF_THE_DATA = {

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._system.hermite import Terms, higher_orders
-from .._system.validation import rows_by_label
-from .._types import Floats
-from .fits import Subset
+from ..._system.hermite import Terms, higher_orders
+from ..._system.validation import rows_by_label
+from ..._types import Floats
+from ..fits import Subset
 from .merging import Merger, Share
 
 

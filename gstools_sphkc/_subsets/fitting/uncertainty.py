@@ -16,16 +16,16 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.stats import trim_mean
 
-from .._families.interface import Family
-from .._families.nested import Nested
-from .._families.structures import NestedFamily
-from .._fitting.optimiser.objective import Objective, Summand
-from .._fitting.optimiser.penalties import Prior
-from .._fitting.optimiser.trust_region import Optimum
-from .._geometry.points import VARIABLE
-from .._system.equations import KrigingSystem
-from .._threads import side_by_side
-from .._types import Floats
+from ..._families.interface import Family
+from ..._families.nested import Nested
+from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.objective import Objective, Summand
+from ..._fitting.optimiser.penalties import Prior
+from ..._fitting.optimiser.trust_region import Optimum
+from ..._geometry.points import VARIABLE
+from ..._system.equations import KrigingSystem
+from ..._threads import side_by_side
+from ..._types import Floats
 
 #: A smaller share of the variance would move the coverage by less than 0.01. A share
 #: above the second is spread too unevenly over the map for one factor to stand for it.

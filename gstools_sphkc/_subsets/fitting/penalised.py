@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._data.sample import Sample
-from .._families.interface import Family
-from .._fitting.likelihoods.many_fields import likelihood_for
-from .._fitting.optimiser.alternation import Turns, in_turns
-from .._fitting.optimiser.objective import Objective, Summand
-from .._fitting.optimiser.penalties import Prior
-from .._fitting.optimiser.problem import fittable
-from .._fitting.optimiser.search import EXACT_LIMIT
-from .._fitting.optimiser.trust_region import Effort, Optimum
-from .._geometry.partition import place_labels, shuffled, snapped
-from .._models.covariance import Covariance
-from .._types import Floats, Indices
+from ..._data.sample import Sample
+from ..._families.interface import Family
+from ..._fitting.likelihoods.many_fields import likelihood_for
+from ..._fitting.optimiser.alternation import Turns, in_turns
+from ..._fitting.optimiser.objective import Objective, Summand
+from ..._fitting.optimiser.penalties import Prior
+from ..._fitting.optimiser.problem import fittable
+from ..._fitting.optimiser.search import EXACT_LIMIT
+from ..._fitting.optimiser.trust_region import Effort, Optimum
+from ..._geometry.partition import place_labels, shuffled, snapped
+from ..._models.covariance import Covariance
+from ..._types import Floats, Indices
 
 #: The log-likelihood that a choice must gain. By chance, one in twenty gains as much.
 EVIDENCE = 3.0
