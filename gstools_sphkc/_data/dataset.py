@@ -22,7 +22,7 @@ from .observations import Observations
 from .places import Places
 from .power import ShiftedPower
 from .sample import Sample, determined
-from .screening import first_sites
+from .screening import first_pseudo
 from .transform import Transform
 
 #: Of many fields, so many are looked at for skew and gross errors.
@@ -188,7 +188,7 @@ class Dataset:
 
     @cached_property
     def sample_as_given(self) -> Sample:
-        """The data as the linear algebra wants them, but with no sites."""
+        """The data as the linear algebra wants them, but with no pseudo-observations."""
         rows, errors, extra = self.rows, self.rows.errors, self.rows.extra
         if isinstance(self.transform.normalizer, ShiftedPower):
             # Users cannot know its units, so their variances are in those of the data.
@@ -206,12 +206,12 @@ class Dataset:
 
     @cached_property
     def sample(self) -> Sample:
-        """The same with a first guess at the sites, if it needs any."""
+        """The same with a first guess at the pseudo-observations, if it needs any."""
         sample = self.sample_as_given
         if sample.sides is None and not self.robust:
             return sample
-        return sample.with_sites(
-            (rows, first_sites(field, self.robust)) for rows, field in sample.singly()
+        return sample.with_pseudo(
+            (rows, first_pseudo(field, self.robust)) for rows, field in sample.singly()
         )
 
     def log_jacobian(self, restricted: bool) -> float:

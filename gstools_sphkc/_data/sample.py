@@ -12,7 +12,7 @@ from .drift import DriftBasis
 from .repeats import Repeats
 
 
-class Sites(NamedTuple):
+class PseudoObservations(NamedTuple):
     """For each datum, a value with a Gaussian error that tells as much as it does."""
 
     values: Floats
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
     #: What each datum's nugget is divided by.
     weights: Floats | None = None
     #: Only if some data are censored, or may be gross errors.
-    sites: Sites | None = None
+    pseudo: PseudoObservations | None = None
     metric: Metric = Metric()
 
     @property
@@ -65,16 +65,16 @@ class Sample(NamedTuple):
     def take(self, rows: Indices) -> "Sample":
         """Return some of the rows."""
         arrays: list[Any] = [None if a is None else a[rows] for a in self[:-2]]
-        sites = self.sites and Sites(*(a[rows] for a in self.sites))
-        return Sample._make([*arrays, sites, self.metric])
+        pseudo = self.pseudo and PseudoObservations(*(a[rows] for a in self.pseudo))
+        return Sample._make([*arrays, pseudo, self.metric])
 
     @property
     def gaussian(self) -> "Sample":
-        """The sample with its sites standing in for the data."""
-        if self.sites is None:
+        """The sample with its pseudo-observations standing in for the data."""
+        if self.pseudo is None:
             return self
-        extra = (self.sites.extra.T + (0.0 if self.extra is None else self.extra.T)).T
-        return self._replace(values=self.sites.values, extra=extra, sites=None)
+        extra = (self.pseudo.extra.T + (0.0 if self.extra is None else self.extra.T)).T
+        return self._replace(values=self.pseudo.values, extra=extra, pseudo=None)
 
     @property
     def is_censored(self) -> Flags:
@@ -97,7 +97,7 @@ class Sample(NamedTuple):
     def has_one_matrix(self) -> bool:
         """Whether all fields have the same errors, and so one covariance matrix."""
         arrays = self.errors, self.extra
-        return self.sites is None and all(a is None or a.ndim == 1 for a in arrays)
+        return self.pseudo is None and all(a is None or a.ndim == 1 for a in arrays)
 
     def fields(self, which: int | slice | Indices) -> "Sample":
         """Return some of the fields, or a single one, with all rows."""
@@ -105,8 +105,8 @@ class Sample(NamedTuple):
         def pick(array: Floats | None) -> Any:
             return array if array is None or array.ndim == 1 else array[:, which]
 
-        sites = self.sites and Sites(*map(pick, self.sites))
-        rest = *map(pick, self[3:-2]), sites, self.metric
+        pseudo = self.pseudo and PseudoObservations(*map(pick, self.pseudo))
+        rest = *map(pick, self[3:-2]), pseudo, self.metric
         return Sample._make([self.points, pick(self.values), self.design, *rest])
 
     def informative(self) -> "Sample":
@@ -125,13 +125,17 @@ class Sample(NamedTuple):
             rows = np.flatnonzero(~np.isnan(column))
             yield rows, self.fields(index).take(rows)
 
-    def with_sites(self, parts: Iterable[tuple[Indices, Sites | None]]) -> "Sample":
-        """Put together the sites of single fields, each on its rows."""
+    def with_pseudo(
+        self, parts: Iterable[tuple[Indices, PseudoObservations | None]]
+    ) -> "Sample":
+        """Put together the pseudo-observations of single fields, each on its rows."""
         stack = np.zeros((3, *self.columns.shape))
         stack[0], stack[1] = np.nan, np.inf
-        for index, (rows, sites) in enumerate(parts):
-            stack[:, rows, index] = sites
-        return self._replace(sites=Sites(*stack.reshape(3, *self.values.shape)))
+        for index, (rows, pseudo) in enumerate(parts):
+            stack[:, rows, index] = pseudo
+        return self._replace(
+            pseudo=PseudoObservations(*stack.reshape(3, *self.values.shape))
+        )
 
     def nuggets(self, nugget: Floats) -> Floats:
         """Return each datum's part of a model's nugget, or the error in its place."""

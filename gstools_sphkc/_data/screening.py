@@ -8,7 +8,7 @@ import numpy as np
 from .._geometry.partition import SAME_PLACE, nearest_others
 from .._types import Floats, Indices
 from .drift import DriftBasis
-from .sample import Sample, Sites
+from .sample import PseudoObservations, Sample
 
 #: The prior probability of a gross error.
 GROSS_RATE = 0.005
@@ -21,7 +21,7 @@ _MOST_REMOTE = 25.0
 _REWEIGHTINGS = 12
 
 
-def first_sites(data: Sample, robust: bool) -> Sites:
+def first_pseudo(data: Sample, robust: bool) -> PseudoObservations:
     """Set suspects aside, and put censored values a little beyond their bounds."""
     values, is_suspect = data.values, np.zeros(len(data.values), bool)
     if robust and len(values) > _PEERS:
@@ -44,7 +44,9 @@ def first_sites(data: Sample, robust: bool) -> Sites:
     if data.sides is not None:
         values = values + data.sides * spread
         extra = extra + data.sides**2 * spread**2
-    return Sites(values, extra, np.where(is_suspect, 1.0, GROSS_RATE * robust))
+    return PseudoObservations(
+        values, extra, np.where(is_suspect, 1.0, GROSS_RATE * robust)
+    )
 
 
 def without_drift(data: Sample, rows: Indices, partners: Indices) -> Floats:

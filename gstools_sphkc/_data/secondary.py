@@ -16,8 +16,8 @@ from .diagnosis import gross_error
 from .drift import DriftBasis
 from .observations import Observations
 from .places import Places
-from .sample import Sample, Sites
-from .screening import first_sites
+from .sample import PseudoObservations, Sample
+from .screening import first_pseudo
 from .transform import Transform
 
 #: The data of each, or None if it has no value.
@@ -119,13 +119,13 @@ def _fault(primary: Dataset, data: Dataset) -> str:
     return "is far from all the primary data (are its positions right?)" * bool(is_far)
 
 
-def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> Sample:
-    """Return one sample of all variables, with or without a first guess at any sites.
+def stacked(primary: Dataset, secondaries: Sequence[Any], with_pseudo: bool) -> Sample:
+    """Return one sample of all variables, with or without any pseudo-observations.
 
     Secondaries are scaled to the primary's spread. The design has their constants, then
     the primary's columns, and then their other drifts.
     """
-    first = primary.sample if with_sites else primary.sample_as_given
+    first = primary.sample if with_pseudo else primary.sample_as_given
     if not secondaries:
         return first
     others = [_dataset(primary, rows).sample_as_given for rows in secondaries]
@@ -149,10 +149,10 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> S
     extra, weights = first.extra, first.weights
     if first.errors is not None:
         extra, weights = first.noise(first.errors), np.full(count, np.inf)
-    sites = None
-    if first.sites:
-        each = [first.sites, *(first_sites(s, primary.robust) for s in others)]
-        sites = Sites(*np.concatenate(each, axis=1))
+    pseudo = None
+    if first.pseudo:
+        each = [first.pseudo, *(first_pseudo(s, primary.robust) for s in others)]
+        pseudo = PseudoObservations(*np.concatenate(each, axis=1))
     metric = max(every, key=lambda s: (len(s.metric.axes), s is first)).metric
     return Sample(
         points,
@@ -162,7 +162,7 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_sites: bool) -> S
         padded(extra),
         padded(first.sides),
         padded(weights, 1.0),
-        sites,
+        pseudo,
         metric.extended(points),
     )
 

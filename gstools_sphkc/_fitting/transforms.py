@@ -13,7 +13,7 @@ from scipy import sparse
 from .._blas import one_blas_thread
 from .._data.dataset import Dataset
 from .._data.power import ShiftedPower
-from .._data.sample import Sample, Sites
+from .._data.sample import PseudoObservations, Sample
 from .._geometry.partition import nearest_others, tiles
 from .._models.adapter import covariance_of
 from .._models.terms import parameter_values
@@ -54,7 +54,7 @@ def with_transform(
     offsets = -transform.offsets(data.rows.pos)[0][places]
     values = sample.values - offsets
     is_sound = (
-        np.ones(values.size, bool) if sample.sites is None else sample.sites.gross < 0.5
+        np.ones(values.size, bool) if sample.pseudo is None else sample.pseudo.gross < 0.5
     )
     is_free = is_sound & ~sample.is_censored
     if is_free.sum() < _LEAST or np.ptp(values[is_free]) == 0:
@@ -101,8 +101,8 @@ def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
         return array if array is None else array[(places, fields)[: array.ndim]]
 
     values, *rest = map(pick, (data.values, *data[3:-2]))
-    sites = data.sites and Sites(*map(pick, data.sites))
-    joined = [data.points[places], values, data.design[places], *rest, sites]
+    pseudo = data.pseudo and PseudoObservations(*map(pick, data.pseudo))
+    joined = [data.points[places], values, data.design[places], *rest, pseudo]
     return Sample._make([*joined, data.metric]), places, fields
 
 
@@ -138,9 +138,9 @@ def _fitted(
 def _model_patch(
     model: gs.CovModel, data: Sample, values: Floats, offsets: Floats
 ) -> Patch:
-    """Leave out gross errors, and let censored sites keep their distance from a bound."""
-    if data.sites:
-        rows = np.flatnonzero(data.sites.gross < 0.5)
+    """Leave out gross errors. A censored value's stand-in keeps its gap to the bound."""
+    if data.pseudo:
+        rows = np.flatnonzero(data.pseudo.gross < 0.5)
         data, values, offsets = data.take(rows), values[rows], offsets[rows]
     is_free = 1.0 * ~data.is_censored
     offsets = offsets + (1 - is_free) * (data.gaussian.values - data.values)

@@ -170,7 +170,11 @@ class SparseKrige(SphereKrige):
         elif sample.has_one_matrix:
             system = KrigingSystem(covariance, sample, self.progress)
             system.warn_of_doubts()
-        self._sites, self._sample, self._latent = result.sample.sites, sample, data.latent
+        self._sites, self._sample, self._latent = (
+            result.sample.pseudo,
+            sample,
+            data.latent,
+        )
         self._system: KrigingSystem | None = system
         self._frozen, self._key = model, key
         # A copy's functions of place are other objects, so its fingerprint may differ.

@@ -23,7 +23,7 @@ _OVERLAP = 1.1
 #: The most of a subset that may lie inside its cap. The rest is its surroundings.
 _INSIDE = 0.7
 #: So many evenly spread data show the longest scales, at the cost of one more subset.
-_SPREAD = 300
+_EVEN = 300
 #: A subset has at least so many uncensored values of a field, or its mean is anywhere.
 _ANCHORS = 3
 #: Beside other variables, the primary has this share of a subset. With more, a subset
@@ -100,7 +100,7 @@ class Subsets(NamedTuple):
 
     cover: Cover
     members: list[Indices]
-    spread: Indices
+    even: Indices
 
     @classmethod
     def of(cls, data: Sample, size: int) -> "Subsets":
@@ -112,13 +112,13 @@ class Subsets(NamedTuple):
         others = [data.rows_of(k) for k in range(1, data.variables)]
         count = int(_PRIMARY * size) if others else size
         chooser = Chooser(points[own], count)
-        spread = np.sort(chooser.order[: _SPREAD // data.variables])
+        even = np.sort(chooser.order[: _EVEN // data.variables])
         centres = np.vstack([cover.centres, np.append(_POLE, 0 * data.metric.lengths)])
-        primary = _anchored([*chooser.members_of(cover), spread], centres, data.take(own))
+        primary = _anchored([*chooser.members_of(cover), even], centres, data.take(own))
         members = primary
         for rows in others:
             chooser = Chooser(points[rows], (size - count) // len(others))
-            chosen = [*chooser.members_of(cover), chooser.order[: _SPREAD // 6]]
+            chosen = [*chooser.members_of(cover), chooser.order[: _EVEN // 6]]
             # Without the datum nearest to each primary one, nothing would relate the two.
             partners = chooser.nearest(points[own])
             members = [
@@ -129,8 +129,8 @@ class Subsets(NamedTuple):
 
     def of_primary(self, count: int) -> "Subsets":
         """Return the same with only the first ``count`` data, the primary variable's."""
-        *members, spread = (rows[rows < count] for rows in [*self.members, self.spread])
-        return Subsets(self.cover, members, spread)
+        *members, even = (rows[rows < count] for rows in [*self.members, self.even])
+        return Subsets(self.cover, members, even)
 
 
 def _anchored(members: list[Indices], centres: Floats, data: Sample) -> list[Indices]:
@@ -175,11 +175,9 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
         centre = np.hstack([centre, others])
         distance, near = tree.query(centre, k=most + 1)
         # No halving can part the data at one place.
-        spread = np.ptp(points[near], axis=1).max(axis=1)
+        width = np.ptp(points[near], axis=1).max(axis=1)
         crowded = (
-            (distance[:, -1] < radius)
-            & (radius > 1e-7)
-            & ((spread > 0) | (radius > 1e-3))
+            (distance[:, -1] < radius) & (radius > 1e-7) & ((width > 0) | (radius > 1e-3))
         )
         centres.append(centre[~crowded])
         radii.append(radius[~crowded])

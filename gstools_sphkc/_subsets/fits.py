@@ -8,7 +8,7 @@ import gstools as gs
 import numpy as np
 
 from .._data.drift import DriftPrior
-from .._data.sample import Sample, Sites
+from .._data.sample import PseudoObservations, Sample
 from .._families.interface import Family
 from .._families.nested import Nested
 from .._models.adapter import sum_of
@@ -59,7 +59,7 @@ class Fits(NamedTuple):
     draws: Floats | None = None
     borrowed: Borrowed | None = None
     #: For each subset, if some data are censored or may be gross errors.
-    sites: list[Sites] | None = None
+    pseudo: list[PseudoObservations] | None = None
     roughness: Roughness | None = None
     #: Whether caps share their errors through knots. With a given model they do not.
     has_knots: bool = False
@@ -91,14 +91,14 @@ class Fits(NamedTuple):
             members=self.members * count,
             rows=np.concatenate(self.draws),
             borrowed=self.borrowed and Borrowed(*map(repeated, self.borrowed)),
-            sites=self.sites and self.sites * count,
+            pseudo=self.pseudo and self.pseudo * count,
         )
 
     def subset(self, cap: int, data: Sample, rows: Indices | None = None) -> Subset:
         """Return all that one cap kriges with: by default, from its members."""
         sample = data.take(self.members[cap] if rows is None else rows)
-        if self.sites and rows is None:
-            sample = sample._replace(sites=self.sites[cap]).gaussian
+        if self.pseudo and rows is None:
+            sample = sample._replace(pseudo=self.pseudo[cap]).gaussian
         own, *shared = self.family.terms(self.rows[cap], self.cover.places[cap])
         if isinstance(own, Nested) and len(self.rows) > 1:
             # The error of interpolation is lost in that of merging.
@@ -110,8 +110,10 @@ class Fits(NamedTuple):
         borrowed = self.borrowed
         if borrowed and borrowed.values.ndim > 2:
             borrowed = borrowed._replace(values=borrowed.values[..., which])
-        sites = self.sites and [Sites(*(a[:, which] for a in own)) for own in self.sites]
-        return self._replace(borrowed=borrowed, sites=sites)
+        pseudo = self.pseudo and [
+            PseudoObservations(*(a[:, which] for a in own)) for own in self.pseudo
+        ]
+        return self._replace(borrowed=borrowed, pseudo=pseudo)
 
     def of_rows(self, kept: Flags) -> "Fits":
         """Return the same for data of which only some rows are kept."""
@@ -119,8 +121,8 @@ class Fits(NamedTuple):
         members: list[Indices] = [
             numbers[rows[stay]] for rows, stay in zip(self.members, own, strict=True)
         ]
-        sites = self.sites and [
-            Sites(*(a[stay] for a in part))
-            for part, stay in zip(self.sites, own, strict=True)
+        pseudo = self.pseudo and [
+            PseudoObservations(*(a[stay] for a in part))
+            for part, stay in zip(self.pseudo, own, strict=True)
         ]
-        return self._replace(members=members, sites=sites)
+        return self._replace(members=members, pseudo=pseudo)

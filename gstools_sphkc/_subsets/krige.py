@@ -53,7 +53,7 @@ from .cover import Subsets
 from .files import storage
 from .files.storage import Saved
 from .fits import Fits
-from .fitting.long_range import fit_large_scale, least_long_range
+from .fitting.long_range import fit_long_range, least_long_range
 from .fitting.steps import Settings, fit_subsets, is_plain
 from .predicting.ensembles import conditional_fields
 from .predicting.higher_orders import higher_orders_in_caps
@@ -226,7 +226,7 @@ class SubsetKrige(SphereKrige):
                 "first, and pass it as ext_drift"
             )
         used = usable_secondaries(data, self._secondaries)
-        sample = self._stacked(data, used, with_sites=True)
+        sample = self._stacked(data, used, with_pseudo=True)
         fits = fit_subsets(template, fixed, data.sample, sample, self._fit_settings)
         DriftBasis(data.design).warn_if_dependent()
         if _has_one_term(fits):
@@ -237,8 +237,8 @@ class SubsetKrige(SphereKrige):
             warn_if_uncorrelated(longest, data.rows.points)
         return fits._replace(secondaries=used)
 
-    def _stacked(self, data: Dataset, used: Sequence[int], with_sites: bool) -> Sample:
-        return stacked(data, [self._secondaries[k] for k in used], with_sites)
+    def _stacked(self, data: Dataset, used: Sequence[int], with_pseudo: bool) -> Sample:
+        return stacked(data, [self._secondaries[k] for k in used], with_pseudo)
 
     @property
     def _workers(self) -> Workers:
@@ -252,17 +252,17 @@ class SubsetKrige(SphereKrige):
 
     @property
     def _current_fits(self) -> Fits:
-        # Sites stand in for the latent values, and secondaries are scaled to them, so
-        # neither follows a new transform.
+        # Pseudo-observations and the scale of secondaries are both in the units of the
+        # latent values, so a new transform calls for a new fit.
         is_same = np.array_equal(self._data.latent, self._latent, equal_nan=True)
-        if (self._fits.sites or self._fits.secondaries) and not is_same:
+        if (self._fits.pseudo or self._fits.secondaries) and not is_same:
             self._condition()
         return self._fits
 
     @property
     def _merger(self) -> Merger:
         fits = self._current_fits
-        sample = self._stacked(self._data, fits.secondaries, with_sites=False)
+        sample = self._stacked(self._data, fits.secondaries, with_pseudo=False)
         return Merger(fits.for_merging(), sample, self.exact, self._workers)
 
     def _settings(self) -> dict[str, Any]:
@@ -278,8 +278,8 @@ class SubsetKrige(SphereKrige):
             return fits
         if self._single is None:
             data = self._data
-            spread = Subsets.of(data.sample, self._subset_size).spread
-            subsets = Subsets(fits.cover, fits.members, spread)
+            even = Subsets.of(data.sample, self._subset_size).even
+            subsets = Subsets(fits.cover, fits.members, even)
             subsets = subsets.of_primary(len(data.sample.points))
             settings = self._fit_settings._replace(large_scale=False)
             samples = data.sample, data.sample
@@ -385,8 +385,8 @@ class SubsetKrige(SphereKrige):
         term = max(self._scales(fits.family)[0], key=lambda t: t.var, default=None)
         # There are long structures whether or not the data call for them.
         sample = self._data.sample
-        spread = sample.take(Subsets.of(sample, self._subset_size).spread)
-        is_shown = term and fit_large_scale(spread, fits.cover, fits.template)
+        even = sample.take(Subsets.of(sample, self._subset_size).even)
+        is_shown = term and fit_long_range(even, fits.cover, fits.template)
         return copied(term) if is_shown else None
 
     def _scales(self, family: NestedFamily) -> list[list[gs.CovModel]]:
@@ -431,10 +431,10 @@ class SubsetKrige(SphereKrige):
         """Return None, as GSTools does for a mean that varies; use ``only_mean=True``."""
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
-        # Subsets that are chosen anew start from the first sites.
+        # Subsets that are chosen anew need a first guess at any pseudo-observations.
         merger = self._merger
         if groups is not None:
-            sample = self._stacked(self._data, merger.fits.secondaries, with_sites=True)
+            sample = self._stacked(self._data, merger.fits.secondaries, with_pseudo=True)
             merger = replace(merger, data=sample)
         return merger.leave_out(groups, self._subset_size)
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 import gstools_sphkc as sk
 from gstools_sphkc import _threads
 from gstools_sphkc._subsets import workers
-from gstools_sphkc._subsets.fitting import steps
+from gstools_sphkc._subsets.fitting import local
 
 
 def assert_same(found, expected):
@@ -36,7 +36,7 @@ def test_processes_give_the_serial_result(krige):
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
-    seen, fit, before = set(), steps.penalised_fit, threadpool_info()
+    seen, fit, before = set(), local.penalised_fit, threadpool_info()
 
     def spy(family, parts, *rest):
         blas = {
@@ -47,7 +47,7 @@ def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
         seen.add((len(parts[0].data.points), _threads.thread_count(), *blas))
         return fit(family, parts, *rest)
 
-    monkeypatch.setattr(steps, "penalised_fit", spy)
+    monkeypatch.setattr(local, "penalised_fit", spy)
     with joblib.parallel_config("threading", n_jobs=2):
         fitted()
     assert seen == {(100, 1, 1)}

@@ -8,7 +8,7 @@ from truth import covariances, draw, uniform
 
 import gstools_sphkc as sk
 from gstools_sphkc._data.screening import GROSS_RATE
-from gstools_sphkc._system.site_updates import GROSS_WIDTH
+from gstools_sphkc._system.pseudo_updates import GROSS_WIDTH
 
 MODEL = sk.StepKernelSphere(len_scale=1.2, nugget=0.1)
 POS, TARGETS = np.array(uniform(14)) / 5, np.array(uniform(6, 1)) / 5

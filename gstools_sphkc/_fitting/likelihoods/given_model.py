@@ -25,12 +25,12 @@ _SINGULAR = "the covariance matrix is singular; give the model a nugget"
 def settled_by(
     method: str, data: Sample, model: gs.CovModel | Covariance, patience: Patience = FULLY
 ) -> Settled:
-    """Settle any sites at a cost like that of the "exact" or "vecchia" likelihood."""
-    if data.sites and data.values.ndim > 1:
+    """Bring any pseudo-observations to rest, by the "exact" or the "vecchia" method."""
+    if data.pseudo and data.values.ndim > 1:
         return each_settled(
             data, lambda field: settled_by(method, field, model, patience)
         )
-    predict = locally(model, data) if data.sites and method != "exact" else None
+    predict = locally(model, data) if data.pseudo and method != "exact" else None
     try:
         return settled(data, covariance_of(model), patience, predict)
     except np.linalg.LinAlgError:

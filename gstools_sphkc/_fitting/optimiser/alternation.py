@@ -1,6 +1,7 @@
-"""Fitting a covariance and the sites of censored or suspect data, in turn.
+"""Fitting a covariance, and pseudo-observations for censored or suspect data, in turn.
 
-Where the sites are at rest, their Gaussian likelihood has the gradient of the data's.
+Once the pseudo-observations have stopped changing, their Gaussian likelihood has the same
+gradient as that of the real data.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,7 +30,7 @@ class Turns(NamedTuple):
     #: The last turn is one in which less than this share of the data changes weight.
     at_rest: float = 0.03
     patience: Patience = ROUGHLY
-    #: The likelihood whose cost the sites' updates should match.
+    #: Whether pseudo-observations are updated by the "exact" or the "vecchia" method.
     method: str = "exact"
 
 
@@ -39,9 +40,10 @@ def in_turns(
     turns: Turns = Turns(),  # noqa: B008
     guesses: Sequence[Covariance] = (),
 ) -> list[Sample]:
-    """Call ``fit``, and suit any sites to the covariances it returns, until they rest.
+    """Call ``fit`` and update any pseudo-observations in turn, until they rest.
 
-    ``guesses`` at those covariances give better first sites.
+    ``fit`` returns a covariance for each sample. Any ``guesses`` at those covariances are
+    used for one update before the first fit.
     """
     # Each turn starts from the same suspects, or a poor first fit would choose them.
     first = samples
@@ -53,7 +55,7 @@ def in_turns(
 
         return side_by_side(one, range(len(first)))
 
-    if first[0].sites is None:
+    if first[0].pseudo is None:
         fit(samples)
         return samples
     if guesses:
@@ -85,12 +87,12 @@ def fit_in_turns(
     """Return the most likely model. With Gaussian data, that takes one search."""
     data = data.informative()
     estimates = [search(Problem(model, fixed, data, restricted, advance), method)]
-    if data.sites is None:
+    if data.pseudo is None:
         return estimates[0]
 
     def fit(samples: list[Sample]) -> list[Covariance]:
         problem = Problem(model, fixed, samples[0], restricted, advance)
-        # The first sites were a guess, so the third turn searches afresh.
+        # The first search saw only guessed pseudo-observations, so the third starts anew.
         is_afresh = len(estimates) == 3
         estimates.append(
             search(problem, method) if is_afresh else resumed(problem, estimates[-1])

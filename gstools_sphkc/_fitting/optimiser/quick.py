@@ -51,7 +51,7 @@ def quickly_in_turns(
     data: Sample,
     start: dict[str, float] | None = None,
 ) -> tuple[Estimate, Sample]:
-    """Return a quick fit, and the data with any sites to suit it."""
+    """Return a quick fit, and the data with any pseudo-observations to suit it."""
     estimates: list[Estimate] = []
 
     def fit(samples: list[Sample]) -> list[Covariance]:

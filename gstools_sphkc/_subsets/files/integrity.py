@@ -56,8 +56,8 @@ def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
     require_entry(variables - 1 == len(listed["used"]) <= listed["count"], "secondaries")
 
 
-def _check_sites(sites: Floats, has_gaps: bool) -> None:
-    values, extra, gross = sites
+def _check_sites(pseudo: Floats, has_gaps: bool) -> None:
+    values, extra, gross = pseudo
     is_gap = has_gaps & np.isnan(values) & (extra == np.inf)
     is_site = np.isfinite(values) & np.isfinite(extra) & (extra >= 0)
     require_entry(

@@ -10,7 +10,7 @@ from ..._data.dataset import Dataset
 from ..._data.drift import DriftBasis
 from ..._data.observations import NuggetWeights, Observations
 from ..._data.places import Places
-from ..._data.sample import Sites
+from ..._data.sample import PseudoObservations
 from ..._data.secondary import Secondaries
 from ..._data.times import Times
 from ..._factors.interface import Factor
@@ -77,7 +77,7 @@ def save(path: PathLike, saved: Saved) -> None:
         "nugget_weights": rows.weights,
         "codes": rows.codes,
         **{k: limits for k, limits in rows.bounds._asdict().items() if np.ndim(limits)},
-        "pseudo_observations": fits.sites and np.concatenate(fits.sites, axis=1),
+        "pseudo_observations": fits.pseudo and np.concatenate(fits.pseudo, axis=1),
         "centres": fits.cover.centres,
         "radii": fits.cover.radii,
         "members": np.concatenate(fits.members),
@@ -194,10 +194,10 @@ def _fits(
     """Return the fits of a model to the data at some points."""
     metric = Metric(tuple(Axis(**axis) for axis in header["metric"]))
     cuts = np.cumsum(arrays["sizes"], dtype=np.int64)[:-1]
-    sites = borrowed = roughness = None
+    pseudo = borrowed = roughness = None
     if (stacked := arrays.get("pseudo_observations")) is not None:
         stacked = stacked.reshape(3, arrays["members"].size, *stacked.shape[2:])
-        sites = [Sites(*part) for part in np.split(stacked, cuts, axis=1)]
+        pseudo = [PseudoObservations(*part) for part in np.split(stacked, cuts, axis=1)]
     if "borrowed_rows" in arrays:
         borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
     if "squared_errors" in arrays:
@@ -214,7 +214,7 @@ def _fits(
         arrays["rows"],
         arrays.get("drawn_rows"),
         borrowed,
-        sites,
+        pseudo,
         roughness,
         bool(header["has_knots"]),
         tuple(header["secondaries"]["used"]),

@@ -24,9 +24,7 @@ def least_long_range(cover: Cover) -> float:
     return min(4 * float(np.median(cover.radii)), 2.5)
 
 
-def fit_large_scale(
-    spread: Sample, cover: Cover, like: gs.CovModel
-) -> NestedFamily | None:
+def fit_long_range(even: Sample, cover: Cover, like: gs.CovModel) -> NestedFamily | None:
     """Return the longer term of a sum of two, if evenly spread data show one.
 
     Fitted alone, it would also have to explain the short scales, and come out too short.
@@ -38,9 +36,9 @@ def fit_large_scale(
     long = kind(len_scale=least)
     long.set_arg_bounds(len_scale=(least, 2 * np.pi, "cc"))
     try:
-        without, spread = quickly_in_turns(short, {"mu", "nu"}, spread)
+        without, even = quickly_in_turns(short, {"mu", "nu"}, even)
         shapes = {"mu_0", "nu_0", "mu_1", "nu_1"}
-        found = quickly_in_turns(long + short, shapes, spread.gaussian)[0]
+        found = quickly_in_turns(long + short, shapes, even.gaussian)[0]
     except (ValueError, ArithmeticError):
         # These data are constant, or too few; the subsets' fits will say more.
         return None

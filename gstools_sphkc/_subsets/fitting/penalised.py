@@ -26,7 +26,7 @@ EVIDENCE = 3.0
 _QUICK = 200
 
 
-class Part(NamedTuple):
+class SubsetData(NamedTuple):
     """A subset's data, and the centre of its cap."""
 
     centre: Floats
@@ -34,11 +34,11 @@ class Part(NamedTuple):
 
 
 def objective_of(
-    family: Family, parts: Sequence[Part], prior: Prior, share: float = 1.0
+    family: Family, subsets: Sequence[SubsetData], prior: Prior, share: float = 1.0
 ) -> Objective:
     """Sum over a ``share`` of each subset. One that has too few values is left out."""
     summands = []
-    for centre, data in parts:
+    for centre, data in subsets:
         with contextlib.suppress(ValueError):
             data = _thinned(data, share)
             # Only the primary's nugget can be fixed.
@@ -51,9 +51,9 @@ def objective_of(
     return Objective(family, summands, prior, is_rough=True)
 
 
-def overlap(parts: Sequence[Part]) -> float:
+def overlap(subsets: Sequence[SubsetData]) -> float:
     """Return the mean number of the subsets that hold a primary datum, if any does."""
-    own = [data.points[data.is_primary].table for _, data in parts]
+    own = [data.points[data.is_primary].table for _, data in subsets]
     *each, together = (place_labels(table)[0].size for table in [*own, np.vstack(own)])
     return sum(each) / together
 
@@ -86,27 +86,29 @@ def _thinned(data: Sample, share: float) -> Sample:
 
 def penalised_fit(
     family: Family,
-    parts: Sequence[Part],
+    subsets: Sequence[SubsetData],
     prior: Prior,
     effort: Effort,
     start: Floats,
     share: float = 1.0,
-) -> tuple[Optimum | None, list[Part]]:
-    """Return the best parameters, if any are valid, and the data with sites to suit."""
+) -> tuple[Optimum | None, list[SubsetData]]:
+    """Return the optimum, if there is one, and subsets with pseudo-observations at it."""
     optimum: Optimum | None = None
-    centres, samples = map(list, zip(*parts, strict=True))
+    centres, samples = map(list, zip(*subsets, strict=True))
 
     def covariances(x: Floats) -> list[Covariance]:
         return [family.covariance(family.row(x), c).approximate() for c in centres]
 
     def fit(samples: list[Sample]) -> list[Covariance]:
         nonlocal optimum
-        objective = objective_of(family, list(map(Part, centres, samples)), prior, share)
+        objective = objective_of(
+            family, list(map(SubsetData, centres, samples)), prior, share
+        )
         x, here = (optimum.x, None) if optimum else objective.rescaled(start, True)
         optimum = objective.maximise(x, effort, here) or optimum
-        return covariances(optimum.x if optimum else x) if samples[0].sites else []
+        return covariances(optimum.x if optimum else x) if samples[0].pseudo else []
 
     # Censored values need a covariance before they can say anything of one.
     guesses = covariances(start) if samples[0].sides is not None else []
     samples = in_turns(fit, samples, Turns(least=1), guesses)
-    return optimum, list(map(Part, centres, samples))
+    return optimum, list(map(SubsetData, centres, samples))

@@ -25,7 +25,7 @@ from ..._fitting.parameters import undetermined
 from ..._models.terms import parameter_values
 from ..._threads import side_by_side
 from ..._types import Floats
-from .penalised import EVIDENCE, Part, objective_of, overlap, penalised_fit
+from .penalised import EVIDENCE, SubsetData, objective_of, overlap, penalised_fit
 from .priors import local_prior, pooled_prior
 from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of
 from .uncertainty import Uncertainty, uncertainty_of
@@ -54,16 +54,18 @@ class Pooled(NamedTuple):
     uncertainty: Uncertainty = Uncertainty()
 
 
-def pooled_structures(parts: list[Part], alone: list[Part], user: ModelFamily) -> Pooled:
+def pooled_structures(
+    subsets: list[SubsetData], alone: list[SubsetData], user: ModelFamily
+) -> Pooled:
     """Choose the kernel and the ranges on a few subsets, and fit the structures to all.
 
     The last subset is spread over all the data. ``alone`` are the same subsets without
     any secondary variables.
     """
-    model, sampling = user.template, sampling_of(parts, user)
+    model, sampling = user.template, sampling_of(subsets, user)
     longest, shortest = range_limits(sampling)
-    step = -(-len(parts) // _COMPARED)
-    few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (parts, alone))
+    step = -(-len(subsets) // _COMPARED)
+    few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (subsets, alone))
     tried: list[tuple[NestedFamily, Optimum]] = []
 
     def fit(place: Place, offset: float = 0.0) -> tuple[NestedFamily, Optimum | None]:
@@ -89,24 +91,26 @@ def pooled_structures(parts: list[Part], alone: list[Part], user: ModelFamily) -
             one = _searched(model, user.fixed, few_alone, None, True)
             offset = np.log(longest / one._shape[1]) / np.log(RATIO) % 1
             family, first = best_with([fit(Place.like(one), offset)])
-    optimum, parts = _fitted(family, parts, first.x)
-    return _with_local_prior(family, optimum or first, parts)
+    optimum, subsets = _fitted(family, subsets, first.x)
+    return _with_local_prior(family, optimum or first, subsets)
 
 
-def _with_local_prior(family: NestedFamily, pooled: Optimum, parts: list[Part]) -> Pooled:
+def _with_local_prior(
+    family: NestedFamily, pooled: Optimum, subsets: list[SubsetData]
+) -> Pooled:
     """Say how far subsets may move from the pooled fit, and what they leave unknown."""
-    whole = objective_of(family, parts, pooled_prior(family, overlap(parts)))
+    whole = objective_of(family, subsets, pooled_prior(family, overlap(subsets)))
     # With one subset, the pooled parameters are already its own.
-    spread = local_prior(family, pooled.x) * (1.0 if parts[1:] else 1e-9)
+    scatter = local_prior(family, pooled.x) * (1.0 if subsets[1:] else 1e-9)
     # Anisotropy of 1 is a ratio of 7 between ranges. More would fold far data into a cap.
     wider = NestedFamily(family.structures, family.geo_scale, Parameter(0, -1, 1))
     x = np.append(pooled.x, [0.0, 0.0])
-    typical = objective_of(wider, parts[:-1] or parts, Prior(x, 0 * x))
+    typical = objective_of(wider, subsets[:-1] or subsets, Prior(x, 0 * x))
     evaluations = [terms.evaluate(False) for terms in typical.terms(x)]
 
     def log_probability(deviation: float) -> float:
         """Integrate over each subset's parameters by Laplace, and charge as AIC does."""
-        covariance, total = linalg.block_diag(spread, deviation**2 * np.eye(2)), 0.0
+        covariance, total = linalg.block_diag(scatter, deviation**2 * np.eye(2)), 0.0
         for each in evaluations:
             growth = np.eye(x.size) + each.information @ covariance
             total += each.gradient @ covariance @ np.linalg.solve(growth, each.gradient)
@@ -114,36 +118,36 @@ def _with_local_prior(family: NestedFamily, pooled: Optimum, parts: list[Part]) 
         return total / 2 - (deviation > 0)
 
     if deviation := max(_ANISOTROPIES, key=log_probability):
-        family, spread = wider, linalg.block_diag(spread, deviation**2 * np.eye(2))
-    prior = Prior.of(x[: len(spread)], spread)
+        family, scatter = wider, linalg.block_diag(scatter, deviation**2 * np.eye(2))
+    prior = Prior.of(x[: len(scatter)], scatter)
     if not evaluations:
         return Pooled(family, prior)
     information = np.mean([each.information for each in evaluations], axis=0)
     typical = replace(typical, family=family, penalty=prior)
-    setting = typical, information[: len(spread), : len(spread)], overlap(parts)
+    setting = typical, information[: len(scatter), : len(scatter)], overlap(subsets)
     return Pooled(family, prior, uncertainty_of(whole, pooled, *setting))
 
 
 def pooled_model(
-    parts: list[Part], user: ModelFamily, long_range: NestedFamily | None
+    subsets: list[SubsetData], user: ModelFamily, long_range: NestedFamily | None
 ) -> Pooled:
     """Search in a typical subset, and go on from there with all but the last part."""
-    spacing = min(1.0, *(Scales(data.points, data.metric).spacing for _, data in parts))
+    spacing = min(1.0, *(Scales(data.points, data.metric).spacing for _, data in subsets))
     setting = user.template, user.fixed, user.unit, (spacing, spacing), user.lags
-    has_errors = parts[0].data.errors is not None
+    has_errors = subsets[0].data.errors is not None
     family = ModelFamily(*setting, has_errors, long_range=long_range)
-    start = _searched(user.template, user.fixed, parts, long_range)
+    start = _searched(user.template, user.fixed, subsets, long_range)
     # Each parameter may differ by a factor of e, and all variances by one more.
-    spread = np.eye(len(family.free)) + np.outer(family.is_variance, family.is_variance)
-    prior = Prior.of(family.position_of(parameter_values(start)), spread)
-    optimum = penalised_fit(family, parts[:-1], prior, _EFFORT, prior.mean)[0]
+    scatter = np.eye(len(family.free)) + np.outer(family.is_variance, family.is_variance)
+    prior = Prior.of(family.position_of(parameter_values(start)), scatter)
+    optimum = penalised_fit(family, subsets[:-1], prior, _EFFORT, prior.mean)[0]
     return Pooled(family, Prior(optimum.x if optimum else prior.mean, prior.precision))
 
 
 def _searched(
     model: gs.CovModel,
     fixed: set[str],
-    parts: list[Part],
+    subsets: list[SubsetData],
     long_range: NestedFamily | None,
     roughly_first: bool = False,
 ) -> gs.CovModel:
@@ -152,27 +156,27 @@ def _searched(
     if is_rough := roughly_first and not rough.kernel and rough.steps > _ROUGH_STEPS:
         rough.steps = _ROUGH_STEPS
 
-    def fit(part: Part) -> gs.CovModel:
-        found = search(Problem(rough, fixed, part.data, long_range=long_range))
+    def fit(subset: SubsetData) -> gs.CovModel:
+        found = search(Problem(rough, fixed, subset.data, long_range=long_range))
         if is_rough:
             found = resumed(
-                Problem(model, fixed, part.data, long_range=long_range), found
+                Problem(model, fixed, subset.data, long_range=long_range), found
             )
         return found.model
 
-    for part in parts[(len(parts) - 1) // 2 : -1]:
+    for subset in subsets[(len(subsets) - 1) // 2 : -1]:
         with contextlib.suppress(ValueError):
-            if undetermined(model, part.data.points) <= fixed:
-                return fit(part)
-    return fit(parts[-1])
+            if undetermined(model, subset.data.points) <= fixed:
+                return fit(subset)
+    return fit(subsets[-1])
 
 
 def _fitted(
-    family: NestedFamily, parts: list[Part], start: Floats | None = None
-) -> tuple[Optimum | None, list[Part]]:
-    prior = pooled_prior(family, overlap(parts))
+    family: NestedFamily, subsets: list[SubsetData], start: Floats | None = None
+) -> tuple[Optimum | None, list[SubsetData]]:
+    prior = pooled_prior(family, overlap(subsets))
     start = prior.mean if start is None else start
-    return penalised_fit(family, parts, prior, _EFFORT, start)
+    return penalised_fit(family, subsets, prior, _EFFORT, start)
 
 
 def _has_one_scale(family: NestedFamily, optimum: Optimum) -> bool:

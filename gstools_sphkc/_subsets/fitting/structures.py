@@ -13,14 +13,14 @@ from ..._families.structures import NestedFamily
 from ..._fitting.optimiser.starts import Scales
 from ..._geometry.points import TIME
 from ..._types import Floats
-from .penalised import Part
+from .penalised import SubsetData
 
 #: Each range is this many times the next. At 3, a range between two of them costs 3% in
 #: CRPS, and at 2 it costs 1%.
 RATIO = 2.0
 
 
-def sampling_of(parts: list[Part], user: ModelFamily) -> Sampling:
+def sampling_of(subsets: list[SubsetData], user: ModelFamily) -> Sampling:
     """Return what factors are told of some subsets, and of the ``user``'s choices."""
     model, is_fixed = user.template, "nugget" in user.fixed
     limits = {
@@ -29,8 +29,8 @@ def sampling_of(parts: list[Part], user: ModelFamily) -> Sampling:
     if model.temporal:
         fixed = (model.time_scale,) * 2
         limits[TIME] = next(((p.low, p.high) for p in user.times), fixed)
-    points = [part.data.points for part in parts]
-    return Sampling(points, parts[-1].data.metric, user.unit, limits)
+    points = [subset.data.points for subset in subsets]
+    return Sampling(points, subsets[-1].data.metric, user.unit, limits)
 
 
 def range_limits(sampling: Sampling) -> tuple[float, float]:

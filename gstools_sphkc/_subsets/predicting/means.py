@@ -55,7 +55,7 @@ class LongRange(NamedTuple):
         return cls(covariance, points, axes[:, keep] / np.sqrt(values[keep]))
 
 
-class Part(NamedTuple):
+class CapAnswer(NamedTuple):
     """A cap's answer for its r regions and t fields."""
 
     #: At its nodes, of shape (m, t).
@@ -146,13 +146,13 @@ def _of_block(
         numbers[cap] = near and near.numbers
         return merger.subset(share), own, claim, near, term, turns[cap]
 
-    def receive(share: Share, part: Part) -> None:
-        active, means[share.cap] = claims[share.cap].regions, part.means
-        mixture.add(share, (part.means, 0 * part.means))
-        variances[:, active] += part.variances
-        own = numbers[share.cap] if knots else np.arange(part.responses.shape[1])
+    def receive(share: Share, answer: CapAnswer) -> None:
+        active, means[share.cap] = claims[share.cap].regions, answer.means
+        mixture.add(share, (answer.means, 0 * answer.means))
+        variances[:, active] += answer.variances
+        own = numbers[share.cap] if knots else np.arange(answer.responses.shape[1])
         keys.append(np.add.outer(active, own * variances.shape[1]).ravel())
-        responses.append(part.responses.reshape(-1, merger.count))
+        responses.append(answer.responses.reshape(-1, merger.count))
 
     with progress_bar(
         "averaging", len(regions.points), merger.workers.progress
@@ -183,11 +183,11 @@ def _in_cap(
     knots: Knots | None,
     term: LongRange | None,
     turns: Floats,
-) -> Part:
+) -> CapAnswer:
     """Answer for a `Claim`. Own errors enter with its weights, and shared ones with more.
 
-    Under nested structures, which may have a strain, two samples u and v stand in for the
-    nodes of a large region. Their errors' covariance is var (u + v)/2 - var (u - v)/2.
+    Nested structures may be anisotropic, so two samples u and v stand in for the nodes of
+    a large region. The covariance of their errors is var (u + v)/2 - var (u - v)/2.
     """
     points, weights, covariance = regions.points, claim.weights, subset.covariance
     count, lengths = weights.shape[0], np.diff(weights.indptr)
@@ -217,7 +217,7 @@ def _in_cap(
         else len(turns) + (term.whitening.shape[1] if term else 0)
     )
     width = subset.data.columns.shape[1]
-    part = Part(
+    answer = CapAnswer(
         np.empty((len(points), width)),
         np.empty((2, count, width)),
         np.empty((count, size, width)),
@@ -232,7 +232,7 @@ def _in_cap(
     for batch in subset.batches():
         system = batch.system
         rows, kriged = with_data(system, covariance, points, both, batch.solution[1])
-        part.means[:, batch.fields] = kriged + system.drift_at(
+        answer.means[:, batch.fields] = kriged + system.drift_at(
             batch.solution, regions.design
         )
         if knots:
@@ -252,9 +252,9 @@ def _in_cap(
             whole = own - fall[:count]
             whole[sampled] += fall[2 * count :]
             left = whole - np.sum(shared[:count] ** 2, axis=1)
-            part.variances[..., fields] = np.maximum([whole, left], 0.0)[..., None]
-            part.responses[..., fields] = shared[count : 2 * count, :, None]
-    return part
+            answer.variances[..., fields] = np.maximum([whole, left], 0.0)[..., None]
+            answer.responses[..., fields] = shared[count : 2 * count, :, None]
+    return answer
 
 
 def _with_points(

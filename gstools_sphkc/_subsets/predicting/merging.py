@@ -208,11 +208,11 @@ class Merger:
     def gross(self) -> Floats:
         """Return each datum's probability of a gross error, as its own caps judge it."""
         result = np.zeros((len(self._primary), self.count))
-        if not self.fits.sites:
+        if not self.fits.pseudo:
             return result
         for cap, ids, weights in self.shares(self._primary):
             rows = np.searchsorted(self.fits.members[cap], ids)
-            gross = self.fits.sites[cap].gross[rows]
+            gross = self.fits.pseudo[cap].gross[rows]
             result[ids] += weights[:, None] * gross.reshape(ids.size, -1)
         return np.minimum(result, 1.0)
 

@@ -1,8 +1,9 @@
 """What one datum adds to the prediction of it from the others, if it is not Gaussian.
 
 That prediction, the cavity, is N(0, 1) here, and the datum or its bound is z. A Gaussian
-site with the weight a = 1/(1 + its variance) would move the mean by a times its value,
-and leave the variance 1 - a. Weights and shifts are chosen to do what the datum does.
+pseudo-observation with the weight a = 1/(1 + its variance) would move the mean by a times
+its value, and leave the variance 1 - a. Weights and shifts are chosen so that it does
+what the datum does.
 """
 
 from typing import NamedTuple
@@ -33,7 +34,7 @@ class SiteUpdate(NamedTuple):
 def update_with_prior(
     z: Floats, sides: Floats, rates: Floats, weight: Floats
 ) -> SiteUpdate:
-    """Do what `update` does, after a Gaussian site of this weight has drawn towards z."""
+    """Do what `update` does, after a Gaussian of this weight has drawn towards z."""
     left = np.sqrt(1 - weight)
     own = update(z * left, sides, rates)
     return own._replace(
@@ -56,7 +57,7 @@ def update(z: Floats, sides: Floats, rates: Floats) -> SiteUpdate:
     log_gross[is_censored] = np.log(np.arctan2(GROSS_WIDTH, -depth) / np.pi)
 
     # A gross error tells nothing. Its mixture with a sound datum can be wider than the
-    # cavity, which no site can match, so the weight is what matches the mean.
+    # cavity, which no Gaussian can match, so the weight is what matches the mean.
     with np.errstate(divide="ignore"):
         log_sound, log_gross = log_sound + np.log1p(-rates), log_gross + np.log(rates)
     sound = expit(log_sound - log_gross)

@@ -1,0 +1,91 @@
+"""Each subset's own steps from the pooled fit, and what else it reports."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._data.sample import PseudoObservations, Sample
+from ..._fitting.optimiser.trust_region import Effort
+from ..._models.covariance import Covariance
+from ..._progress import progress_bar
+from ..._system.batches import Batch, batches
+from ..._system.propagation import FROM_AFAR, settled
+from ..._types import Floats
+from ..cover import Subsets
+from ..roughness import squared_errors
+from ..slopes import Slopes
+from ..workers import CAP_SECONDS, Workers
+from .penalised import SubsetData, partners, penalised_fit
+from .pooled import Pooled
+
+#: A subset's parameters gain about 6 in log-likelihood by chance, so a step that
+#: promises less is taken without being checked.
+_LOCALLY = Effort(tolerance=0.5, steps=10, last=6.0)
+
+
+class LocalFit(NamedTuple):
+    """What a subset has found."""
+
+    x: Floats
+    #: What it knows of the drifts' slopes, as `Slopes.information` gives it.
+    slopes: Floats
+    pseudo: PseudoObservations | None
+
+
+def local_fits(
+    pooled: Pooled, data: Sample, subsets: Subsets, slopes: Slopes, workers: Workers
+) -> tuple[list[LocalFit], Floats]:
+    """Return each subset's fit, and the primary data's `squared_errors` over all caps."""
+    (cover, members, _), found = subsets, []
+    sums = np.zeros((3, len(data.points)))
+
+    def task(cap: int) -> tuple[Any, ...]:
+        own = data.take(members[cap])
+        weights = cover.bump(cap, own.points) * own.is_primary
+        return pooled, SubsetData(cover.places[cap], own), weights, slopes
+
+    with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
+
+        def receive(cap: int, result: tuple[LocalFit, Floats]) -> None:
+            found.append(result[0])
+            sums[:, members[cap]] += result[1]
+            advance(1)
+
+        seconds = (9 if data.pseudo else 3) * CAP_SECONDS * len(cover)
+        workers.run(_local_fit, map(task, range(len(cover))), receive, seconds)
+    return found, sums[:2, data.is_primary] / sums[2, data.is_primary]
+
+
+def _local_fit(
+    pooled: Pooled, subset: SubsetData, weights: Floats, slopes: Slopes
+) -> tuple[LocalFit, Floats]:
+    """Return one fit, with its squared errors times the cap's weights, and those too."""
+    (family, prior, _), optimum = pooled, None
+    if prior.mean.size:
+        # Seeing two thirds of the data halves the time, and costs at most 1% in CRPS.
+        # Among pseudo-observations a few may carry most weight, so those are all seen.
+        setting = prior, _LOCALLY, prior.mean, 1.0 if subset.data.pseudo else 2 / 3
+        optimum, (subset,) = penalised_fit(family, [subset], *setting)
+    x, data = optimum.x if optimum else prior.mean, subset.data
+    covariance = family.covariance(family.row(x), subset.centre)
+    if not x.size:
+        data = settled(data, covariance, FROM_AFAR).sample
+    # A secondary at a primary datum's very place can make its error as small as the
+    # noise, which then says nothing of the errors at other places. So each primary datum
+    # is predicted without its nearest secondary ones.
+    rows = np.delete(np.arange(weights.size), partners(data))
+    # Errors are needed only inside the cap, and those of the last rows are the cheapest.
+    rows = rows[np.argsort(weights[rows] > 0, kind="stable")]
+    solved, errors = _batches(covariance, data.take(rows)), np.zeros((2, weights.size))
+    errors[:, rows] = squared_errors(solved, rows.size, int(np.sum(weights[rows] == 0)))
+    if slopes.basis.size and rows.size < weights.size:
+        solved = _batches(covariance, data)
+    fit = LocalFit(x, slopes.information(solved), data.pseudo)
+    return fit, np.vstack([errors * weights, weights])
+
+
+def _batches(covariance: Covariance, data: Sample) -> list[Batch]:
+    try:
+        return list(batches(covariance.approximate(), data))
+    except ValueError:
+        return list(batches(covariance, data))
