@@ -9,10 +9,9 @@ import warnings
 import gstools as gs
 import numpy as np
 from measure import scores
+from scipy.spatial.distance import pdist, squareform
 
 import gstools_sphkc as sk
-from gstools_sphkc._geometry.points import Points
-from gstools_sphkc._models.adapter import covariance_of
 
 TRUTHS = {
     "exponential": gs.Exponential(latlon=True, len_scale=0.15, nugget=0.05),
@@ -26,7 +25,7 @@ def held_out(truth, count, seed):
     """Return 60 values in a box of 30°, with their means and variances from others."""
     rng = np.random.default_rng(seed)
     pos = rng.uniform(0, 30, (2, count + 60))
-    matrix = covariance_of(truth).dense_matrix(*[Points.at(*pos)] * 2)
+    matrix = truth.covariance(squareform(pdist(truth.isometrize(pos).T)))
     root = np.linalg.cholesky(matrix + truth.nugget * np.eye(len(matrix)))
     values = root @ rng.normal(size=len(matrix))
     krige = sk.SubsetKrige(sk.StepKernelSphere(), pos[:, :count], values[:count])

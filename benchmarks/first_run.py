@@ -30,16 +30,18 @@ Deferred.for_work = lambda self, size: self.loop
 """
 
 
-def run(script, cache=None):
+def run(script, cache=None, folder=None):
+    """Time a script, which imports the package from a ``folder`` if one is given."""
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache or empty}
         command = [sys.executable, "-c", script]
-        return seconds(lambda: subprocess.run(command, check=True, env=environment))
+        options = {"check": True, "env": environment, "cwd": folder}
+        return seconds(lambda: subprocess.run(command, **options))
 
 
-def compare(task, ours, theirs):
+def compare(task, ours, theirs, repeats=5):
     """Take turns, so that both see the same load."""
-    a, b = np.median([[run(*ours), run(*theirs)] for _ in range(5)], axis=0)
+    a, b = np.median([[run(*ours), run(*theirs)] for _ in range(repeats)], axis=0)
     print(f"{task}: {a:.2f} s against {b:.2f} s, a ratio of {a / b:.2f}")
 
 

@@ -123,7 +123,8 @@ def bench_fields(folder):
     )
 
 
-def bench_days(folder):
+def twelve_days(folder, together):
+    """Return the test values, their means and variances, and the seconds for those."""
     table = pd.read_csv(Path(folder) / "daily_temperature.csv.gz")
     train, test = (
         table[(table.index % 10 == 0) == side].dropna(subset="elevation")
@@ -143,17 +144,18 @@ def bench_days(folder):
         return krige(targets, ext_drift=test.elevation)
 
     predicted(values[0])  # compiles
-    for name, job in (
-        ("together", lambda: predicted(values)),
-        ("apart", lambda: np.swapaxes(list(map(predicted, values)), 0, 1)),
-    ):
-        start = time.perf_counter()
-        mean, variance = job()
-        known = np.isfinite(truth)
-        print(
-            f"12 days {name}: {scores(truth[known], mean[known], variance[known])}, "
-            f"{time.perf_counter() - start:.1f} s"
-        )
+    start, known = time.perf_counter(), np.isfinite(truth)
+    if together:
+        mean, variance = predicted(values)
+    else:
+        mean, variance = np.swapaxes(list(map(predicted, values)), 0, 1)
+    return truth[known], mean[known], variance[known], time.perf_counter() - start
+
+
+def bench_days(folder):
+    for name, together in ("together", True), ("apart", False):
+        *found, elapsed = twelve_days(folder, together)
+        print(f"12 days {name}: {scores(*found)}, {elapsed:.1f} s")
 
 
 if __name__ == "__main__":

@@ -43,10 +43,28 @@ def range_for(neighbours, count):
     return 2 * np.arcsin(np.sqrt(neighbours / count))
 
 
+def nugget_at(krige, lat, lon):
+    """Return the nugget that a `SubsetKrige` has in its variances at some places."""
+    try:
+        from gstools_sphkc._geometry.points import Points
+    except ImportError:
+        # The releases that these scripts are compared with have plain unit vectors.
+        from gstools_sphkc._geometry.sphere import unit_vectors
+
+        return krige._merger.nugget(unit_vectors(lat, lon))
+    return krige._merger.nugget(Points.at(lat, lon))
+
+
 def scores(truth, mean, variance):
     """Format the RMSE, Gaussian CRPS and coverage of the 95% interval."""
+    crps, coverage = crps_and_coverage(truth, mean, variance)
+    rmse = np.sqrt(np.mean((truth - mean) ** 2))
+    return f"RMSE {rmse:.4f}  CRPS {crps:.4f}  coverage {coverage:.3f}"
+
+
+def crps_and_coverage(truth, mean, variance):
+    """Return the last two as numbers."""
     sd = np.sqrt(variance)
     z = (truth - mean) / sd
     crps = np.mean(sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
-    rmse, coverage = np.sqrt(np.mean((truth - mean) ** 2)), np.mean(np.abs(z) < 1.959964)
-    return f"RMSE {rmse:.4f}  CRPS {crps:.4f}  coverage {coverage:.3f}"
+    return crps, np.mean(np.abs(z) < 1.959964)

@@ -9,10 +9,10 @@ import warnings
 
 import numpy as np
 from datasets import gpboost, load
+from measure import nugget_at
 from scipy.special import ndtri
 
 import gstools_sphkc as sk
-from gstools_sphkc._geometry.points import Points
 
 BOTH = {"normalizer": "auto", "robust": True}
 OPTIONS = {
@@ -32,6 +32,11 @@ def pinball(truth, quantiles):
     return 2 * np.mean(((truth < quantiles) - LEVELS) * (quantiles - truth))
 
 
+def covered(truth, quantiles):
+    """Return the coverage of the 95% interval."""
+    return np.mean((quantiles[2] <= truth) & (truth <= quantiles[-3]))
+
+
 def by_us(train, test, options, with_nugget):
     """Return the distribution at the test set, and the seconds for it."""
     start = time.perf_counter()
@@ -44,7 +49,7 @@ def by_us(train, test, options, with_nugget):
     found = krige.distribution(test[:2], ext_drift=test[3:])
     elapsed = time.perf_counter() - start
     if not with_nugget:
-        variance = found._places.deviation**2 - krige._merger.nugget(Points.at(*test[:2]))
+        variance = found._places.deviation**2 - nugget_at(krige, *test[:2])
         found._places = found._places._replace(deviation=np.sqrt(variance))
     return found, elapsed
 
@@ -87,7 +92,7 @@ def bench(folder, name, shift=0, peer=True):
     if peer:
         runs["GPBoost"] = by_gpboost(name, train, test)
     for label, (quantiles, elapsed) in runs.items():
-        coverage = np.mean((quantiles[2] <= test[2]) & (test[2] <= quantiles[-3]))
+        coverage = covered(test[2], quantiles)
         line = f"{name}, {label}: CRPS {pinball(test[2], quantiles):.4f}"
         if name == "heat" and label != "defaults":
             # A negative quantile has no logarithm, and counts as the least datum.

@@ -13,10 +13,9 @@ import numpy as np
 import psutil
 from datasets import gpboost, load
 from joblib.externals.loky import get_reusable_executor
-from measure import alone, range_for, scores, seconds, uniform
+from measure import alone, nugget_at, range_for, scores, seconds, uniform
 
 import gstools_sphkc as sk
-from gstools_sphkc._geometry.points import Points
 
 
 def with_workers(job):
@@ -51,7 +50,7 @@ def by_us(train, test, with_nugget):
 
     (krige, mean, variance), elapsed, peak = with_workers(job)
     if not with_nugget:
-        variance -= krige._merger.nugget(Points.at(*test[:2]))
+        variance -= nugget_at(krige, *test[:2])
     return mean, variance, elapsed, peak
 
 
