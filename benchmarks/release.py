@@ -114,6 +114,14 @@ def in_both(release, job, *arguments):
     return found
 
 
+def compile_all(folder):
+    """Fill the cache with every loop, as longer use of either version would."""
+    exec(first_run.EAGERLY)
+    in_space(folder, "wmo")
+    *pos, values = load(folder, "wmo")[1]
+    sk.SubsetKrige(sk.StepKernelSphere(), pos, values, nugget=0)(pos)
+
+
 def _checked(root, job, *arguments):
     if not Path(sk.__file__).is_relative_to(root):
         raise RuntimeError(f"the package came from {sk.__file__}, and not from {root}")
@@ -147,6 +155,7 @@ def bench_few(folder, release):
 
 
 def bench_time(folder, release):
+    in_both(release, compile_all, folder)
     for job, name in TIMED:
         # The two take turns, so that both see the same load.
         runs = np.array([in_both(release, job, folder, name) for _ in range(5)])[..., 2]

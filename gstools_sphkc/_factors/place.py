@@ -52,7 +52,10 @@ class Place(Factor):
 
     def correlation(self, pairs: Pairs, parameters: Floats) -> Floats:
         table = correlation_table(self.kernel, float(parameters[0]))
-        table.add_to(correlations := np.zeros(pairs.chords.size), pairs.chords, 1.0)
+        # Most pairs lie beyond the range of a short structure.
+        near = np.flatnonzero(pairs.chords < 2 * table.cutoff)
+        correlations = np.zeros(pairs.chords.size)
+        correlations[near] = table(pairs.chords.take(near))
         return correlations
 
     def coincident(self, structures: list[Structure], sampling: Sampling) -> Parameter:

@@ -143,15 +143,12 @@ class Nested(Covariance):
     def summed(self, pairs: Pairs, with_slopes: bool = False) -> Floats:
         """Return a row of interpolated covariances, and any slopes over the chord."""
         (lags, rates, shapes, _), count = self.lag_factors(pairs), len(self.sills[0])
-        sills = self.sills.reshape(len(self.sills), -1)
+        sills = self.sills.reshape(len(self.sills), -1).T.copy()
         kinds = pairs.labels(VARIABLE, count) if count > 1 else np.empty(0, np.uint32)
         (table, counts), chords = self.cubics, pairs.chords
-        if not len(lags):
-            table = (table.reshape(-1, len(sills)) @ sills).reshape(len(table), 4, -1)
-        work, out = np.empty((len(sills), 256)), np.empty((1 + with_slopes, chords.size))
-        summed(
-            table, counts, chords, lags, rates, shapes, sills.T.copy(), kinds, work, out
-        )
+        work = np.ones((len(self.sills), 256)), np.zeros((len(table), len(sills), 4))
+        out = np.empty((1 + with_slopes, chords.size))
+        summed(table, counts, chords, lags, rates, shapes, sills, kinds, *work, out)
         return out
 
 

@@ -119,6 +119,9 @@ class AllPairs(Pairs):
         _all_distances(np.ascontiguousarray(coordinates(self.left).T), out)
         return out
 
+    def each(self, operation: np.ufunc, left: Any, right: Any) -> Any:
+        return operation.outer(left, right)[~np.tri(len(left), dtype=bool)]
+
 
 class CrossPairs(Pairs):
     """Every point of one set with every point of another, row by row of their matrix."""

@@ -78,15 +78,16 @@ def summed(
     sills: Floats,
     kinds: Indices,
     work: Floats,
+    sums: Floats,
     out: Floats,
 ) -> None:
     """Write each pair's covariance, and in any second row, its slope over the chord.
 
-    ``lags``, ``rates`` and ``shapes`` have a row for each
-    further factor. ``sills`` has one for each kind of pair, and with just one kind,
-    ``kinds`` is empty. ``work`` takes the product of those factors, for each structure
-    and a block of pairs. With no further factor, the ``table`` holds the sum itself, in a
-    column for each kind.
+    ``lags``, ``rates`` and ``shapes`` have a row for each further factor. ``sills`` has
+    one for each kind of pair, and with just one kind, ``kinds`` is empty. ``work`` starts
+    as ones, and takes the product of those factors for each structure and some pairs.
+    With no further factor, all pairs of one kind in one interval have the same cubic. It
+    is kept in ``sums``, which starts as zeros.
     """
     # Unsigned indices need no test of their sign, which would stop vector instructions.
     total, size = np.uint64(chords.size), np.uint64(work.shape[1])
@@ -103,15 +104,17 @@ def summed(
         for j in range(count):
             m, t = _interval(bits[start + j])
             kind = kinds[start + j] if kinds.size else np.uint32(0)
-            if len(lags):
+            a, b = sums[m, kind, 0], sums[m, kind, 1]
+            c, d = sums[m, kind, 2], sums[m, kind, 3]
+            if a == 0:
                 a = b = c = d = 0.0
                 for k in range(counts[m]):
                     weight = sills[kind, k] * work[k, j]
                     a, b = a + weight * table[m, 0, k], b + weight * table[m, 1, k]
                     c, d = c + weight * table[m, 2, k], d + weight * table[m, 3, k]
-            else:
-                a, b = table[m, 0, kind], table[m, 1, kind]
-                c, d = table[m, 2, kind], table[m, 3, kind]
+                if not len(lags):
+                    sums[m, kind, 0], sums[m, kind, 1] = a, b
+                    sums[m, kind, 2], sums[m, kind, 3] = c, d
             out[0, start + j] = a + t * (b + t * (c + t * d))
             if len(out) > 1:
                 widths = (1 << _BITS) + (m & ((1 << _BITS) - 1)) + t

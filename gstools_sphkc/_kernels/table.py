@@ -55,16 +55,6 @@ class Table:
         )
         return out.reshape(np.shape(chords))
 
-    def add_to(self, total: Floats, chords: Floats, var: float) -> None:
-        """Add ``var`` times the correlation at flat chords of the unit sphere."""
-        table = self.pieces, self.buckets, self.cutoff, self.floor
-        add = _ADD.for_work(chords.size)
-        in_slices(
-            lambda part: add(*table, chords[part], float(var), total[part]),
-            chords.size,
-            2**17,
-        )
-
 
 _cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
 _cache_lock, _cache_bytes = fork_safe(threading.RLock()), 0
@@ -227,44 +217,6 @@ def _evaluate_by_numpy(
         out[start : start + block.size] = var * value
 
 
-@exactly
-def _add(
-    pieces: Floats,
-    buckets: Indices,
-    cutoff: float,
-    floor: float,
-    chords: Floats,
-    var: float,
-    total: Floats,
-) -> None:
-    """Evaluate only within the range, which most pairs of a short structure are not."""
-    size = 8 * _BLOCK
-    near, values, places = np.empty(size), np.empty(size), np.empty(size, np.uint32)
-    for start in range(0, chords.size, size):
-        block, out, count = chords[start : start + size], total[start:], np.uint32(0)
-        for i in range(block.size):
-            near[count], places[count] = block[i], i
-            count += np.uint32(block[i] < 2 * cutoff)
-        _evaluate(pieces, buckets, cutoff, floor, near[:count], 2.0, var, values[:count])
-        for i in range(count):
-            out[places[i]] += values[i]
-
-
-def _add_by_numpy(
-    pieces: Floats,
-    buckets: Indices,
-    cutoff: float,
-    floor: float,
-    chords: Floats,
-    var: float,
-    total: Floats,
-) -> None:
-    near = np.flatnonzero(chords < 2 * cutoff)
-    values = np.empty(near.size)
-    _evaluate_by_numpy(pieces, buckets, cutoff, floor, chords[near], 2.0, var, values)
-    total[near] += values
-
-
 @exactly_inlined
 def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
     """Evaluate a piece by four Horner schemes in z⁴, which run side by side."""
@@ -285,4 +237,3 @@ def _polynomial(pieces: Floats, p: int, v: float, terms: int) -> float:
 
 _GRADED = Deferred(_graded_pieces, uncompiled(_graded_pieces), 1e-5, patience=1.0)
 _EVALUATE = Deferred(_evaluate, _evaluate_by_numpy, 6e-8, patience=1.5)
-_ADD = Deferred(_add, _add_by_numpy, 2e-8, patience=1.5)

@@ -43,6 +43,10 @@ class Factor(ABC):
             total[active] += np.einsum("ij,ij->i", part, part)
         return total
 
+    def gram(self, columns: Floats) -> Floats:
+        """Return BᵀK⁻¹B for B of shape (n, k)."""
+        return columns.T @ self.solve(columns)
+
     @abstractmethod
     def inverse_at(self, rows: Indices, cols: Indices) -> Floats:
         """Return entries of K⁻¹, at ``rows <= cols`` where K has an entry."""
@@ -95,6 +99,10 @@ class DenseFactor(Factor):
         with blas_threads_for(self.size * rows.size):
             whitened = whitened_rows(self._lower, rows)
         yield np.arange(len(rows)), whitened
+
+    def gram(self, columns: Floats) -> Floats:
+        ((_, whitened),) = self.whitened(columns.T)
+        return whitened @ whitened.T
 
     def inverse(self) -> Floats:
         """Return the upper triangle of K⁻¹."""

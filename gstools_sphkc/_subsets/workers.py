@@ -24,8 +24,6 @@ _BATCH, _AHEAD = 4, 16
 CAP_SECONDS = 0.005
 
 Task = tuple[Any, ...]
-#: Yields the results of a function on each of many batches, in order.
-Runner = Callable[[Callable[..., Any], Iterator[list[Task]]], Iterable[list[Any]]]
 
 
 class Workers(NamedTuple):
@@ -40,7 +38,6 @@ class Workers(NamedTuple):
         tasks: Iterable[Task],
         receive: Callable[[int, Any], object],
         seconds: float,
-        batch: int = _BATCH,
     ) -> None:
         """Pass each index and ``function(*task)`` to ``receive``, in order.
 
@@ -50,33 +47,35 @@ class Workers(NamedTuple):
         if (first := next(tasks, None)) is None:
             return
         runner = _runner(first, self.n_jobs, seconds)
-        batches = _grouped(itertools.chain([first], tasks), batch)
+        batches = _grouped(itertools.chain([first], tasks), _BATCH)
         # Workers that are threads of this process may not be allowed to set the limit.
         with one_blas_thread():
             results = runner(partial(_run_batch, function), batches)
             for index, result in enumerate(itertools.chain.from_iterable(results)):
                 receive(index, result)
 
-    def map(
-        self,
-        function: Callable[..., Any],
-        tasks: Iterable[Task],
-        seconds: float,
-        batch: int = _BATCH,
-    ) -> list[Any]:
-        """Return all the results at once."""
-        results: list[Any] = []
-        self.run(
-            function, tasks, lambda _, result: results.append(result), seconds, batch
-        )
-        return results
+    @contextlib.contextmanager
+    def starting(self, seconds: float) -> Iterator[None]:
+        """Start any processes for work of so many ``seconds`` while the block runs."""
+        import joblib
+
+        calls: Iterable[Any] = ()
+        is_local = type(joblib.parallel.get_active_backend()[0]).__name__ == "LokyBackend"
+        if is_local and _runner((), self.n_jobs, seconds).func is _by_joblib:
+            # Each process imports this package in order to read its empty batch.
+            empty = [joblib.delayed(_run_batch)(None, [])] * joblib.cpu_count()
+            calls = joblib.Parallel(self.n_jobs, return_as="generator")(empty)
+        try:
+            yield
+        finally:
+            list(calls)
 
     def threads(self) -> contextlib.AbstractContextManager[None]:
         """Keep work that is too short to send away to one thread, if the user asks so."""
         return serial() if self.n_jobs == 1 else contextlib.nullcontext()
 
 
-def _runner(example: Task, n_jobs: int | None, seconds: float) -> Runner:
+def _runner(example: Task, n_jobs: int | None, seconds: float) -> partial[Any]:
     """Follow joblib's conventions, but use our own threads where processes cannot be."""
     # Processes are shut down with the main thread, which this one may outlive.
     if not threading.main_thread().is_alive():

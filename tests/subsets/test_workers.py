@@ -118,9 +118,8 @@ def test_a_joblib_worker_takes_one_core(monkeypatch):
 
     def inner():
         seen = {threading.get_ident()}
-        seen |= set(
-            workers.Workers(None, False).map(threading.get_ident, [()] * 999, 1e9)
-        )
+        work = threading.get_ident, [()] * 999
+        workers.Workers(None, False).run(*work, lambda _, found: seen.add(found), 1e9)
         return len(seen), _threads.thread_count()
 
     assert joblib.Parallel(2, "threading")([joblib.delayed(inner)()] * 2) == [(1, 1)] * 2

@@ -85,7 +85,8 @@ class ExactLikelihood:
         quadratic = -np.einsum("i,ik->k", weights, moved)
         quadratic[0] *= -1
         # The mean of the observed and the expected information needs no traces.
-        information = (moved.T @ factor.solve(moved) - (moved.T @ g) @ (g.T @ moved)) / 2
+        of_drift = g.T @ moved
+        information = (factor.gram(moved) - of_drift.T @ of_drift) / 2
         return Terms(count, log_det, quadratic, 0 * information, information)
 
 

@@ -18,9 +18,9 @@ from ..workers import CAP_SECONDS, Workers
 from .penalised import SubsetData, partners, penalised_fit
 from .pooled import Pooled
 
-#: A subset's parameters gain about 6 in log-likelihood by chance, so a step that
-#: promises less is taken without being checked.
-_LOCALLY = Effort(tolerance=0.5, steps=10, last=6.0)
+#: The 15 to 20 parameters of a subset gain up to about 9 in log-likelihood by chance.
+#: A step that promises less is therefore taken without being checked.
+_LOCALLY = Effort(tolerance=0.5, steps=10, last=9.0)
 
 
 class LocalFit(NamedTuple):
@@ -30,6 +30,11 @@ class LocalFit(NamedTuple):
     #: What it knows of the drifts' slopes, as `Slopes.information` gives it.
     slopes: Floats
     pseudo: PseudoObservations | None
+
+
+def local_seconds(data: Sample, subsets: Subsets) -> float:
+    """Estimate the time of all local fits on one core."""
+    return (9 if data.pseudo else 3) * CAP_SECONDS * len(subsets.cover)
 
 
 def local_fits(
@@ -51,7 +56,7 @@ def local_fits(
             sums[:, members[cap]] += result[1]
             advance(1)
 
-        seconds = (9 if data.pseudo else 3) * CAP_SECONDS * len(cover)
+        seconds = local_seconds(data, subsets)
         workers.run(_local_fit, map(task, range(len(cover))), receive, seconds)
     return found, sums[:2, data.is_primary] / sums[2, data.is_primary]
 

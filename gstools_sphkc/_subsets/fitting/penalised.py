@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..._data.sample import Sample
 from ..._families.interface import Family
@@ -63,9 +63,9 @@ def partners(data: Sample) -> Indices:
     found = [np.empty(0, int)]
     for k in range(1, data.variables):
         if (rows := data.rows_of(k)).size:
-            points = data.coordinates
-            near = KDTree(snapped(points[rows])).query(points[data.is_primary])[1]
-            found.append(rows[near])
+            points = snapped(data.coordinates)
+            squares = cdist(points[data.is_primary], points[rows], "sqeuclidean")
+            found.append(rows[squares.argmin(axis=1)])
     return np.concatenate(found)
 
 

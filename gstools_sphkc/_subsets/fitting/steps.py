@@ -32,7 +32,7 @@ from ..fits import Fits
 from ..roughness import Roughness
 from ..slopes import Slopes, borrowed
 from ..workers import Workers
-from .local import local_fits
+from .local import local_fits, local_seconds
 from .long_range import fit_long_range
 from .neighbourhood import best_metric
 from .penalised import SubsetData
@@ -73,7 +73,8 @@ def fit_subsets(
         return _one_subset(model, fixed, sample, subsets)
     is_given = _is_given(model, fixed, primary)
     slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
-    with workers.threads(), one_blas_thread():
+    starting = workers.starting(local_seconds(sample, subsets))
+    with starting, workers.threads(), one_blas_thread():
         if is_given:
             nothing = Prior(np.empty(0), np.empty((0, 0)))
             pooled = Pooled(_kept(model), nothing)

@@ -11,6 +11,7 @@ The part V differs from subset to subset and averages out, so it only widens the
 bars. The other part is common to the whole map, and if it is large, its draws are kept.
 """
 
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -88,18 +89,19 @@ def uncertainty_of(
     carried = axes @ (local @ prior.precision).T[: len(axes)]
     # Subsets differ from the pooled fit only as far as they hold different data.
     own = max(1 - overlap / count, 0.0) * local
+    held = side_by_side(partial(_HeldOut, typical.family, x), typical.summands)
     # Among many subsets, merging and the local roughness already add to the error bars,
     # and real fields score worse for a small further widening.
-    whole = sum(_excess(typical, x, _gaussian(own + carried.T @ carried, pairs, signs)))
+    whole = sum(_excess(held, _gaussian(own + carried.T @ carried, pairs, signs)))
     if whole < _NEGLIGIBLE and count > 1:
         return Uncertainty()
-    of_own = sum(_excess(typical, x, _gaussian(own, pairs, signs))) if count > 1 else 0.0
+    of_own = sum(_excess(held, _gaussian(own, pairs, signs))) if count > 1 else 0.0
     drawn = Uncertainty(0.0, carried, np.ones((2, len(axes))))
-    by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
+    by_mixing, by_fitting = _excess(held, drawn.errors(pairs))
     if by_mixing + by_fitting > _NEGLIGIBLE:
         # The true shape takes many evaluations, so it is found only where it may matter.
         drawn = drawn._replace(deviations=_deviations(pooled, optimum.x, axes, overlap))
-        by_mixing, by_fitting = _excess(typical, x, drawn.errors(pairs))
+        by_mixing, by_fitting = _excess(held, drawn.errors(pairs))
     if by_mixing + by_fitting > _LARGE:
         return drawn._replace(widening=of_own + by_fitting)
     return Uncertainty(of_own + by_mixing + by_fitting)
@@ -138,50 +140,52 @@ def _deviations(objective: Objective, x: Floats, axes: Floats, overlap: float) -
     return np.sqrt(2 / falls) * np.ones((2, len(axes)))
 
 
-def _excess(typical: Objective, x: Floats, errors: Floats) -> tuple[float, float]:
+class _HeldOut:
+    """The primary variable, kriged at a fifth of a subset's places from the rest."""
+
+    def __init__(self, family: Family, x: Floats, subset: Summand) -> None:
+        data, self._family, self._x, self._centre = subset.data, family, x, subset.centre
+        data = data.fields(int(np.isnan(data.columns).sum(axis=0).argmin()))
+        data = data.take(np.flatnonzero(~np.isnan(data.values)))
+        # The choice goes by the distance from the most remote place. It then does not
+        # depend on the order of the data, or on where the poles are.
+        where = data.coordinates
+        remote = np.linalg.norm(where - where.mean(axis=0), axis=1).round(9).argmax()
+        distances = np.linalg.norm(where - where[remote], axis=1).round(9)
+        is_held = np.unique(distances, return_inverse=True)[1] % 5 == 1
+        self._rest = data.take(np.flatnonzero(~is_held))
+        self._targets = data.points[is_held].with_columns({VARIABLE: 0})
+        typical = data.design[data.is_primary].mean(axis=0)
+        self._design = np.tile(typical, (is_held.sum(), 1))
+        self._mean, self._variance = self._kriged(x)
+
+    def _kriged(self, x: Floats) -> tuple[Floats, Floats]:
+        covariance = self._family.covariance(self._family.row(x), self._centre)
+        system = KrigingSystem(cast(Nested, covariance).quickest(), self._rest)
+        solution, targets = system.solve(self._rest.columns), self._targets
+        mean, variance = system.predict(solution, targets, self._design, True)
+        least = 1e-12 * covariance.variance(targets)
+        return mean[:, 0], np.maximum(variance + covariance.nugget(targets), least)
+
+    def changes(self, errors: Floats) -> Floats:
+        """Average over errors of x: the ratio of variances, its inverse, and z²."""
+        points = np.clip(self._x + errors, self._family.low, self._family.high)
+        means, variances = np.swapaxes(list(map(self._kriged, points)), 0, 1)
+        growth, moved = variances / self._variance, (means - self._mean) ** 2
+        return np.mean([growth, 1 / growth, moved / variances], axis=1)
+
+
+def _excess(subsets: list[_HeldOut], errors: Floats) -> tuple[float, float]:
     """Return the logarithms of two factors by which errors of x raise the variance.
 
     The first is what mixing adds, since the draws differ in their variances and in their
     means. The second allows for the fit having followed the data too closely, by as much
     as the means differ. In a regression, the two make Akaike's final prediction error.
     """
-    family, count = typical.family, len(typical.summands)
-    points = np.clip(x + errors, family.low, family.high).reshape(-1, count, x.size)
-
-    def ratios(k: int) -> Floats:
-        means, variances = _held_out(family, typical.summands[k], [x, *points[:, k]])
-        growth, moved = variances[1:] / variances[0], (means[1:] - means[0]) ** 2
-        return np.mean([growth, 1 / growth, moved / variances[1:]], axis=1)
-
-    growth, inverse, moved = np.hstack(side_by_side(ratios, range(count)))
+    count = len(subsets)
+    found = side_by_side(lambda k: subsets[k].changes(errors[k::count]), range(count))
+    growth, inverse, moved = np.hstack(found)
     # The product is free of any change that all draws have in common. A variance that is
     # nearly zero can change by any ratio, so the extremes are trimmed.
-    of_variances, of_means = (
-        trim_mean(np.log(growth * inverse), 0.1),
-        np.log1p(moved.mean()),
-    )
-    return float(of_variances + of_means), float(of_means)
-
-
-def _held_out(family: Family, subset: Summand, points: list[Floats]) -> Floats:
-    """Krige the primary variable at a fifth of the places, under each of some x."""
-    data, centre = subset.data, subset.centre
-    data = data.fields(int(np.isnan(data.columns).sum(axis=0).argmin()))
-    data = data.take(np.flatnonzero(~np.isnan(data.values)))
-    # Going by the distance from the most remote place, the choice does not depend on the
-    # order of the data or on where the poles are.
-    where = data.coordinates
-    remote = where[np.linalg.norm(where - where.mean(axis=0), axis=1).round(9).argmax()]
-    distances = np.linalg.norm(where - remote, axis=1).round(9)
-    is_held = np.unique(distances, return_inverse=True)[1] % 5 == 1
-    rest, targets = data.take(np.flatnonzero(~is_held)), data.points[is_held]
-    targets = targets.with_columns({VARIABLE: 0})
-    design = np.tile(data.design[data.is_primary].mean(axis=0), (len(targets), 1))
-    found = np.empty((2, len(points), len(targets)))
-    for k, x in enumerate(points):
-        covariance = family.covariance(family.row(x), centre)
-        system = KrigingSystem(cast(Nested, covariance).quickest(), rest)
-        mean, variance = system.predict(system.solve(rest.columns), targets, design, True)
-        least = 1e-12 * covariance.variance(targets)
-        found[:, k] = mean[:, 0], np.maximum(variance + covariance.nugget(targets), least)
-    return found
+    of_means = float(np.log1p(moved.mean()))
+    return float(trim_mean(np.log(growth * inverse), 0.1)) + of_means, of_means
