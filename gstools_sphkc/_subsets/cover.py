@@ -32,6 +32,11 @@ _PRIMARY = 0.25
 _POLE = 0.0, 0.0, 1.0
 
 
+def bump(distances: Floats) -> Floats:
+    """Return a cap's weight at some distances from its centre, in its radii."""
+    return np.maximum(1 - distances**2, 0.0) ** 2
+
+
 @dataclass(frozen=True, eq=False)
 class Cover:
     """Caps given by unit vectors and chords. Every point is inside at least one.
@@ -54,18 +59,10 @@ class Cover:
 
     def distances(self, cap: int, points: Points) -> Floats:
         """Return those from a cap's centre, in its radii."""
-        return np.sqrt(self._squares(cap, self.metric.clipped(points)))
+        return self._distances(cap, self.metric.clipped(points))
 
-    def _squares(self, cap: int, points: Floats) -> Floats:
-        squares = np.sum((points - self.centres[cap]) ** 2, axis=1)
-        return np.asarray(squares / self.radii[cap] ** 2)
-
-    def bump(self, cap: int, points: Points) -> Floats:
-        """Return (1 - (d/r)²)² for one cap, or 0 outside it."""
-        return self._bump(cap, self.metric.clipped(points))
-
-    def _bump(self, cap: int, points: Floats) -> Floats:
-        return np.maximum(1 - self._squares(cap, points), 0.0) ** 2
+    def _distances(self, cap: int, points: Floats) -> Floats:
+        return cdist(self.centres[[cap]], points)[0] / self.radii[cap]
 
     def bumps(self, points: Points) -> sparse.csr_array:
         """Return the `bump` of each cap, a row, and each point inside it."""
@@ -73,9 +70,9 @@ class Cover:
         tree, starts, ids, values = KDTree(where, balanced_tree=False), [0], [], []
         for cap, ball in enumerate(zip(self.centres, self.radii, strict=True)):
             near = np.array(tree.query_ball_point(*ball, return_sorted=True), int)
-            bump = self._bump(cap, where[near])
-            ids.append(near[bump > 0])
-            values.append(bump[bump > 0])
+            own = bump(self._distances(cap, where[near]))
+            ids.append(near[own > 0])
+            values.append(own[own > 0])
             starts.append(starts[-1] + ids[-1].size)
         shape = len(self), len(points)
         return sparse.csr_array(

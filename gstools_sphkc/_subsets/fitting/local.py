@@ -11,16 +11,16 @@ from ..._progress import progress_bar
 from ..._system.batches import Batch, batches
 from ..._system.propagation import FROM_AFAR, settled
 from ..._types import Floats
-from ..cover import Subsets
+from ..cover import Subsets, bump
 from ..roughness import squared_errors
 from ..slopes import Slopes
 from ..workers import CAP_SECONDS, Workers
 from .penalised import SubsetData, partners, penalised_fit
 from .pooled import Pooled
 
-#: The 15 to 20 parameters of a subset gain up to about 9 in log-likelihood by chance.
-#: A step that promises less is therefore taken without being checked.
-_LOCALLY = Effort(tolerance=0.5, steps=10, last=9.0)
+#: The 15 or so parameters of a subset gain about half their number in log-likelihood by
+#: chance. A step that promises less is therefore taken without being checked.
+_LOCALLY = Effort(tolerance=0.5, steps=10, last=8.0)
 
 
 class LocalFit(NamedTuple):
@@ -45,9 +45,8 @@ def local_fits(
     sums = np.zeros((3, len(data.points)))
 
     def task(cap: int) -> tuple[Any, ...]:
-        own = data.take(members[cap])
-        weights = cover.bump(cap, own.points) * own.is_primary
-        return pooled, SubsetData(cover.places[cap], own), weights, slopes
+        own = SubsetData(cover.places[cap], data.take(members[cap]))
+        return pooled, own, cover.distances(cap, own.data.points), slopes
 
     with progress_bar("fitting subsets", len(cover), workers.progress) as advance:
 
@@ -62,9 +61,12 @@ def local_fits(
 
 
 def _local_fit(
-    pooled: Pooled, subset: SubsetData, weights: Floats, slopes: Slopes
+    pooled: Pooled, subset: SubsetData, distances: Floats, slopes: Slopes
 ) -> tuple[LocalFit, Floats]:
-    """Return one fit, with its squared errors times the cap's weights, and those too."""
+    """Return one fit, and three rows: its two of `squared_errors`, and their weights.
+
+    ``distances`` are those of the data from the centre of the cap, in its radii.
+    """
     (family, prior, _), optimum = pooled, None
     if prior.mean.size:
         # Seeing two thirds of the data halves the time, and costs at most 1% in CRPS.
@@ -75,10 +77,16 @@ def _local_fit(
     covariance = family.covariance(family.row(x), subset.centre)
     if not x.size:
         data = settled(data, covariance, FROM_AFAR).sample
+    weights = bump(distances) * data.is_primary
+    # The farthest quarter of the data hardly changes the errors inside the cap, and takes
+    # half the time. But it does tell of slopes.
+    limit = max(np.quantile(distances, 1.0 if slopes.basis.size else 0.75), 1.0)
+    is_used = distances <= limit * (1 + 1e-6)
     # A secondary at a primary datum's very place can make its error as small as the
     # noise, which then says nothing of the errors at other places. So each primary datum
     # is predicted without its nearest secondary ones.
-    rows = np.delete(np.arange(weights.size), partners(data))
+    is_used[partners(data)] = False
+    rows = np.flatnonzero(is_used)
     # Errors are needed only inside the cap, and those of the last rows are the cheapest.
     rows = rows[np.argsort(weights[rows] > 0, kind="stable")]
     solved, errors = _batches(covariance, data.take(rows)), np.zeros((2, weights.size))
