@@ -51,10 +51,9 @@ class NestedTrial:
                 blocks[-1][where[:, 0], each] = sills
             elif isinstance(factor, Variable):
                 deviations = np.sqrt(nested.variances[:-1])
+                products = deviations[..., None] * deviations[:, None]
                 slopes = factor.derivatives(nested.factors[factor])
-                of_sills[where.T, each] = (
-                    deviations[..., None] * slopes * deviations[:, None]
-                )
+                of_sills[where.T, each] = products * slopes
         blocks.append(np.zeros((length + 2, 2, *sills.shape[1:])))
         blocks[-1][[length - 2, length - 1], [0, 1]] = 1.0
         wanted = np.append(length, free)
@@ -84,10 +83,7 @@ class NestedTrial:
         if self._is_anisotropic:
             slopes = self._sums[1]
             plane = tangent_axes(self._centre) @ nested.moved(pairs.left).T
-        labels, (_, variables, _, width) = (
-            pairs.left.labels(VARIABLE),
-            self._weights.shape,
-        )
+        labels, (variables, width) = pairs.left.labels(VARIABLE), self._weights.shape[2:]
         ends = np.full(labels.size, labels.size)
         if variables > 1:
             cuts = np.append(np.flatnonzero(np.diff(labels)) + 1, labels.size)

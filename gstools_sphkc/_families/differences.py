@@ -68,10 +68,8 @@ class ModelTrial:
                 part = model if p.term < 0 else components(model)[p.term]
                 x = p.encode(parameter_values(part)[p.name])
                 step = _STEP if x + _STEP <= p.encode(p.high) else -_STEP
-                self._moved[k] = (
-                    view(with_values(part, {p.name: p.decode(x + step)})),
-                    step,
-                )
+                moved = with_values(part, {p.name: p.decode(x + step)})
+                self._moved[k] = view(moved), step
 
     def at(self, pairs: Pairs) -> Floats:
         """Return the covariances of pairs in row 0, and their derivatives below."""

@@ -42,11 +42,8 @@ class ModelFamily(Family):
     ) -> None:
         self.template, self.unit, self.lags = model, unit, lags
         self.names, self.long_range = list(parameter_values(model)), long_range
-        self._shared: Nested | None = None
-        if long_range:
-            self._shared = long_range.covariance(
-                long_range.guesses, ANYWHERE
-            ).approximate()
+        shared = long_range and long_range.covariance(long_range.guesses, ANYWHERE)
+        self._shared = shared.approximate() if shared else None
         self.fixed = fixed | {"nugget"} if has_errors else fixed
         self.has_ovals = isinstance(model, VaryingKernelSphere) and (
             model.anis != 1 or "anis" not in fixed
@@ -60,10 +57,9 @@ class ModelFamily(Family):
         ]
         names += [("anis", "anis", -1)] if has_time_ratio(model) else []
         self.free: list[ModelParameter] = []
-        self.of_variances = [label for label, name, _ in names if name == "var"] + [
-            "nugget"
-        ]
-        for label, name, term in [*names, ("nugget", "nugget", -1)]:
+        names.append(("nugget", "nugget", -1))
+        self.of_variances = [k for k, name, _ in names if name in ("var", "nugget")]
+        for label, name, term in names:
             low, high = self._limits(label, name, term, spacing[0])
             if label not in self.fixed and low < high:
                 is_support = name == "len_scale" and is_compact(components(model)[term])
@@ -78,24 +74,20 @@ class ModelFamily(Family):
             for label in self.of_variances
         ]
         self.is_scalable = all(scalable) and not long_range
-        self.profiled = None
-        if self.is_scalable and may_profile and not has_errors:
-            self.profiled = next(
-                (p for p in self.free if p.label in self.of_variances), None
-            )
-            self.free = [p for p in self.free if p is not self.profiled]
+        variances = [p for p in self.free if p.label in self.of_variances]
+        may_profile = may_profile and self.is_scalable and not has_errors
+        self.profiled = variances[0] if may_profile and variances else None
         self.is_profiled = self.profiled is not None
-        self.is_variance = np.array(
-            [p.label in self.of_variances for p in self.free], bool
-        )
+        self.free = [p for p in self.free if p is not self.profiled]
+        self.is_variance = np.array([p in variances for p in self.free], bool)
         self.largest_nugget = model.nugget if "nugget" in self.fixed else np.inf
-        #: Those that set a time range.
+        #: The free parameters that set a time range.
         self.times = [
             p for p in self.free if model.temporal and p.name in ("time_scale", "anis")
         ]
         self.low = np.array([p.encode(p.low) for p in self.free])
         self.high = np.array([p.encode(p.high) for p in self.free])
-        #: For each range, where it spans the typical spacing.
+        #: For each range, the x at which it equals the typical spacing of the data.
         self.spacings = np.zeros(len(self.free))
         for k, p in enumerate(self.free):
             if p.is_support:
@@ -146,9 +138,7 @@ class ModelFamily(Family):
         """Return the point for a model's parameters, as nearly as the bounds allow."""
         if self.profiled:
             scale = self.unit / values[self.profiled.label]
-            values = values | {
-                label: values[label] * scale for label in self.of_variances
-            }
+            values = values | {k: values[k] * scale for k in self.of_variances}
         return np.array([p.encode(values[p.label]) for p in self.free])
 
     def row(self, x: Floats) -> Floats:
@@ -165,10 +155,8 @@ class ModelFamily(Family):
         return ModelTrial(self.model_at(x), free, rough, self._shared)
 
     def terms(self, row: Floats, centre: Floats) -> list[gs.CovModel | Nested]:
-        own = with_values(
-            self.template, dict(zip(self.names, row.tolist(), strict=False))
-        )
-        rest = row[len(self.names) :]
+        values = dict(zip(self.names, row.tolist(), strict=False))
+        own, rest = with_values(self.template, values), row[len(self.names) :]
         return [own, *(self.long_range.terms(rest, centre) if self.long_range else [])]
 
     def model(self, row: Floats) -> gs.CovModel:
@@ -192,8 +180,9 @@ class ModelFamily(Family):
 
     def check(self, rows: Floats) -> None:
         """The model itself refuses the extremes of the rows, if they are impossible."""
-        own, rest = np.hsplit(rows, [len(self.names)])
-        for row in own.min(axis=0), own.max(axis=0):
-            with_values(self.template, dict(zip(self.names, row.tolist(), strict=True)))
+        if rows.shape[1] != len(self.row_of(self.template)):
+            raise ValueError("it holds parameters that its model cannot have")
         if self.long_range:
-            self.long_range.check(rest)
+            self.long_range.check(rows[:, len(self.names) :])
+        for row in rows.min(axis=0), rows.max(axis=0):
+            self.terms(row, ANYWHERE)

@@ -10,13 +10,7 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._factors.interface import (
-    NUGGET,
-    SHARED_NUGGET,
-    Factor,
-    Parameter,
-    Structure,
-)
+from .._factors.interface import NUGGET, SHARED_NUGGET, Factor, Parameter, Structure
 from .._models.stationary import StepKernelSphere
 from .._types import Floats, Indices
 from .derivatives import NestedTrial
@@ -57,9 +51,8 @@ class NestedFamily(Family):
         self._is_log = low[self.free] > 0
         self.low, self.high = self.point(low), self.point(high)
         self.is_variance = self.free < self.of_variances.size
-        self.is_scalable = not self.guesses[
-            np.setdiff1d(self.of_variances, self.free)
-        ].any()
+        fixed_variances = np.setdiff1d(self.of_variances, self.free)
+        self.is_scalable = not self.guesses[fixed_variances].any()
         self.largest_nugget = max(structures[-1].variances[0])
 
     def row(self, x: Floats) -> Floats:
@@ -163,9 +156,8 @@ class NestedFamily(Family):
 
     def check(self, rows: Floats) -> None:
         low, high = self.row(self.low), self.row(self.high)
-        if rows.shape[1:] != low.shape or np.any(
-            (rows < low) | (rows > high * (1 + 1e-12))
-        ):
+        high *= 1 + 1e-12
+        if rows.shape[1:] != low.shape or np.any((rows < low) | (rows > high)):
             raise ValueError("it holds parameters that its structures cannot have")
         # These raise if the fields of a factor, or the unit of length, are impossible.
         self.model(rows[0])

@@ -75,6 +75,5 @@ def log_likelihood(
     check_time_unit(model, data.rows.places.times)
     data.warn_of_faults()
     data, restricted = with_transform(data, model), bool(restricted)
-    return log_probability(model, data.sample, restricted, method) + data.log_jacobian(
-        restricted
-    )
+    of_latent = log_probability(model, data.sample, restricted, method)
+    return of_latent + data.log_jacobian(restricted)

@@ -9,12 +9,7 @@ import numpy as np
 from .._families.model import ModelFamily
 from .._geometry.partition import SAME_PLACE
 from .._geometry.points import TIME, Points
-from .._models.terms import (
-    assign,
-    components,
-    has_time_ratio,
-    parameter_values,
-)
+from .._models.terms import assign, components, has_time_ratio, parameter_values
 from .._models.varying import VaryingKernelSphere
 from .._types import Choice
 from .._warnings import warn

@@ -15,15 +15,17 @@ from scipy import optimize, sparse, stats
 from .._data.normalizers import is_identity
 from .._data.power import ShiftedPower
 from .._types import Flags, Floats
+from .optimiser.objective import EVIDENCE
 
 #: The share of the data that may lie beyond the anchor.
 _BEYOND = 0.005
 #: The scale's limits, in units of the data's typical distance from the anchor. With no
 #: floor, values that are tied at the anchor would make the likelihood infinite.
 _SCALES = 0.005, 5.0
-#: The log-likelihood that a transform must gain: in all, more than chance gives, and in
-#: the middle half of the patches, enough to matter.
-_EVIDENCE, _EVIDENCE_A_DATUM = 6.0, 0.01
+#: The parameters that a transform adds to a fit: its power and its scale.
+POWER_PARAMETERS = 2
+#: A transform is of no use unless typical patches gain this much log-likelihood a datum.
+_USEFUL_GAIN = 0.01
 
 
 class Patch(NamedTuple):
@@ -54,14 +56,14 @@ class Powers:
 
     def best(self, patches: list[Patch]) -> gs.normalizer.Normalizer:
         """Return the most likely, with a typical slope of 1, or else the identity."""
-        best, top = gs.normalizer.Normalizer(), _EVIDENCE
+        best, top = gs.normalizer.Normalizer(), POWER_PARAMETERS * EVIDENCE
         counts = np.array([patch.weights.sum() for patch in patches])
         plain = self.log_likelihoods(best, patches)
         for side in 0, 1:
             if patches and (found := self._best_on(side, patches)):
                 gains = self.log_likelihoods(found, patches) - plain
                 typical = stats.trim_mean(gains / counts, 0.25)
-                if gains.sum() > top and typical > _EVIDENCE_A_DATUM:
+                if gains.sum() > top and typical > _USEFUL_GAIN:
                     best, top = self.scaled(found, self._unit_gain(found)), gains.sum()
         return best
 
@@ -74,9 +76,8 @@ class Powers:
 
         def member(x: Floats) -> ShiftedPower:
             scale, power = unit * float(np.exp(x[1])), float(x[0])
-            return ShiftedPower(
-                lmbda=2 - power if side else power, anchor=anchor, scale=scale, gain=unit
-            )
+            lmbda = 2 - power if side else power
+            return ShiftedPower(lmbda=lmbda, anchor=anchor, scale=scale, gain=unit)
 
         def loss(x: Floats) -> float:
             return -float(self.log_likelihoods(member(x), patches).sum())
@@ -85,17 +86,10 @@ class Powers:
         grid = np.array(list(itertools.product([0, 0.4, 0.8], np.linspace(low, high, 4))))
         start = grid[np.argmin(list(map(loss, grid)))]
         steps = np.diag([0.15, 1.0 if start[1] < high else -1.0])
-        options = {
-            "initial_simplex": [start, *(start + steps)],
-            "xatol": 0.02,
-            "fatol": 0.02,
-        }
+        simplex, bounds = [start, *(start + steps)], [(0, 1), (low, high)]
+        options = {"initial_simplex": simplex, "xatol": 0.02, "fatol": 0.02}
         found = optimize.minimize(
-            loss,
-            start,
-            method="Nelder-Mead",
-            bounds=[(0, 1), (low, high)],
-            options=options,
+            loss, start, method="Nelder-Mead", bounds=bounds, options=options
         )
         return member(found.x)
 
@@ -114,9 +108,8 @@ class Powers:
 
     def fitted_gain(self, normalizer: ShiftedPower, patches: list[Patch]) -> float:
         """Return the one gain that suits all patches best."""
-        return _best_gain(
-            *np.sum([self._moments(normalizer, p) for p in patches], axis=0)
-        )
+        moments = [self._moments(normalizer, patch) for patch in patches]
+        return _best_gain(*np.sum(moments, axis=0))
 
     def scaled(self, normalizer: ShiftedPower, gain: float) -> ShiftedPower:
         """Return a transform stretched about the pivot, which it then leaves as it is."""

@@ -33,8 +33,9 @@ from .._warnings import warn
 from .optimiser.alternation import fit_in_turns
 from .optimiser.problem import Estimate
 from .parameters import fix_parameters, warn_if_undetermined
+from .powers import POWER_PARAMETERS
 from .sampled_lags import SampledLags, note_lags, noted_lags
-from .transforms import POWER_PARAMETERS, with_transform
+from .transforms import with_transform
 
 
 @dataclass(frozen=True)
@@ -106,14 +107,12 @@ def check_method(method: Any) -> None:
 
 
 def warn_if_unreliable(estimate: Estimate) -> None:
-    """Warn of a fit's faults. A nugget of zero, or an extreme shape, is none."""
+    """Warn if a fit stopped early or on a bound, unless of a shape or a zero nugget."""
     if not estimate.converged:
         warn("the fit did not converge; fix some parameters, such as mu and nu")
     for label, side in estimate.at_bounds.items():
-        if label.startswith(("var", "len_scale", "time_scale")) or (label, side) == (
-            "nugget",
-            "upper",
-        ):
+        is_scale = label.startswith(("var", "len_scale", "time_scale"))
+        if is_scale or (label, side) == ("nugget", "upper"):
             warn(
                 f"the fit ended with {label} on its {side} bound, so the data do not "
                 "determine it; consider a drift, another model, or fixing it"

@@ -24,9 +24,9 @@ from .._models.terms import parameter_values
 from .._types import Floats
 from .._warnings import warn
 
-#: So many data, and so many targets, are looked at.
+#: The number of data that are looked at, and also of targets.
 _SAMPLED = 400
-#: The share of the pairs of data, the nearest, whose speeds count.
+#: Only the speeds of this share of the pairs count, those that are nearest in space.
 _NEAR = 0.25
 #: A datum with a lower correlation tells a target little.
 _RELATED = 0.3
@@ -162,9 +162,8 @@ def _speeds_of_track(
 
 
 def _correlations(covariance: Covariance, left: Points, right: Points) -> Floats:
-    return covariance.dense_matrix(left, right) / (
-        covariance.variance(left[:1]) or np.inf
-    )
+    variance = covariance.variance(left[:1]) or np.inf
+    return covariance.dense_matrix(left, right) / variance
 
 
 def _speeds(lags: Lags, steps: tuple[float, float], pairs: Any) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gstools as gs
@@ -33,7 +33,7 @@ from .._types import (
 from .._warnings import warn
 from .likelihoods.given_model import settled_by
 from .likelihoods.vecchia import NEAREST, locally
-from .optimiser.problem import Problem
+from .optimiser.problem import Estimate, Problem
 from .optimiser.search import EXACT_LIMIT
 from .parameters import known_names
 from .reml import check_method, fitted, summary
@@ -188,9 +188,7 @@ def select_model(
     if isinstance(models, gs.CovModel | type):
         models = [models]
     named = (
-        list(models.items())
-        if isinstance(models, Mapping)
-        else [(None, m) for m in models]
+        [*models.items()] if isinstance(models, Mapping) else [("", m) for m in models]
     )
     if not named:
         raise ValueError("models is empty; pass at least one lat-lon model")
@@ -220,27 +218,13 @@ def select_model(
                     names = known_names(model)
                     select = {k: v for k, v in para_select.items() if k in names}
                     unused -= set(select)
-                    estimate, seen = fitted(
-                        model, data, select, bool(restricted), method, False
-                    )
-                    fit = summary(estimate, seen)
-                    check = _validation(seen, estimate.model)
-                    scores = (
-                        fit.log_likelihood,
-                        fit.aic,
-                        check.rmse,
-                        check.crps,
-                        check.coverage,
-                    )
-                    note = "; ".join(
-                        dict.fromkeys(str(w.message).split(";")[0] for w in caught)
-                    )
-                    rows.append(
-                        Candidate(name or _name(model), estimate.model, *scores, note)
-                    )
+                    fit = fitted(model, data, select, bool(restricted), method, False)
+                    found = _scores(*fit)
+                    notes = [str(w.message).split(";")[0] for w in caught]
                 except Exception as error:
-                    note = f"failed: {type(error).__name__}: {error}"
-                    rows.append(Candidate(name or _name(model), note=note))
+                    found, notes = [], [f"failed: {type(error).__name__}: {error}"]
+            note = "; ".join(dict.fromkeys(notes))
+            rows.append(replace(Candidate(name or _name(model), *found), note=note))
             advance(1)
     if unused:
         warn(f"no candidate has a parameter {sorted(unused)[0]!r}, so it was not fixed")
@@ -253,6 +237,13 @@ def _name(model: Any) -> str:
     return " + ".join(getattr(part, "__name__", type(part).__name__) for part in parts)
 
 
+def _scores(estimate: Estimate, data: Dataset) -> list[Any]:
+    """Return a fitted model and its scores, in the order of a `Candidate`."""
+    fit, check = summary(estimate, data), _validation(data, estimate.model)
+    scores = fit.log_likelihood, fit.aic, check.rmse, check.crps, check.coverage
+    return [estimate.model, *scores]
+
+
 def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
     covariance, points = covariance_of(model), data.rows.points
     method = "exact" if len(points) <= _EXACT_VALIDATION else "vecchia"
@@ -260,9 +251,8 @@ def _validation(data: Dataset, model: gs.CovModel) -> CrossValidation:
     nugget = covariance.nugget(points)
     shape = len(points), sample.columns.shape[1]
     if method == "exact":
-        return scored(
-            data, *leave_out(batches(covariance, sample), shape, False, None), nugget
-        )
+        left_out = leave_out(batches(covariance, sample), shape, False, None)
+        return scored(data, *left_out, nugget)
     warn(f"cross-validated from the {NEAREST} nearest data")
     means, variances = np.full((2, *shape), np.nan)
     for k, (rows, field) in enumerate(sample.singly()):

@@ -27,13 +27,11 @@ from .parameters import scalable_variances
 from .powers import Patch, Powers
 
 _PATCHES, _PATCH_SIZE = 24, 250
-#: A patch needs so many values that are not censored; all data, so many in all.
+#: The least number of uncensored values in all the data, and if possible in each patch.
 _LEAST = 20
 _TURNS = 4
 #: A turn that gains less log-likelihood than this is the last.
 _NO_GAIN = 2.0
-#: The parameters that a transform adds to a fit: its power and its scale.
-POWER_PARAMETERS = 2
 
 
 def with_transform(
@@ -53,13 +51,11 @@ def with_transform(
     transform, (sample, places, fields) = data.transform, _end_to_end(data.sample)
     offsets = -transform.offsets(data.rows.pos)[0][places]
     values = sample.values - offsets
-    is_sound = (
-        np.ones(values.size, bool) if sample.pseudo is None else sample.pseudo.gross < 0.5
-    )
+    is_sound = sample.pseudo.gross < 0.5 if sample.pseudo else np.ones(values.size, bool)
     is_free = is_sound & ~sample.is_censored
     if is_free.sum() < _LEAST or np.ptp(values[is_free]) == 0:
         return data
-    # A known mean stays what it is in the data's units: their median.
+    # A known mean is the data's median, so the transform must leave that value as it is.
     pivot = None if data.unbiased or callable(transform.mean) else transform.mean or 0.0
     powers = Powers.of(values[is_sound], is_free[is_sound], pivot)
     offsets = offsets + powers.pivot
@@ -138,7 +134,7 @@ def _fitted(
 def _model_patch(
     model: gs.CovModel, data: Sample, values: Floats, offsets: Floats
 ) -> Patch:
-    """Leave out gross errors. A censored value's stand-in keeps its gap to the bound."""
+    """Leave out gross errors, and keep censored values as far beyond their bounds."""
     if data.pseudo:
         rows = np.flatnonzero(data.pseudo.gross < 0.5)
         data, values, offsets = data.take(rows), values[rows], offsets[rows]

@@ -170,7 +170,7 @@ class SparseKrige(SphereKrige):
         elif sample.has_one_matrix:
             system = KrigingSystem(covariance, sample, self.progress)
             system.warn_of_doubts()
-        self._sites, self._sample, self._latent = (
+        self._pseudo, self._sample, self._latent = (
             result.sample.pseudo,
             sample,
             data.latent,
@@ -210,7 +210,7 @@ class SparseKrige(SphereKrige):
 
     def _gross(self) -> Floats:
         shape = self._shape(self._rows.sound.places.size)
-        return self._sites.gross.reshape(shape) if self._sites else np.zeros(shape)
+        return self._pseudo.gross.reshape(shape) if self._pseudo else np.zeros(shape)
 
     def _predict(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance

@@ -1,4 +1,4 @@
-"""`SubsetKrige`, in three rooms: `fitting`, `predicting` and `files`.
+"""`SubsetKrige`, whose jobs are in the packages `fitting`, `predicting` and `files`.
 
-The modules beside them hold what the rooms share: the caps, the fits and the workers.
+The modules beside those hold what they share: the caps, the fits and the workers.
 """

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .._data.sample import Sample
+from .._families.interface import ANYWHERE
 from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine, snapped, spacings
 from .._geometry.points import Points
@@ -20,16 +21,15 @@ from .._types import Floats, Indices
 
 #: A cap's radius over that of the cell that it covers.
 _OVERLAP = 1.1
-#: The most of a subset that may lie inside its cap. The rest is its surroundings.
+#: At most this share of a subset lies inside its cap, and the rest lies round it.
 _INSIDE = 0.7
-#: So many evenly spread data show the longest scales, at the cost of one more subset.
+#: The size of one more subset, spread over all the data, which shows the longest scales.
 _EVEN = 300
-#: A subset has at least so many uncensored values of a field, or its mean is anywhere.
+#: The least number of uncensored values in a subset. With none, its mean has no limit.
 _ANCHORS = 3
 #: Beside other variables, the primary has this share of a subset. With more, a subset
 #: reaches further than the field stays alike, and scores get worse.
 _PRIMARY = 0.25
-_POLE = 0.0, 0.0, 1.0
 
 
 def bump(distances: Floats) -> Floats:
@@ -74,10 +74,8 @@ class Cover:
             ids.append(near[own > 0])
             values.append(own[own > 0])
             starts.append(starts[-1] + ids[-1].size)
-        shape = len(self), len(points)
-        return sparse.csr_array(
-            (np.concatenate(values), np.concatenate(ids), starts), shape
-        )
+        entries = np.concatenate(values), np.concatenate(ids), starts
+        return sparse.csr_array(entries, (len(self), len(points)))
 
     def shares(self, points: Points) -> Iterator[tuple[int, Indices, Floats]]:
         """Yield each cap that holds points, those points, and its weights at them.
@@ -110,7 +108,7 @@ class Subsets(NamedTuple):
         count = int(_PRIMARY * size) if others else size
         chooser = Chooser(points[own], count)
         even = np.sort(chooser.order[: _EVEN // data.variables])
-        centres = np.vstack([cover.centres, np.append(_POLE, 0 * data.metric.lengths)])
+        centres = np.vstack([cover.centres, np.append(ANYWHERE, 0 * data.metric.lengths)])
         primary = _anchored([*chooser.members_of(cover), even], centres, data.take(own))
         members = primary
         for rows in others:
@@ -154,7 +152,7 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
     along = metric.lengths / 2
     if len(points) <= size:
         radius = 4 + np.linalg.norm(along)
-        return Cover(np.append(_POLE, along)[None], np.array([radius]), metric)
+        return Cover(np.append(ANYWHERE, along)[None], np.array([radius]), metric)
     points = snapped(points)
     tree, most = KDTree(points), int(_INSIDE * size)
     # A cell is a box in the two angles on its face, and in the metric's axes.
@@ -171,11 +169,9 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
         radius = _OVERLAP * np.hypot(radius, np.linalg.norm(along))
         centre = np.hstack([centre, others])
         distance, near = tree.query(centre, k=most + 1)
-        # No halving can part the data at one place.
+        # Halving cannot separate data that are all at one place, so there it stops early.
         width = np.ptp(points[near], axis=1).max(axis=1)
-        crowded = (
-            (distance[:, -1] < radius) & (radius > 1e-7) & ((width > 0) | (radius > 1e-3))
-        )
+        crowded = (distance[:, -1] < radius) & (radius > np.where(width > 0, 1e-7, 1e-3))
         centres.append(centre[~crowded])
         radii.append(radius[~crowded])
         longest = np.argmax(np.append(widths * np.pi / 4, along))
@@ -186,9 +182,8 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
 
 
 def _on_sphere(faces: Indices, coordinates: Floats) -> Floats:
-    vectors = np.column_stack(
-        [np.where(faces < 3, 1.0, -1.0), np.tan(coordinates * np.pi / 4)]
-    )
+    signs = np.where(faces < 3, 1.0, -1.0)
+    vectors = np.column_stack([signs, np.tan(coordinates * np.pi / 4)])
     vectors = np.take_along_axis(vectors, (np.arange(3) + faces[:, None]) % 3, axis=1)
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
@@ -245,16 +240,12 @@ class Chooser:
         return self._best(np.concatenate(found), centre, radius, 0)
 
     def _best(self, near: Indices, centre: Floats, radius: float, inside: int) -> Indices:
-        near = _distinct(near)
+        # This is several times quicker than np.unique on a short array.
+        near = np.sort(near)
+        near = near[np.diff(near, prepend=-1) > 0]
         distance = cdist(centre[None], self._points.take(near, axis=0))[0]
         rank = (distance - radius / _OVERLAP) * (distance / radius) ** 2
         rank /= self._spacing[near] + 1e-12
         rank[distance <= radius + 1e-8] = -np.inf
         count = max(self._size, inside + self._size // 4)
         return np.sort(self.order[near[np.argsort(rank, kind="stable")[:count]]])
-
-
-def _distinct(indices: Indices) -> Indices:
-    """Do what ``np.unique`` does, several times faster for a short array."""
-    indices = np.sort(indices)
-    return indices[np.diff(indices, prepend=-1) > 0]

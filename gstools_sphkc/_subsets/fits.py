@@ -101,7 +101,7 @@ class Fits(NamedTuple):
             sample = sample._replace(pseudo=self.pseudo[cap]).gaussian
         own, *shared = self.family.terms(self.rows[cap], self.cover.places[cap])
         if isinstance(own, Nested) and len(self.rows) > 1:
-            # The error of interpolation is lost in that of merging.
+            # Interpolation adds far less error than merging the subsets does.
             own = own.quickest()
         return Subset([own, *shared], sample, self.borrowed and self.borrowed.prior(cap))
 
@@ -117,12 +117,10 @@ class Fits(NamedTuple):
 
     def of_rows(self, kept: Flags) -> "Fits":
         """Return the same for data of which only some rows are kept."""
-        numbers, own = np.cumsum(kept) - 1, [kept[rows] for rows in self.members]
-        members: list[Indices] = [
-            numbers[rows[stay]] for rows, stay in zip(self.members, own, strict=True)
-        ]
+        numbers: Indices = np.cumsum(kept) - 1
+        members = [numbers[rows[kept[rows]]] for rows in self.members]
         pseudo = self.pseudo and [
-            PseudoObservations(*(a[stay] for a in part))
-            for part, stay in zip(self.pseudo, own, strict=True)
+            PseudoObservations(*(a[kept[rows]] for a in own))
+            for own, rows in zip(self.pseudo, self.members, strict=True)
         ]
         return self._replace(members=members, pseudo=pseudo)

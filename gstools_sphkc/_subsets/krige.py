@@ -167,7 +167,8 @@ class SubsetKrige(SphereKrige):
             else read_secondaries(secondary, model.temporal, self._robust, times)
         )
         if _fits:
-            # Saved subsets number the data without just those codes that were known then.
+            # Saved subsets count their rows after the fill codes that were recognised at
+            # the time had been dropped, so the same rows must be dropped now.
             codes = (_fits.data.listed.record or _fits.data.listed).codes
             self._first["codes"] = np.zeros(0, bool) if codes is None else codes
         super().__init__(
@@ -191,7 +192,7 @@ class SubsetKrige(SphereKrige):
             raise ValueError(
                 "SubsetKrige fits a stationary model in each subset; pass one"
             )
-        # Fits that were handed to the constructor belong to the first data alone.
+        # Fits from a saved file are used once. Any later data need a new fit.
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
         self._single: Fits | None = None
@@ -246,9 +247,8 @@ class SubsetKrige(SphereKrige):
 
     @property
     def _fit_settings(self) -> Settings:
-        return Settings(
-            self._subset_size, self._large_scale, self.unbiased, self._workers
-        )
+        choices = self._subset_size, self._large_scale, self.unbiased
+        return Settings(*choices, self._workers)
 
     @property
     def _current_fits(self) -> Fits:
@@ -265,13 +265,6 @@ class SubsetKrige(SphereKrige):
         sample = self._stacked(self._data, fits.secondaries, with_pseudo=False)
         return Merger(fits.for_merging(), sample, self.exact, self._workers)
 
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "exact": self.exact,
-            "subset_size": self._subset_size,
-            "large_scale": self._large_scale,
-        }
-
     def _single_models(self) -> Fits:
         """Return one model of the whole field for each subset, fitting it just once."""
         if _has_one_term(fits := self._current_fits):
@@ -282,10 +275,8 @@ class SubsetKrige(SphereKrige):
             subsets = Subsets(fits.cover, fits.members, even)
             subsets = subsets.of_primary(len(data.sample.points))
             settings = self._fit_settings._replace(large_scale=False)
-            samples = data.sample, data.sample
-            self._single = fit_subsets(
-                fits.template, fits.fixed, *samples, settings, subsets
-            )
+            problem = fits.template, fits.fixed, data.sample, data.sample
+            self._single = fit_subsets(*problem, settings, subsets)
         return self._single
 
     @property
@@ -464,10 +455,8 @@ class SubsetKrige(SphereKrige):
         fits, some = self._fits, points[:: len(points) // 9 + 1]
         if isinstance(fits.family, NestedFamily):
             # The many short structures act as one term, as a local model would.
-            groups = self._scales(fits.family)
-            return finest_scale(
-                [Sum(list(map(covariance_of, g)), 0) for g in groups], some, negligible
-            )
+            sums = [Sum([*map(covariance_of, g)], 0) for g in self._scales(fits.family)]
+            return finest_scale(sums, some, negligible)
         scales = []
         for cap in np.ravel(fits.cover.bumps(some).tocsc().argmax(axis=0)):
             terms = fits.family.terms(fits.rows[cap], fits.cover.places[cap])
@@ -526,7 +515,9 @@ class SubsetKrige(SphereKrige):
         >>> sk.SubsetKrige.load(path)((0, 0)) == krige((0, 0))
         True
         """
-        state = self._data, self._current_fits, self._settings(), self._secondaries
+        sizes = {"subset_size": self._subset_size, "large_scale": self._large_scale}
+        settings = {"exact": self.exact} | sizes
+        state = self._data, self._current_fits, settings, self._secondaries
         storage.save(path, Saved(*state))
 
     @classmethod
@@ -559,18 +550,9 @@ class SubsetKrige(SphereKrige):
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
         data, fits, settings, _ = saved = storage.load(path, code)
-        kept: dict[str, Any] = dict.fromkeys(
-            fits.fixed & set(parameter_values(fits.template)), False
-        )
-        krige = cls(
-            model=fits.template,
-            **data.arguments(),
-            **settings,
-            n_jobs=n_jobs,
-            progress=progress,
-            _fits=saved,
-            **kept,
-        )
+        kept = dict.fromkeys(fits.fixed & set(parameter_values(fits.template)), False)
+        given: dict[str, Any] = data.arguments() | settings | kept
+        krige = cls(fits.template, **given, n_jobs=n_jobs, progress=progress, _fits=saved)
         krige._chosen = krige.normalizer if data.is_auto else None
         return krige
 

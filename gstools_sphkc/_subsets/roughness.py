@@ -3,7 +3,8 @@
 A subset's fit suits its data as a whole, but a coast is rougher than the sea beside it.
 So a variance is multiplied by (Σwz² + ν)/(Σw + ν), with z the standardised errors of the
 nearest data. The weights w fall to zero at the last of them, which keeps the map
-continuous. An error speaks only for lags like its own, so they also fade in a gap.
+continuous. The weights also fade in a gap, because an error at a short distance from
+other data says little about errors at a long one.
 """
 
 from dataclasses import dataclass
@@ -11,21 +12,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._fitting.optimiser.objective import EVIDENCE
 from .._geometry.partition import SAME_PLACE, place_labels, snapped
 from .._locks import cached_property
 from .._system.batches import Batch
 from .._threads import in_slices
 from .._types import Floats, Indices
-from .fitting.penalised import EVIDENCE
 
-#: So many data have weights, which add up to a third of that.
+#: The number of data that have weights. The weights add up to about a third of it.
 _NEAREST = 24
-#: A z² beyond five deviations says more of its datum than of its place.
+#: A z² is cut off at five deviations, since a larger one is likelier a wrong datum.
 _LARGEST = 25.0
-#: An error variance below this share of the sill is the least nugget's, as at a datum
-#: that is repeated exactly, and says nothing of the field.
+#: An error variance below this share of the sill comes from the least nugget alone, as
+#: at a datum that is repeated exactly. Such an error says nothing of the field.
 _UNSEEN = 1e-6
-#: In any Gaussian field, a datum's error is like those of so many that surround it.
+#: Even in a stationary field, a datum's error resembles those of this many neighbours.
+#: They are left out when ν is chosen, or every field would seem to vary in roughness.
 _ADJACENT = 6
 #: The values of ν that are tried, and the most data that they are tried on.
 _PRIOR_COUNTS, _TRIED_ON = 2.0 ** np.arange(1, 6), 20_000
@@ -37,17 +39,14 @@ def squared_errors(parts: list[Batch], size: int, start: int) -> Floats:
     for batch in parts:
         system, first = batch.system, batch.system.repeats.first
         precision = batch.precisions(int(np.sum(batch.rows[first] < start)))
-        # The part of an error that is the datum's own, or hidden by a bound, is unseen,
-        # and counts as being of the right size.
+        # The part of an error that comes from a known error variance, or that a bound
+        # hides, says nothing of the field. It counts as being of the expected size.
         known = system.noise - system.errors * (batch.data.errors is None)
         known = known + _UNSEEN * system.covariance.variance(batch.data.points)
         seen = np.clip(1 - known[first, None] * precision, 0, 1)
-        squares = np.minimum(
-            1 - seen + seen * batch.solution[1] ** 2 / precision, _LARGEST
-        )
-        totals[:, batch.rows[first]] += np.sum(
-            [np.fmax(squares, 0), np.isfinite(squares)], axis=2
-        )
+        squares = 1 - seen + seen * batch.solution[1] ** 2 / precision
+        terms = np.fmax(np.minimum(squares, _LARGEST), 0), np.isfinite(squares)
+        totals[:, batch.rows[first]] += np.sum(terms, axis=2)
     return totals
 
 
@@ -66,9 +65,8 @@ class Roughness:
     def fitted(cls, points: Floats, errors: Floats) -> "Roughness | None":
         """Choose the ν under which others best predict an error; None for infinity."""
         rows = np.lexsort(snapped(points).T)[:: len(points) // _TRIED_ON + 1]
-        chords, near = KDTree(points, balanced_tree=False).query(
-            points[rows], _ranks(_NEAREST + _ADJACENT + 1, len(points))
-        )
+        ranks = 1 + np.arange(min(_NEAREST + _ADJACENT + 1, len(points)))
+        chords, near = KDTree(points, balanced_tree=False).query(points[rows], ranks)
         weights = _weights(chords)[:, 1 + _ADJACENT :]
         sums = np.sum(weights * errors[:, near[:, 1 + _ADJACENT :]], axis=2)
         squares, counts = errors[:, rows]
@@ -94,7 +92,7 @@ class Roughness:
 
     def factors(self, targets: Floats, groups: Indices | None = None) -> Floats:
         """Return the factors at targets; or at the data, each without its own group."""
-        ranks = _ranks(_NEAREST + (groups is not None), len(self.points))
+        ranks = 1 + np.arange(min(_NEAREST + (groups is not None), len(self.points)))
         tree, lags, factors = self._tree, self._lags, np.empty(len(targets))
 
         def work(part: slice) -> None:
@@ -110,10 +108,6 @@ class Roughness:
 
         in_slices(work, len(targets), 2**13)
         return factors
-
-
-def _ranks(count: int, most: int) -> Indices:
-    return 1 + np.arange(min(count, most))
 
 
 def _weights(chords: Floats) -> Floats:

@@ -14,9 +14,9 @@ from .._data.drift import DriftBasis, DriftPrior
 from .._system.batches import Batch
 from .._types import Floats
 
-#: Steps of the estimate of the scatter. It need only be right within a tenth or so.
+#: The number of steps that estimate the scatter, which need only be right to a tenth.
 _STEPS = 30
-#: A subset with less than this share of the typical information has none.
+#: A subset with less than this share of the typical information counts as having none.
 _BLIND = 1e-9
 
 
@@ -43,7 +43,7 @@ class Slopes(NamedTuple):
 
     #: Takes a design to orthonormal drifts.
     basis: Floats
-    #: So many first columns of a design are each 1 for one variable, and else 0.
+    #: The number of leading columns of a design that are 1 for one variable, and else 0.
     constants: int
 
     @classmethod
@@ -65,9 +65,8 @@ class Slopes(NamedTuple):
         own = result[:, :size]
         own += np.average([g[:, :size] for g in grams], 0, [b.fields.size for b in parts])
         for batch, gram in zip(parts, grams, strict=True):
-            result[:, size + batch.fields] = (
-                own @ _power(gram[:, :size], -1) @ gram[:, size:]
-            )
+            inverse = _power(gram[:, :size], -1)
+            result[:, size + batch.fields] = own @ inverse @ gram[:, size:]
         return result
 
     def _gram(self, batch: Batch) -> Floats:
@@ -112,7 +111,7 @@ def borrowed(informations: Floats, basis: Floats, only_if_blind: bool) -> Borrow
     typical = np.sum(weights @ _power(total, -1) @ weights, axis=0)
     shares, turns = np.linalg.eigh(_power(typical, -0.5) @ own @ _power(typical, -0.5))
     lack = np.where(shares < (_BLIND if only_if_blind else 1.0), 1 - shares, 0.0)
-    # Laid out as a saved file has them, so that products with them round alike.
+    # A loaded file has this order in memory, and products must round alike in both.
     turns = np.ascontiguousarray(turns.swapaxes(1, 2))
     rows = np.sqrt(lack)[:, :, None] * turns @ _power(typical, 0.5)
     values = rows @ (mean if count > 1 else mean[:, 0])

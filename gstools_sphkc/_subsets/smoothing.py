@@ -15,7 +15,7 @@ from .._kernels.table import build_table
 from .._models.stationary import StepKernelSphere
 from .._models.varying import VaryingKernelSphere
 from .._types import Floats
-from .cover import Cover
+from .cover import Cover, bump
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +36,12 @@ class Smoothed:
 
     def at(self, points: Floats) -> Floats:
         """Evaluate at unit vectors."""
-        pairs = close_pairs(
-            Points(points),
-            Points(self.centres.copy()),
-            np.zeros(len(points)),
-            arc(self.reaches),
-            {},
-        )
+        radii = np.zeros(len(points)), arc(self.reaches)
+        pairs = close_pairs(Points(points), Points(self.centres.copy()), *radii, {})
         # A fixed order of summation keeps a value from depending on the other places.
         order = np.argsort(pairs.cols, kind="stable")
         rows, caps = pairs.rows[order], pairs.cols[order]
-        bumps = (
-            self.weights[caps]
-            * np.maximum(1 - (pairs.chords[order] / self.reaches[caps]) ** 2, 0) ** 2
-        )
+        bumps = self.weights[caps] * bump(pairs.chords[order] / self.reaches[caps])
         logs = np.bincount(rows, bumps * np.log(self.values[caps]), len(points))
         mean = np.exp(logs / np.bincount(rows, bumps, len(points)))
         return np.clip(mean, self.values.min(), self.values.max())
@@ -89,14 +81,13 @@ def varying_model(
     smooth("mu", own["mu"], 2 * slowly)
     smooth("nu", own["nu"], 2 * slowly)
     if np.ptp(ranges) > 0:
-        ranges = np.minimum(
-            ranges * halves / _features(local, model.steps, spacing)[0], 2 * np.pi
-        )
+        ranges = ranges * halves / _features(local, model.steps, spacing)[0]
+        ranges = np.minimum(ranges, 2 * np.pi)
     smooth("len_scale", ranges, slowly, model.geo_scale)
 
     var, nugget = fitted["var"], fitted["nugget"]
     if np.ptp(nugget) > 0:
-        # Many fitted nuggets are all but zero, and would rule a mean of logarithms.
+        # Many fitted nuggets are all but zero, and would dominate a mean of logarithms.
         nugget = np.maximum(nugget, 0.05 * var * rises)
     if np.ptp(var) > 0:
         var = var * rises / _features(local, model.steps, spacing)[1]

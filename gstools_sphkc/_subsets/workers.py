@@ -13,11 +13,11 @@ from .._blas import one_blas_thread
 from .._threads import in_joblib_worker, on_threads, serial, thread_count
 
 #: The seconds that processes take to start, and the share of a task that holds the
-#: interpreter's lock, which threads cannot divide.
+#: interpreter's lock. Threads cannot divide that share, but processes can.
 _START_SECONDS, _LOCKED = 3.0, 0.3
-#: More threads than this only queue for that lock.
+#: Any further threads would only wait for that lock.
 _MOST_THREADS = 4
-#: Tasks that travel together, and the batches a worker has in hand at most.
+#: The number of tasks in a batch, and the most batches that are made ahead for a worker.
 _BATCH, _AHEAD = 4, 16
 
 #: The rough time of building and factorising a subset's matrix, on one core.
@@ -112,9 +112,8 @@ def _can_travel(task: Task, backend: Any) -> bool:
         return True
     by_name = isinstance(backend, joblib.parallel.MultiprocessingBackend)
     try:
-        pickle.loads(
-            pickle.dumps(task if by_name else joblib.wrap_non_picklable_objects(task))
-        )
+        sent = task if by_name else joblib.wrap_non_picklable_objects(task)
+        pickle.loads(pickle.dumps(sent))
     except Exception:
         return False
     return True
@@ -132,7 +131,7 @@ def _by_joblib(
 ) -> Iterator[list[Any]]:
     import joblib
 
-    # Small batches must not be gathered up again, or a lost worker takes much with it.
+    # If joblib joined the batches, a worker that is lost would take much work with it.
     options = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
     calls = map(joblib.delayed(work), batches)
     if joblib.parallel.get_active_backend()[0].supports_return_generator:

@@ -54,7 +54,7 @@ class Batch:
         design: Floats,
         with_variance: bool,
         exact: bool,
-        advance: Advance,
+        advance: Advance = lambda amount: None,
     ) -> tuple[Floats, Floats]:
         """Return means, and variances without the nugget, a column for each field."""
         system, gaps = self.system, self.gaps

@@ -27,26 +27,18 @@ class ExactLikelihood:
     def _all_pairs(self) -> Pairs:
         return AllPairs(self._sample.points)
 
-    def _factorised(
-        self, trial: Trial, diagonal: Floats, may_be_sparse: bool = True
-    ) -> tuple[Factor, Pairs, Floats]:
+    def _factorised(self, trial: Trial, diagonal: Floats) -> tuple[Factor, Pairs, Floats]:
         points = self._sample.points
         count = len(points)
         task, remedy = f"the exact likelihood of {count:,} data", "use method='vecchia'"
-        if (
-            may_be_sparse
-            and trial.has_entries
-            and prefers_sparse(trial.covariance, points)
-        ):
+        may_be_sparse = trial.has_entries and self._sample.values.ndim == 1
+        if may_be_sparse and prefers_sparse(trial.covariance, points):
             if count > 20_000:
                 require_memory(2 * sparse_cost(trial.covariance, points)[0], task, remedy)
             pairs = trial.covariance.close_pairs(points, points)
             entries = trial.at(pairs)
-            return (
-                SparseFactor(Dissection(pairs), pairs, entries[0], diagonal),
-                pairs,
-                entries,
-            )
+            factor = SparseFactor(Dissection(pairs), pairs, entries[0], diagonal)
+            return factor, pairs, entries
         require_memory(count**2 * (40.0 + 4 * trial.size), task, remedy)
         entries = trial.at(self._all_pairs)
         return DenseFactor(upper_triangle(entries[0], diagonal)), self._all_pairs, entries
@@ -70,21 +62,20 @@ class ExactLikelihood:
         g_in_trace = np.ascontiguousarray(g if self._restricted else g[:, :0])
         if isinstance(factor, DenseFactor):
             precision = less_outer(factor.inverse().T, g_in_trace).T
-            traces, moved = contracted(
-                trial, pairs, entries, diagonals, precision, weights
-            )
+            matrices = trial, pairs, entries, diagonals
+            traces, moved = contracted(*matrices, precision, weights)
         else:
             every = np.arange(len(values), dtype=np.int32)
-            inverse = factor.inverse_at(
-                np.append(every, pairs.rows), np.append(every, pairs.cols)
-            )
+            rows, cols = np.append(every, pairs.rows), np.append(every, pairs.cols)
+            inverse = factor.inverse_at(rows, cols)
             traces, moved = _contract(
                 diagonals, entries, pairs.rows, pairs.cols, inverse, g_in_trace, weights
             )
         log_det[1:] = traces[1:]
         quadratic = -np.einsum("i,ik->k", weights, moved)
         quadratic[0] *= -1
-        # The mean of the observed and the expected information needs no traces.
+        # This is the mean of the observed and the expected information. Unlike either of
+        # them, it needs no product of two matrices.
         of_drift = g.T @ moved
         information = (factor.gram(moved) - of_drift.T @ of_drift) / 2
         return Terms(count, log_det, quadratic, 0 * information, information)
@@ -131,7 +122,7 @@ def contracted(
     precision: Floats,
     weights: Floats,
 ) -> tuple[Floats, Floats]:
-    """Do the same for all pairs, given the upper triangle of P."""
+    """Return tr(PA) and A·weights for dense matrices, given P's upper triangle."""
     precision, weights = map(np.ascontiguousarray, (precision, weights))
     traces, moved = trial.contract(pairs, entries, precision, weights)
     traces += np.einsum("ki,i->k", diagonals, precision.diagonal())

@@ -27,9 +27,7 @@ def settled_by(
 ) -> Settled:
     """Bring any pseudo-observations to rest, by the "exact" or the "vecchia" method."""
     if data.pseudo and data.values.ndim > 1:
-        return each_settled(
-            data, lambda field: settled_by(method, field, model, patience)
-        )
+        return each_settled(data, lambda one: settled_by(method, one, model, patience))
     predict = locally(model, data) if data.pseudo and method != "exact" else None
     try:
         return settled(data, covariance_of(model), patience, predict)
@@ -58,8 +56,5 @@ def log_probability(
         terms = likelihood_for(method, data, restricted)(ModelTrial(model))
     except np.linalg.LinAlgError:
         raise ValueError(_SINGULAR) from None
-    return (
-        terms.evaluate(False).value
-        - restricted * data.columns.shape[1] * basis.log_det / 2
-        + result.correction
-    )
+    of_basis = restricted * data.columns.shape[1] * basis.log_det / 2
+    return terms.evaluate(False).value - of_basis + result.correction

@@ -18,7 +18,7 @@ from .vecchia import NEIGHBOURS, VecchiaLikelihood
 
 #: Up to this many places, all fields share one dense factor.
 _DENSE = 4000
-#: The information only steers the search, so it is taken from so many fields.
+#: The information only steers the search, so this number of fields is enough for it.
 _STEERING = 4
 
 
@@ -30,14 +30,9 @@ def likelihood_for(method: str, sample: Sample, restricted: bool) -> Likelihood:
     if method == "exact" and sample.has_one_matrix and len(sample.points) <= _DENSE:
         return JointLikelihood(sample, restricted)
     count = int(np.sum(~np.isnan(sample.values)))
-    each = (
-        6.0 * NEIGHBOURS**2
-        if method != "exact"
-        else 12.0 * min(len(sample.points), _DENSE)
-    )
-    require_memory(
-        each * count, f"the likelihood of {count:,} values", "fit fewer fields"
-    )
+    row = 2 * min(len(sample.points), _DENSE) if method == "exact" else NEIGHBOURS**2
+    task = f"the likelihood of {count:,} values"
+    require_memory(6.0 * row * count, task, "fit fewer fields")
     parts = [kind(field, restricted) for _, field in sample.singly()]
     return lambda trial: reduce(operator.add, (part(trial) for part in parts))
 
@@ -52,9 +47,7 @@ class JointLikelihood(ExactLikelihood):
     def __call__(self, trial: Trial) -> Terms:
         missing, count = np.isnan(self._sample.values), self._sample.values.shape[1]
         diagonals = trial.diagonal(self._sample)
-        factor, pairs, entries = self._factorised(
-            trial, diagonals[0], may_be_sparse=False
-        )
+        factor, pairs, entries = self._factorised(trial, diagonals[0])
         design = self._sample.design
         g, drift_log_det = drift_share(design, factor.solve(design))
         g_in_trace = g if self._restricted else g[:, :0]

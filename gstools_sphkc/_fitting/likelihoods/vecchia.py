@@ -25,7 +25,7 @@ from ..._types import Floats, Indices
 from .interface import Terms
 
 NEIGHBOURS = 30
-#: A datum that is left out is kriged from so many others.
+#: The number of other data from which a datum is kriged when it is left out.
 NEAREST = 60
 
 
@@ -56,9 +56,8 @@ class Conditionals:
             sets = np.where(sets < 0, -1, np.searchsorted(used, sets)).astype(np.int32)
             i, j, slots = _distinct_pairs(sets, used.size)
             points = data.points[used]
-            self._tiles.append(
-                _Tile(rows, used, sets, Pairs(points, points, i, j), slots)
-            )
+            pairs = Pairs(points, points, i, j)
+            self._tiles.append(_Tile(rows, used, sets, pairs, slots))
 
     def __call__(self, sample: Sample, trial: Trial) -> tuple[Floats, Floats]:
         """Return the variances, (n, k), and errors of values and design, (n, k, 1 + p).
@@ -71,14 +70,9 @@ class Conditionals:
         misses = np.empty((*variances.shape, columns.shape[1]))
 
         def work(tile: _Tile) -> None:
-            entries = trial.at(tile.pairs)
-            variances[tile.rows], misses[tile.rows] = _condition(
-                tile.sets,
-                tile.slots,
-                entries,
-                np.ascontiguousarray(diagonals[:, tile.used]),
-                columns[tile.used],
-            )
+            matrices = trial.at(tile.pairs), diagonals.take(tile.used, axis=1)
+            found = _condition(tile.sets, tile.slots, *matrices, columns[tile.used])
+            variances[tile.rows], misses[tile.rows] = found
 
         # The first tile goes alone, or every thread would build the same tables.
         with serial():
@@ -94,9 +88,8 @@ class VecchiaLikelihood:
 
     def __init__(self, sample: Sample, restricted: bool) -> None:
         self._sample = sample = sample.take(coarse_to_fine(sample.coordinates))
-        self._conditionals = Conditionals(
-            sample, earlier_neighbours(sample.coordinates, NEIGHBOURS)
-        )
+        neighbours = earlier_neighbours(sample.coordinates, NEIGHBOURS)
+        self._conditionals = Conditionals(sample, neighbours)
         self._restricted = restricted
 
     def __call__(self, trial: Trial) -> Terms:
@@ -113,9 +106,8 @@ class VecchiaLikelihood:
 
         count, log_det = len(rates), rates.sum(axis=0)
         log_det[0] = np.log(variances[:, 0]).sum()
-        quadratic = np.einsum(
-            "i,ik->k", residuals, 2 * moved - rates * residuals[:, None]
-        )
+        slopes = 2 * moved - rates * residuals[:, None]
+        quadratic = np.einsum("i,ik->k", residuals, slopes)
         quadratic[0] *= -1
         if self._restricted:
             count -= design.shape[1]
@@ -124,9 +116,8 @@ class VecchiaLikelihood:
             log_det[1:] += np.einsum("ij,ikj->k", leverage, change)
             log_det[0] += 2 * np.log(root.diagonal()).sum()
         fixed = np.einsum("ij,ik->jk", rates, rates) / 2
-        return Terms(
-            count, log_det, quadratic, fixed, np.einsum("ij,ik->jk", moved, moved)
-        )
+        of_data = np.einsum("ij,ik->jk", moved, moved)
+        return Terms(count, log_det, quadratic, fixed, of_data)
 
 
 def locally(model: gs.CovModel | Covariance, sample: Sample) -> LeaveOneOut:

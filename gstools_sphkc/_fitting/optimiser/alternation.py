@@ -45,7 +45,8 @@ def in_turns(
     ``fit`` returns a covariance for each sample. Any ``guesses`` at those covariances are
     used for one update before the first fit.
     """
-    # Each turn starts from the same suspects, or a poor first fit would choose them.
+    # Every turn starts from the same suspected gross errors. Otherwise a poor first fit
+    # would decide which data are suspect.
     first = samples
 
     def settle(covariances: Sequence[Covariance]) -> list[Sample]:
@@ -94,10 +95,9 @@ def fit_in_turns(
         problem = Problem(model, fixed, samples[0], restricted, advance)
         # The first search saw only guessed pseudo-observations, so the third starts anew.
         is_afresh = len(estimates) == 3
-        estimates.append(
-            search(problem, method) if is_afresh else resumed(problem, estimates[-1])
-        )
-        return [covariance_of(estimates[-1].model)]
+        found = search(problem, method) if is_afresh else resumed(problem, estimates[-1])
+        estimates.append(found)
+        return [covariance_of(found.model)]
 
     turns = Turns(4, 15, 1e-3, Patience(0.01, 20), estimates[0].method)
     in_turns(fit, [data], turns, [covariance_of(estimates[0].model)])

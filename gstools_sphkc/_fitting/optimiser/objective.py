@@ -23,6 +23,9 @@ from .trust_region import Effort, Optimum, maximise
 
 #: Log-likelihoods that differ by less than this are taken to differ by rounding.
 TIE = 1e-6
+#: The log-likelihood that each further parameter, or a choice between models, must gain.
+#: By chance, about one in twenty gains as much.
+EVIDENCE = 3.0
 
 
 class Summand(NamedTuple):
@@ -63,12 +66,10 @@ class Objective:
         return self._penalised(self.terms(x, derivatives), x)
 
     def _penalised(self, terms: list[Terms], x: Floats) -> Evaluation | None:
-        own = (
-            reduce(operator.add, terms).evaluate(self.family.is_profiled)
-            if terms
-            else None
-        )
-        if own is None or not np.isfinite(own.value + own.information.sum()):
+        if not terms:
+            return None
+        own = reduce(operator.add, terms).evaluate(self.family.is_profiled)
+        if not np.isfinite(own.value + own.information.sum()):
             return None
         prior, size = self.penalty(x), own.gradient.size
         return Evaluation(
@@ -112,10 +113,8 @@ class Objective:
     def peaks(self, scan: list[Floats]) -> list[Floats]:
         """Return the local maxima of a scan, best first."""
         scan = list({x.tobytes(): x for x in scan}.values())
-        evaluations = [self.evaluate(x, False) for x in scan]
-        values = np.array(
-            [-np.inf, *(h.value if h else -np.inf for h in evaluations), -np.inf]
-        )
+        found = [None, *(self.evaluate(x, False) for x in scan), None]
+        values = np.array([each.value if each else -np.inf for each in found])
         # Where the likelihood is flat, rounding errors must not make the choice.
         values[1:-1] -= TIE * np.arange(len(scan))
         is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])

@@ -29,7 +29,7 @@ class Prior:
 
 @dataclass(frozen=True)
 class RangePenalty:
-    """What each e-fold of a compact term's range must gain in log-likelihood.
+    """The log-likelihood that a compact term must gain to lengthen its range by e.
 
     A longer range and a steeper kernel can make all but the same covariance, and along
     that ridge the penalty is what decides. It is far below what a test would call a
@@ -48,6 +48,4 @@ class RangePenalty:
     def __call__(self, x: Floats) -> Evaluation:
         excess = 2 * (x - self.spacings)
         value = -float(self.weights @ np.logaddexp(0, excess)) / 2
-        return Evaluation(
-            value, -self.weights * expit(excess), np.zeros((x.size, x.size))
-        )
+        return Evaluation(value, -self.weights * expit(excess), np.diag(0 * x))

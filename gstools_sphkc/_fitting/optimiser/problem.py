@@ -37,7 +37,8 @@ class Estimate(NamedTuple):
 def fittable(data: Sample, nugget: Floats | float) -> tuple[Sample, DriftBasis]:
     """Return the fields that can be fitted to, as a likelihood takes them.
 
-    Repeats are merged unless they have noise, of which ``nugget`` is the most.
+    Data at one place are merged, unless they have noise. ``nugget`` is the largest one
+    that the fit may give them.
     """
     data = data.informative().gaussian
     if data.values.ndim > 1:
@@ -78,11 +79,9 @@ class Problem:
                 f"too few distinct places to fit: {len(places)}, and at least {needed} "
                 "are needed; add data, or set the parameters yourself"
             )
-        spread = float(np.nanmean(self.sample.values**2))
-        rounding = 1e-13 * np.nanmax(np.abs(data.values))
-        if not np.sqrt(spread) > rounding or np.nanmin(data.values) == np.nanmax(
-            data.values
-        ):
+        variance = float(np.nanmean(self.sample.values**2))
+        low, high = np.nanmin(data.values), np.nanmax(data.values)
+        if low == high or not np.sqrt(variance) > 1e-13 * max(-low, high):
             raise ValueError(
                 "the values are constant, or the drift explains them fully, so there is "
                 "no covariance to fit"
@@ -91,7 +90,7 @@ class Problem:
         self.family = ModelFamily(
             model,
             fixed | undetermined(model, places),
-            spread,
+            variance,
             (self.scales.least, self.scales.ranges[0]),
             self.scales.lags,
             has_errors=data.errors is not None,
@@ -107,7 +106,7 @@ class Problem:
         return Objective(self.family, [summand], penalty, advance=self._advance)
 
     def covariance(self, optimum: Optimum) -> Covariance:
-        """Return that of an optimum's model, but for its scale."""
+        """Return the covariance at an optimum, up to a factor on all variances."""
         return covariance_of(self.family.model_at(optimum.x))
 
     def estimate(self, optimum: Optimum, method: Method) -> Estimate:
@@ -116,17 +115,12 @@ class Problem:
         model = family.model_at(optimum.x, optimum.evaluation.scale)
         if any(p.name == "angles" for p in family.free):
             model.angles = (model.angles + np.pi / 2) % np.pi - np.pi / 2
-        at_bounds = {}
-        for p, x, low, high in zip(
-            family.free, optimum.x, family.low, family.high, strict=True
-        ):
-            if min(x - low, high - x) < 1e-6:
-                at_bounds[p.label] = "lower" if x - low < high - x else "upper"
+        at_bounds, gaps = {}, (optimum.x - family.low, family.high - optimum.x)
+        for p, below, above in zip(family.free, *gaps, strict=True):
+            if min(below, above) < 1e-6:
+                at_bounds[p.label] = "lower" if below < above else "upper"
         fields = self.sample.columns.shape[1]
-        value = (
-            optimum.evaluation.value
-            + optimum.evaluation.penalty
-            - (fields * self.basis.log_det / 2 if self.restricted else 0)
-        )
+        value = optimum.evaluation.value + optimum.evaluation.penalty
+        value -= fields * self.basis.log_det / 2 if self.restricted else 0
         count = family.count + (0 if self.restricted else fields * self.basis.rank)
         return Estimate(model, value, count, optimum.converged, at_bounds, method)

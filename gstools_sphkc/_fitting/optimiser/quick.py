@@ -20,7 +20,7 @@ from .trust_region import Effort, Optimum
 
 #: (mu, nu, nugget over variance) for a smooth field under much noise.
 _NOISY = 2.0, 3.0, 3.0
-#: A fit gains about half its parameters' number by chance, so less is not worth a step.
+#: Each parameter gains about ½ in log-likelihood by chance, so smaller gains are ignored.
 _QUICKLY = Effort(tolerance=1.0, steps=12)
 
 
@@ -28,7 +28,8 @@ def quick_fit(problem: Problem, start: dict[str, float] | None = None) -> Estima
     """Search from a model's parameters, or else from coarse scans."""
     p, is_small = problem.family, len(problem.sample.points) <= EXACT_LIMIT
     method: Method = "exact" if is_small else "vecchia"
-    # So small a matrix is dense at any range, and these searches stop short of any ridge.
+    # Ranges need no penalty here. A short range saves no time with so few data, and the
+    # search stops before it could follow a ridge.
     penalty = RangePenalty.of(p, weight=0.0)
     objective = replace(problem.objective(method), penalty=penalty, is_rough=True)
     if start and (optimum := objective.maximise(p.position_of(start), _QUICKLY)):

@@ -19,28 +19,29 @@ from .trust_region import Effort, Optimum
 
 #: Up to this many data, a dense likelihood is quick enough to finish a fit with.
 EXACT_LIMIT = 2000
-#: Up to this many, it is quick enough to explore with too.
+#: Up to this many data, it is also quick enough for the scans that find the peaks.
 _EXPLORE_EXACTLY = 400
-#: Up to this many, a sparse one may be as quick, if the range is short.
+#: Up to this many data, a sparse likelihood may be as quick, if the range is short.
 _SPARSE_LIMIT = 10 * EXACT_LIMIT
-#: Of many fields, so many are enough to find the peaks with.
+#: If there are many fields, the peaks are sought with only this number of them.
 _EXPLORED_FIELDS = 4
-#: Summits whose logarithms of parameters all lie this close are one peak.
+#: Two optima are one peak if the logarithms of all their parameters lie this close.
 _SAME_PEAK = 0.1
-#: The time of ovals goes into their entries. Vecchia's likelihood has about 150 pairs a
-#: datum, as the exact one has with this many neighbours.
+#: With ovals, most time goes into the entries of the matrix. Vecchia's likelihood needs
+#: about 150 for each datum, which is what the exact one needs with this many neighbours.
 _OVAL_NEIGHBOURS = 300
 
 _TO_THE_END = Effort(tolerance=1e-4, steps=100)
 _NEARLY = Effort(tolerance=0.01, steps=100)
-#: A step with true ovals is dear, and this gain is well below sampling error.
+#: A step with true ovals is slow, and this tolerance is still far below sampling error.
 _WITH_OVALS = Effort(tolerance=0.25, steps=100)
 
 
 def search(problem: Problem, method: Method = "auto") -> Estimate:
-    """Explore with a cheap likelihood, and finish with the one that is due."""
+    """Find the peaks with a cheap likelihood, and finish with the one asked for."""
     strategy = _search_ovals if problem.family.has_ovals else _search_circles
-    # Hundreds of factors of moderate size gain little from threads, and risk much.
+    # Matrices of moderate size gain little from BLAS's threads, and on a busy machine
+    # those threads can make them many times slower.
     is_large = method == "exact" and len(problem.sample.points) > 2 * EXACT_LIMIT
     with contextlib.nullcontext() if is_large else one_blas_thread():
         return problem.estimate(*strategy(problem, method))
@@ -50,27 +51,20 @@ def resumed(problem: Problem, estimate: Estimate) -> Estimate:
     """Search on from an estimate that was made for much the same sample."""
     method: Method = "exact" if estimate.method == "exact" else "vecchia"
     objective, p = problem.objective(method), problem.family
-    effort = _WITH_OVALS if p.has_ovals else _NEARLY
+    start = p.position_of(parameter_values(estimate.model))
     with one_blas_thread():
-        optimum = objective.maximise(
-            p.position_of(parameter_values(estimate.model)), effort
-        )
+        optimum = objective.maximise(start, _WITH_OVALS if p.has_ovals else _NEARLY)
         return problem.estimate(optimum, method) if optimum else search(problem, method)
 
 
 def _search_circles(problem: Problem, method: Method) -> tuple[Optimum, Method]:
     count = len(problem.sample.points)
-    first: Method = (
-        "exact" if count <= _EXPLORE_EXACTLY and method != "vecchia" else "vecchia"
-    )
+    is_small = count <= _EXPLORE_EXACTLY and method != "vecchia"
+    first: Method = "exact" if is_small else "vecchia"
     is_many = problem.sample.values.ndim > 1
     objective = problem.objective(first, problem.sample.fields(slice(_EXPLORED_FIELDS)))
     optima = _survey(problem, objective)
-    optimum = (
-        best_of(optima)
-        if first == "exact" or is_many
-        else _checked_exactly(problem, optima)
-    )
+    optimum = best_of(optima) if is_small or is_many else _checked(problem, optima)
     if method == "auto":
         method = "exact" if _exact_is_quick(problem, optimum) else "vecchia"
     if method != first or is_many:
@@ -89,7 +83,7 @@ def _without_needless_penalties(
     """Move the ranges that the data determine to the likelihood's own maximum."""
     family, weights = problem.family, RangePenalty.of(problem.family).weights
     inside = (family.low + TIE < optimum.x) & (optimum.x < family.high - TIE)
-    # The ridge stands for a parameter that has no effect, such as a vanishing nugget.
+    # The diagonal is raised for parameters with no effect, such as a vanishing nugget.
     curvature = optimum.evaluation.information + 1e-3 * np.eye(inside.size)
     variances = np.full(inside.size, np.inf)
     variances[inside] = np.linalg.inv(curvature[np.ix_(inside, inside)]).diagonal()
@@ -113,9 +107,8 @@ def _search_ovals(problem: Problem, method: Method) -> tuple[Optimum, Method]:
             len(points) > _EXPLORE_EXACTLY
             and neighbour_count(problem.covariance(optimum), points) > _OVAL_NEIGHBOURS
         )
-        method = (
-            "exact" if not is_dear and _exact_is_quick(problem, optimum) else "vecchia"
-        )
+        is_quick = not is_dear and _exact_is_quick(problem, optimum)
+        method = "exact" if is_quick else "vecchia"
     if optima:
         optimum = rough.finish(optimum, _NEARLY)
     if method == "exact":
@@ -151,7 +144,7 @@ def _turned(
     return optima + objective.explore(scans)
 
 
-def _checked_exactly(problem: Problem, optima: list[Optimum]) -> Optimum:
+def _checked(problem: Problem, optima: list[Optimum]) -> Optimum:
     """Choose among Vecchia's peaks, allowing for its error on a sample of the data.
 
     Near neighbours do not screen off a kernel's rim, so the approximation can favour

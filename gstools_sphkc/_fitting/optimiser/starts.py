@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..._factors.lags import typical_lags
+from ..._families.differences import ModelParameter
 from ..._families.model import ModelFamily
 from ..._geometry.metric import Metric
 from ..._geometry.partition import place_labels
@@ -32,7 +33,7 @@ class Scales:
         points = points[place_labels(points.xyz)[0]]
         places = points.xyz
         if len(places) == 1:
-            # Ranges then only stand for lags, through the metric.
+            # With one place, a range matters only as a first guess at the time range.
             self.pair, self.least = points[[0, 0]], 1.0
             self.spacing, self.extent = np.inf, 0.0
             self.ranges = 3 * self.lags[0] / self.lags[1], 3.0
@@ -61,41 +62,28 @@ def coarse_scans(
     lengths = [part.len_scale if len(parts) > 1 else 0 for part in parts]
     rank = np.argsort(np.argsort(np.negative(lengths), kind="stable"))
 
-    def own_length(term: int, length: float) -> float:
-        if any(p.name == "len_scale" for p in family.free):
-            return length * parts[term].geo_scale / 8.0 ** rank[term]
-        return parts[term].len_rescaled
+    fits_range = any(p.name == "len_scale" for p in family.free)
 
-    def point(length: float, mu: float, nu: float, noise: float) -> Floats:
-        x = []
-        for p in family.free:
-            if p.name == "nugget":
-                value = noise * family.unit
-            elif p.name == "var":
-                value = family.unit / 4.0 ** rank[p.term]
-            elif p.name == "len_scale":
-                value = (
-                    length
-                    * parts[p.term].geo_scale
-                    * parts[p.term].rescale
-                    / 8.0 ** rank[p.term]
-                )
-            elif p in family.times:
-                # A range that spans no two times would have no gradient.
-                lag = max(
-                    scales.metric.lag(TIME, length / 8.0 ** rank[p.term]),
-                    2 * scales.lags[0],
-                )
-                value = lag / (own_length(p.term, length) if p.name == "anis" else 1)
-            elif p.name in _RIMMED and hasattr(parts[p.term], "steps"):
-                value = mu if p.name == "mu" else nu
-            else:
-                value = getattr(parts[p.term], p.name)
-            x.append(p.encode(value))
-        return np.array(x)
+    def guess(p: ModelParameter, length: float, shape: tuple[float, ...]) -> float:
+        if p.name in ("var", "nugget"):
+            return family.unit * (0.25 ** rank[p.term] if p.name == "var" else shape[2])
+        part, length = parts[p.term], length / 8.0 ** rank[p.term]
+        if p.name == "len_scale":
+            return length * part.geo_scale * part.rescale
+        if p in family.times:
+            # A range that spans no two times would have no gradient.
+            lag = max(scales.metric.lag(TIME, length), 2 * scales.lags[0])
+            in_space = length * part.geo_scale if fits_range else part.len_rescaled
+            return lag / (in_space if p.name == "anis" else 1)
+        if p.name in _RIMMED and hasattr(part, "steps"):
+            return shape[p.name == "nu"]
+        return getattr(part, p.name)
 
     for shape in shapes:
-        yield [point(length, *shape) for length in np.geomspace(*scales.ranges, count)]
+        yield [
+            np.array([p.encode(guess(p, length, shape)) for p in family.free])
+            for length in np.geomspace(*scales.ranges, count)
+        ]
 
 
 def fine_scans(family: ModelFamily, scales: Scales, x: Floats) -> Iterator[list[Floats]]:
@@ -108,21 +96,12 @@ def fine_scans(family: ModelFamily, scales: Scales, x: Floats) -> Iterator[list[
     model = family.model_at(x)
     for length in (p for p in family.free if p.name == "len_scale"):
         part = components(model)[length.term]
-        if (
-            not hasattr(part, "steps")
-            and covariance_of(part).radii(scales.pair)[0] >= np.pi / 2
-        ):
+        has_kernel = hasattr(part, "steps")
+        if not has_kernel and covariance_of(part).radii(scales.pair)[0] >= np.pi / 2:
             continue
-        own = {
-            p.name: p
-            for p in [*family.free, family.profiled]
-            if p and p.term == length.term
-        }
-        shape = {
-            k: own[k].clip(v)
-            for k, v in _RIMMED.items()
-            if k in own and hasattr(part, "steps")
-        }
+        fitted = filter(None, [*family.free, family.profiled])
+        own = {p.name: p for p in fitted if p.term == length.term}
+        shape = {k: own[k].clip(v) for k, v in _RIMMED.items() if has_kernel and k in own}
         unit = part.geo_scale * part.rescale
         low = max(scales.ranges[0], part.len_scale / unit / 10)
         high = min(scales.ranges[1], 4 * part.len_scale / unit)
@@ -130,17 +109,10 @@ def fine_scans(family: ModelFamily, scales: Scales, x: Floats) -> Iterator[list[
         for value in unit * np.exp(np.arange(np.log(low), np.log(high), 0.08)):
             changes = shape | {"len_scale": length.clip(value)}
             if "var" in own:
-                changes["var"] = (
-                    part.var
-                    * _rise(part, scales)
-                    / _rise(with_values(part, changes), scales)
-                )
-            scan.append(
-                family.position_of(
-                    parameter_values(model)
-                    | {own[k].label: v for k, v in changes.items()}
-                )
-            )
+                rise = _rise(with_values(part, changes), scales)
+                changes["var"] = part.var * _rise(part, scales) / rise
+            labelled = {own[k].label: v for k, v in changes.items()}
+            scan.append(family.position_of(parameter_values(model) | labelled))
         yield scan
 
 

@@ -20,7 +20,7 @@ _DIGITS, _LEAST_UNIT = 10, 2.0**-16
 class Effort(NamedTuple):
     """A search ends when a step can gain less than ``tolerance``, or after ``steps``.
 
-    A step that promises less than ``last`` is taken on trust, and ends it.
+    A step that promises less than ``last`` is taken unchecked, and ends the search.
     """
 
     tolerance: float
@@ -59,21 +59,15 @@ def maximise(
     values = []
     for _ in range(steps):
         values.append(here.value)
-        # A ridge that is this flat can wind on for ever.
-        if (
-            len(values) > _PATIENCE
-            and here.value - values[-_PATIENCE] < _CRAWL * tolerance
-        ):
+        # Along a ridge that is nearly flat, the steps could go on for ever.
+        progress = here.value - values[-_PATIENCE] if values[_PATIENCE:] else np.inf
+        if progress < _CRAWL * tolerance:
             return Optimum(x, here, True)
         curvature = here.information + correction
         if correction.any() and np.linalg.eigvalsh(curvature)[0] <= 0:
             curvature = here.information
-        step = _BOX_STEP(
-            here.gradient,
-            curvature,
-            np.maximum(low - x, -radius),
-            np.minimum(high - x, radius),
-        )
+        box = np.maximum(low - x, -radius), np.minimum(high - x, radius)
+        step = _BOX_STEP(here.gradient, curvature, *box)
         promised = step @ here.gradient - step @ curvature @ step / 2
         if promised < tolerance * min(4 * radius, 1) or radius < _LEAST_RADIUS:
             return Optimum(x, here, bool(promised < _CRAWL * tolerance))
@@ -92,15 +86,10 @@ def maximise(
         if there is not None and gained > 0:
             # The information leaves out second derivatives of the covariance, which
             # matter along a curved ridge. A secant update learns them.
-            miss = (
-                here.gradient
-                - there.gradient
-                - (here.information + there.information) @ step / 2
-            )
-            miss -= correction @ step
-            if gained < 2 and abs(miss @ step) > 1e-2 * np.linalg.norm(
-                miss
-            ) * np.linalg.norm(step):
+            expected = (here.information + there.information) @ step / 2
+            miss = here.gradient - there.gradient - expected - correction @ step
+            lengths = np.linalg.norm(miss) * np.linalg.norm(step)
+            if gained < 2 and abs(miss @ step) > 1e-2 * lengths:
                 correction += np.outer(miss, miss) / (miss @ step)
             x, here = x + step, there
         else:
@@ -128,7 +117,7 @@ def _box_step(gradient: Floats, curvature: Floats, low: Floats, high: Floats) ->
     for _ in range(20_000):
         largest = 0.0
         for i in range(step.size):
-            # The ridge keeps a parameter that has no effect from drifting on rounding.
+            # The small penalty keeps rounding from moving a parameter with no effect.
             wanted = step[i] + (slope[i] - 1e-8 * step[i]) / (abs(curvature[i, i]) + 1e-8)
             change = min(max(wanted, low[i]), high[i]) - step[i]
             step[i] += change

@@ -20,8 +20,6 @@ from ..._types import PathLike
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The version that is written. Older ones are upgraded as they are read.
 VERSION = 10
-
-
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -56,10 +56,8 @@ def describe_model(model: gs.CovModel) -> Any:
         if model.kernel is None:
             described["arguments"]["steps"] = model.steps
         else:
-            described["kernel"] = [
-                model.kernel.radii.tolist(),
-                model.kernel.values.tolist(),
-            ]
+            kernel = model.kernel
+            described["kernel"] = kernel.radii.tolist(), kernel.values.tolist()
     return described
 
 
@@ -78,14 +76,11 @@ def build_model(described: Any) -> gs.CovModel:
         ratio = {"anis": described["anis"]} if "anis" in described else {}
         model = kind(*map(build_model, described["terms"]), **ratio)
     else:
-        lengths = (
-            {"len_scale": arguments["len_scale"]} if "len_scale" in arguments else {}
-        )
+        lengths = {k: v for k, v in arguments.items() if k == "len_scale"}
         model = kind(latlon=True, **settings, **lengths)
     # A value may lie outside the default bounds, and a default outside the saved ones.
-    model.set_arg_bounds(
-        check_args=False, **dict.fromkeys(described["bounds"], (-np.inf, np.inf))
-    )
+    unbounded = dict.fromkeys(described["bounds"], (-np.inf, np.inf))
+    model.set_arg_bounds(check_args=False, **unbounded)
     if "anis" in described:
         assign(model, {"anis": described["anis"]})
     for name in model.iso_arg:
@@ -114,9 +109,8 @@ def describe(data: Dataset, model: gs.CovModel) -> dict[str, Any]:
     if len(monomials) == len(data.drifts):
         described["drift_functions"] = [drift.powers for drift in monomials]
     if type(normalizer) in _NORMALIZERS.values():
-        arguments = {
-            k: float(getattr(normalizer, k)) for k in normalizer.default_parameter
-        }
+        names = normalizer.default_parameter
+        arguments = {name: float(getattr(normalizer, name)) for name in names}
         described["normalizer"] = {"class": normalizer.name, "arguments": arguments}
     return described
 

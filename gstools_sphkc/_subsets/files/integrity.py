@@ -34,7 +34,7 @@ def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
             continue
         require_entry(array.dtype.kind in _TYPES.get(name, "fiu"), name)
         if name == "pseudo_observations":
-            _check_sites(array, arrays["cond_val"].ndim > 1)
+            _check_pseudo(array, arrays["cond_val"].ndim > 1)
             continue
         low, high = _LIMITS.get(name, (-np.inf, np.inf))
         require_entry(np.isfinite(array) & (array >= low) & (array <= high), name)
@@ -48,22 +48,19 @@ def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
         require_entry(header["prior_count"] > 0, "prior_count")
     listed = header["secondaries"]
     names = {f"secondary_{k}" for k in range(listed["count"])}
-    require_entry(
-        all(k in names for k in arrays if k.startswith("secondary_")), "secondaries"
-    )
+    found = {k for k in arrays if k.startswith("secondary_")}
+    require_entry(found <= names, "secondaries")
     require_entry(len(set(listed["used"])) == len(listed["used"]), "secondaries")
     variables = header["family"].get("variables", 1)
     require_entry(variables - 1 == len(listed["used"]) <= listed["count"], "secondaries")
 
 
-def _check_sites(pseudo: Floats, has_gaps: bool) -> None:
+def _check_pseudo(pseudo: Floats, has_gaps: bool) -> None:
     values, extra, gross = pseudo
     is_gap = has_gaps & np.isnan(values) & (extra == np.inf)
-    is_site = np.isfinite(values) & np.isfinite(extra) & (extra >= 0)
-    require_entry(
-        (is_site | is_gap) & (gross >= 0) & (gross <= 1 + _ROUNDING),
-        "pseudo_observations",
-    )
+    is_value = np.isfinite(values) & np.isfinite(extra) & (extra >= 0)
+    is_probability = (gross >= 0) & (gross <= 1 + _ROUNDING)
+    require_entry((is_value | is_gap) & is_probability, "pseudo_observations")
 
 
 def check_fits(fits: Fits, points: Points, others: list[int]) -> None:

@@ -235,6 +235,5 @@ def _family(described: dict[str, Any], model: gs.CovModel) -> Family:
 def _witness(data: Dataset) -> Floats:
     """Return latent values and drifts at some data, to recognise a user's code by."""
     latent = np.fmax.reduce(np.atleast_2d(data.latent))
-    return np.column_stack([np.nan_to_num(latent), data.design])[
-        :: latent.size // _WITNESSES + 1
-    ]
+    table = np.column_stack([np.nan_to_num(latent), data.design])
+    return table[:: latent.size // _WITNESSES + 1]

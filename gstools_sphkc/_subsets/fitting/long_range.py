@@ -6,14 +6,14 @@ import gstools as gs
 import numpy as np
 
 from ..._data.sample import Sample
-from ..._factors.interface import NUGGET, Factor, Parameter, Structure
+from ..._factors.interface import NUGGET, Parameter, Structure
 from ..._factors.place import Place
 from ..._factors.time import Time
 from ..._families.structures import NestedFamily
+from ..._fitting.optimiser.objective import EVIDENCE
 from ..._fitting.optimiser.quick import quickly_in_turns
 from ..._models.stationary import StepKernelSphere
 from ..cover import Cover
-from .penalised import EVIDENCE
 
 
 def least_long_range(cover: Cover) -> float:
@@ -40,17 +40,15 @@ def fit_long_range(even: Sample, cover: Cover, like: gs.CovModel) -> NestedFamil
         shapes = {"mu_0", "nu_0", "mu_1", "nu_1"}
         found = quickly_in_turns(long + short, shapes, even.gaussian)[0]
     except (ValueError, ArithmeticError):
-        # These data are constant, or too few; the subsets' fits will say more.
+        # These data are constant, or too few; the subsets' own fits will report that.
         return None
-    # It brings two parameters.
+    # The long term has two parameters, its variance and its range.
     if found.log_likelihood < without.log_likelihood + 2 * EVIDENCE:
         return None
     term = found.model.models[0]
-    factors: dict[Factor, tuple[Parameter, ...]] = {
-        Place.like(term): (Parameter(term.len_scale),)
-    }
+    structure = Structure("long range", (Parameter(term.var),), {})
+    structure = structure.times(Place.like(term), Parameter(term.len_scale))
     if like.temporal:
-        factors[Time()] = (Parameter(term.time_scale),)
-    structure = Structure("long range", (Parameter(term.var),), factors)
+        structure = structure.times(Time(), Parameter(term.time_scale))
     nugget = Structure(NUGGET, (Parameter(0.0),), {})
     return NestedFamily([structure, nugget], like.geo_scale)

@@ -1,7 +1,8 @@
-"""How far subsets reach in time, for how far they reach in space.
+"""How far subsets reach along each further coordinate, such as the time.
 
-The nearest data by the variogram are not the most telling. A few stations show a day's
-weather, but a station's own offset takes many days to learn. So a first fit decides.
+The data that are nearest by the variogram are not always the most useful. A few stations
+show a day's weather, but a station's own offset takes many days to learn. So the reach is
+chosen by the kriging variances that it gives under the pooled fit.
 """
 
 import numpy as np
@@ -14,9 +15,9 @@ from ..._geometry.points import Points
 from ..._models.covariance import Covariance
 from ..._system.equations import KrigingSystem
 
-#: A metric is judged by kriging at so many data, each from half a subset.
+#: The number of data that are kriged to judge a metric, each from half a subset.
 _JUDGED = 30
-#: Time is halved or doubled for as long as that takes this share off the errors.
+#: An axis is halved or doubled for as long as that takes this share off the errors.
 _GAIN = 0.005
 
 

@@ -20,9 +20,7 @@ from ..._geometry.partition import place_labels, shuffled, snapped
 from ..._models.covariance import Covariance
 from ..._types import Floats, Indices
 
-#: The log-likelihood that a choice must gain. By chance, one in twenty gains as much.
-EVIDENCE = 3.0
-#: The likelihood of so few data costs little more than its call.
+#: Thinning a subset below this number of data would save little time.
 _QUICK = 200
 
 
@@ -45,9 +43,8 @@ def objective_of(
             nugget = np.where(data.is_primary, family.largest_nugget, np.inf)
             data, basis = fittable(data, nugget)
             if len(data.points) > basis.rank:
-                summands.append(
-                    Summand(likelihood_for("exact", data, True), data, centre)
-                )
+                likelihood = likelihood_for("exact", data, restricted=True)
+                summands.append(Summand(likelihood, data, centre))
     return Objective(family, summands, prior, is_rough=True)
 
 
@@ -72,7 +69,7 @@ def partners(data: Sample) -> Indices:
 def _thinned(data: Sample, share: float) -> Sample:
     """Keep a share of the data at random, where that saves time.
 
-    Beside other variables the primary data are few, and stay with their nearest others.
+    In cokriging, the primary data and their nearest secondary ones are kept first.
     """
     count = int(np.clip(share * len(data.points), _QUICK, EXACT_LIMIT))
     if count >= len(data.points):
@@ -101,14 +98,13 @@ def penalised_fit(
 
     def fit(samples: list[Sample]) -> list[Covariance]:
         nonlocal optimum
-        objective = objective_of(
-            family, list(map(SubsetData, centres, samples)), prior, share
-        )
+        current = list(map(SubsetData, centres, samples))
+        objective = objective_of(family, current, prior, share)
         x, here = (optimum.x, None) if optimum else objective.rescaled(start, True)
         optimum = objective.maximise(x, effort, here) or optimum
         return covariances(optimum.x if optimum else x) if samples[0].pseudo else []
 
-    # Censored values need a covariance before they can say anything of one.
+    # A censored value has no pseudo-observation until there is a first covariance.
     guesses = covariances(start) if samples[0].sides is not None else []
     samples = in_turns(fit, samples, Turns(least=1), guesses)
     return optimum, list(map(SubsetData, centres, samples))

@@ -4,6 +4,7 @@ import contextlib
 import copy
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import gstools as gs
@@ -15,7 +16,7 @@ from ..._factors.place import Place
 from ..._families.interface import Family
 from ..._families.model import ModelFamily
 from ..._families.structures import NestedFamily
-from ..._fitting.optimiser.objective import best_of
+from ..._fitting.optimiser.objective import EVIDENCE, best_of
 from ..._fitting.optimiser.penalties import Prior
 from ..._fitting.optimiser.problem import Problem
 from ..._fitting.optimiser.search import resumed, search
@@ -25,20 +26,20 @@ from ..._fitting.parameters import undetermined
 from ..._models.terms import parameter_values
 from ..._threads import side_by_side
 from ..._types import Floats
-from .penalised import EVIDENCE, SubsetData, objective_of, overlap, penalised_fit
+from .penalised import SubsetData, objective_of, overlap, penalised_fit
 from .priors import local_prior, pooled_prior
 from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of
 from .uncertainty import Uncertainty, uncertainty_of
 
 #: (mu, nu) of a cone, a bell and nearly a disc. Sums of cones suit most real fields.
 _SHAPES = (1.0, 1.0), (2.0, 4.0), (2.0, 0.1)
-#: Kernels are compared on so many subsets, since each needs a fit of its own.
+#: The number of subsets on which kernels are compared. Each kernel needs a fit to them.
 _COMPARED = 4
-#: Three structures that explain this share of the data may stand in for one between them.
+#: If three neighbouring structures explain this share, the field may have just one scale.
 _ONE_SCALE = 0.8
-#: That one is first sought with so many rings, whose tables cost far less.
+#: That scale is first sought with a kernel of this many steps, whose tables are cheap.
 _ROUGH_STEPS = 16
-#: A gain of less is far below sampling error.
+#: A gain in log-likelihood below this tolerance is far smaller than sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
 #: With fewer values, the fit of one model says too little of the kernel and its range.
 _FEW = 100
@@ -47,7 +48,7 @@ _ANISOTROPIES = 0.0, 0.1, 0.2
 
 
 class Pooled(NamedTuple):
-    """A family, the subsets' prior round its pooled fit, and the doubt that remains."""
+    """A family, the subsets' prior round its pooled fit, and its uncertainty."""
 
     family: Family
     prior: Prior
@@ -131,7 +132,7 @@ def _with_local_prior(
 def pooled_model(
     subsets: list[SubsetData], user: ModelFamily, long_range: NestedFamily | None
 ) -> Pooled:
-    """Search in a typical subset, and go on from there with all but the last part."""
+    """Search in a typical subset, and go on from there with all but the last subset."""
     spacing = min(1.0, *(Scales(data.points, data.metric).spacing for _, data in subsets))
     setting = user.template, user.fixed, user.unit, (spacing, spacing), user.lags
     has_errors = subsets[0].data.errors is not None
@@ -151,18 +152,15 @@ def _searched(
     long_range: NestedFamily | None,
     roughly_first: bool = False,
 ) -> gs.CovModel:
-    """Fit one model to the middle part, or to the next that can be fitted."""
+    """Fit one model to the middle subset, or to the next that can be fitted."""
     rough = copy.deepcopy(model)
     if is_rough := roughly_first and not rough.kernel and rough.steps > _ROUGH_STEPS:
         rough.steps = _ROUGH_STEPS
 
     def fit(subset: SubsetData) -> gs.CovModel:
-        found = search(Problem(rough, fixed, subset.data, long_range=long_range))
-        if is_rough:
-            found = resumed(
-                Problem(model, fixed, subset.data, long_range=long_range), found
-            )
-        return found.model
+        problem = partial(Problem, fixed=fixed, data=subset.data, long_range=long_range)
+        found = search(problem(rough))
+        return (resumed(problem(model), found) if is_rough else found).model
 
     for subset in subsets[(len(subsets) - 1) // 2 : -1]:
         with contextlib.suppress(ValueError):

@@ -50,9 +50,8 @@ def nested_family(
 
     The first guess is a variogram that rises in proportion to the lag.
     """
-    *shares, of_nugget = np.append(ranges / ranges[0], 0.2) / (
-        sum(ranges / ranges[0]) + 0.2
-    )
+    sizes = ranges / ranges[0]
+    *shares, of_nugget = np.append(sizes, 0.2) / (sum(sizes) + 0.2)
     structures = [
         Structure(SCALE, (sampling.variance(share),), {place: (Parameter(length),)})
         for length, share in zip(ranges.tolist(), shares, strict=True)

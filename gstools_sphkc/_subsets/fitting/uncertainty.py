@@ -31,9 +31,9 @@ from ..._types import Floats
 #: A smaller share of the variance would move the coverage by less than 0.01. A share
 #: above the second is spread too unevenly over the map for one factor to stand for it.
 _NEGLIGIBLE, _LARGE = 0.08, 0.15
-#: The share is measured with so many pairs of draws, over all subsets together.
+#: The number of pairs of draws that measure the share, over all subsets together.
 _MEASURED = 24
-#: The draws that are kept make about so many subsets at most, but are at least 4 pairs.
+#: The kept draws times the subsets stay below this, unless that leaves under 4 pairs.
 _KEPT = 500
 
 

@@ -32,10 +32,9 @@ def higher_orders_in_caps(merger: Merger, left: Terms, right: Terms) -> Floats:
     def task(share: Share) -> tuple[Any, ...]:
         own = left.take(share.ids)
         rows = np.flatnonzero(np.isin(right.regions, own.regions))
-        # Beyond the cap, ever fewer partners stand for the rest.
-        weights = (
-            np.maximum(merger.fits.cover.distances(share.cap, right.points[rows]), 1) ** 3
-        )
+        # Beyond the cap, ever fewer nodes are kept, and their weights make up for that.
+        distances = merger.fits.cover.distances(share.cap, right.points[rows])
+        weights = np.maximum(distances, 1) ** 3
         is_kept = np.random.default_rng(share.cap).random(rows.size) * weights < 1
         others = right.take(rows[is_kept])
         others.coefficients[:] *= weights[is_kept, None]

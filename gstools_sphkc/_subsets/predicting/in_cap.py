@@ -21,23 +21,17 @@ def predict(
     mean, variance = gathered(
         subset.batches(not exact),
         (len(targets), subset.data.columns.shape[1]),
-        lambda batch: batch.predict(
-            targets, design, with_variance, exact, lambda amount: None
-        ),
+        lambda batch: batch.predict(targets, design, with_variance, exact),
     )
     return mean, np.maximum(variance + subset.covariance.nugget(targets)[:, None], 0.0)
 
 
 def drift(subset: Subset, design: Floats) -> tuple[Floats, Floats]:
     """Return the estimated drift, and zeros for its variance."""
-    return gathered(
-        subset.batches(),
-        (len(design), subset.data.columns.shape[1]),
-        lambda batch: (
-            batch.system.drift_at(batch.solution, design),
-            np.zeros((len(design), 1)),
-        ),
-    )
+    means = np.empty((len(design), subset.data.columns.shape[1]))
+    for batch in subset.batches():
+        means[:, batch.fields] = batch.system.drift_at(batch.solution, design)
+    return means, np.zeros(means.shape)
 
 
 def validate(
@@ -54,10 +48,9 @@ def validate_from(subset: Subset, held_out: Sample, exact: bool) -> tuple[Floats
     if not len(subset.data.points):
         nothing = np.full((len(held_out.points), 1), np.nan)
         return nothing, nothing
-    subset = subset._replace(
-        data=settled(subset.data, subset.covariance, FROM_AFAR).sample
-    )
-    mean, variance = predict_data(subset.system(), subset.data.gaussian, held_out, exact)
+    data = settled(subset.data, subset.covariance, FROM_AFAR).sample.gaussian
+    system = subset._replace(data=data).system()
+    mean, variance = predict_data(system, data, held_out, exact)
     return mean[:, None], variance[:, None]
 
 
@@ -74,10 +67,9 @@ def errors(
 
     ``shared`` has the long-range field at the data and targets, and the prior's errors.
     """
-    system, points = subset.system(), subset.data.points
-    own = conditional_errors(
-        subset.terms[0], system, points, targets, design, size, seed, exact
-    )
+    system = subset.system()
+    known = subset.terms[0], system, subset.data.points
+    own = conditional_errors(*known, targets, design, size, seed, exact)
     if shared is None:
         return own, None
     measured, wanted, prior = shared
@@ -98,17 +90,8 @@ def errors_with_knots(
     (batch,), (knots, amplitudes) = subset.batches(), shared
     system, at_knots = batch.system, KnotErrors(batch, knots)
     where = Points.stacked(targets, knots.points), np.vstack([design, knots.design])
-    draws = conditional_errors(
-        subset.terms[0],
-        system,
-        subset.data.points,
-        *where,
-        size,
-        seed,
-        exact,
-        False,
-        len(knots.points),
-    )
+    known = subset.terms[0], system, subset.data.points
+    draws = conditional_errors(*known, *where, size, seed, exact, False, len(amplitudes))
     own, common = draws[: len(targets)], np.empty((len(targets), size))
     drawn = linalg.solve_triangular(at_knots.roots[0], draws[len(targets) :], lower=True)
     for tile, rows in system.covariances(targets):

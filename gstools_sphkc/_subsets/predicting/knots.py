@@ -2,7 +2,8 @@
 
 Each cap takes some targets as knots, close together near it and ever sparser further out.
 It writes its errors there, from coarse to fine, as a sum over independent amplitudes, one
-a knot. All caps give a knot the same amplitude, so they err alike where they know alike.
+a knot. All caps give a knot the same amplitude. So caps that have much the same data near
+a place also make much the same error there.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,8 @@ from ..._linalg.routines import whitened_rows
 from ..._system.batches import Batch
 from ..._types import Floats, Indices
 
-#: A cap has so many knots, from among so many. With more, area errors move by under 2%.
+#: The number of knots in a cap, and of the targets that they are chosen from. With more,
+#: the errors of area means change by less than 2%.
 _OF_A_CAP, _CANDIDATES = 64, 20_000
 
 
@@ -74,10 +76,7 @@ class KnotErrors:
 
         They are those of functionals that have the covariances ``direct`` with the knots.
         """
-        for root, shared in zip(
-            self.roots, self._with(direct, rows, design), strict=True
-        ):
-            yield whitened_rows(root, shared)
+        return map(whitened_rows, self.roots, self._with(direct, rows, design))
 
     def _with(self, direct: Floats, rows: Floats, design: Floats) -> Iterator[Floats]:
         batch = self._batch

@@ -28,12 +28,12 @@ from ..fits import Subset
 from .knots import KnotErrors, Knots
 from .merging import Merger, Mixture, Share
 
-#: So many points carry a long-range term.
+#: The number of points at whose values a long-range term is conditioned.
 _MANY = 300
-#: The nodes that stand for a region's part of a cap: the first over the root of the
-#: number of caps, and at least the second. Deviations then err by about 1%.
+#: A sample of nodes stands for a region's part of a cap. Its size is the first number
+#: over the root of the number of caps, but at least the second. Deviations err by 1%.
 _SAMPLED, _LEAST_SAMPLED = 1024, 64
-#: So many neighbouring nodes of a large region have one roughness.
+#: In a large region, this many neighbouring nodes share one factor for the roughness.
 _ALIKE = 4
 
 
@@ -60,7 +60,7 @@ class CapAnswer(NamedTuple):
 
     #: At its nodes, of shape (m, t).
     means: Floats
-    #: The variance of its whole error, and of what it shares with none: (2, r, t).
+    #: The variance of its whole error, and of the part no other cap shares: (2, r, t).
     variances: Floats
     #: The responses of its error to k amplitudes, of shape (r, k, t).
     responses: Floats
@@ -70,7 +70,7 @@ class Claim(NamedTuple):
     """The regions that reach into a cap, and their weights at its nodes."""
 
     regions: Indices
-    #: With the roots of the cap's blend and of the roughness.
+    #: The weights, times the roots of the cap's merging weights and of the roughness.
     weights: sparse.csr_array
     roots: Floats
     #: The nodes' `morton_ranks`, and the size of a sample of them.
@@ -104,17 +104,16 @@ def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Cl
     ranks = morton_ranks(fits.cover.metric.coordinates(points))
     sizes = np.sqrt(_factors(merger, regions, ranks))
     most = max(int(_SAMPLED / len(shares) ** 0.5), _LEAST_SAMPLED)
+    is_only_cap = len(fits.cover) == 1
     for cap, ids, blend in shares:
         (active, here), roots = rows_in_use(by_node[:, ids]), np.sqrt(blend)
         here.data *= (roots * sizes[ids])[here.indices]
-        claims[cap] = Claim(
-            active, here, roots, ranks[ids], most, cap, len(fits.cover) == 1
-        )
+        claims[cap] = Claim(active, here, roots, ranks[ids], most, cap, is_only_cap)
     return shares, claims
 
 
 def _factors(merger: Merger, regions: Regions, ranks: Indices) -> Floats:
-    """Return the roughness. Most nodes that weigh little take that of a neighbour."""
+    """Return the roughness at each node. Light nodes may take that of a neighbour."""
     weights, is_own = regions.weights, ranks % _ALIKE == 0
     limits = np.repeat(weights.sum(axis=1) / _SAMPLED, np.diff(weights.indptr))
     is_own[weights.indices[weights.data > limits]] = True
@@ -154,20 +153,16 @@ def _of_block(
         keys.append(np.add.outer(active, own * variances.shape[1]).ravel())
         responses.append(answer.responses.reshape(-1, merger.count))
 
-    with progress_bar(
-        "averaging", len(regions.points), merger.workers.progress
-    ) as advance:
+    with progress_bar("averaging", len(points), merger.workers.progress) as advance:
         merger.each(_in_cap, shares, task, receive, advance)
     whole, variance = variances
     distinct, labels = np.unique(np.concatenate(keys), return_inverse=True)
     for field, each in enumerate(np.concatenate(responses).T):
         squares = np.bincount(labels, each) ** 2
-        variance[:, field] += np.bincount(
-            distinct % len(variance), squares, len(variance)
-        )
+        variance[:, field] += np.bincount(distinct % len(whole), squares, len(whole))
     if knots:
-        # Caps that respond differently would cancel, but only within a small region. It
-        # is in all of them at once, so its variance is the mean of theirs.
+        # A small region lies in several caps at once, whose responses may partly cancel.
+        # Its variance must still be at least the mean of the caps' own variances.
         variance = np.maximum(variance, whole)
     for cap, ids, _ in shares:
         active, weights, *_ = claims[cap]
@@ -184,7 +179,10 @@ def _in_cap(
     term: LongRange | None,
     turns: Floats,
 ) -> CapAnswer:
-    """Answer for a `Claim`. Own errors enter with its weights, and shared ones with more.
+    """Return a cap's answer for the regions that reach into it.
+
+    Errors that the cap shares with others are weighted with its merging weights, and its
+    own errors with the roots of those, as in the ensembles.
 
     Nested structures may be anisotropic, so two samples u and v stand in for the nodes of
     a large region. The covariance of their errors is var (u + v)/2 - var (u - v)/2.
@@ -211,17 +209,10 @@ def _in_cap(
     )
     both.eliminate_zeros()
     design = both @ regions.design
-    size = (
-        len(knots.points)
-        if knots
-        else len(turns) + (term.whitening.shape[1] if term else 0)
-    )
-    width = subset.data.columns.shape[1]
-    answer = CapAnswer(
-        np.empty((len(points), width)),
-        np.empty((2, count, width)),
-        np.empty((count, size, width)),
-    )
+    of_term = term.whitening.shape[1] if term else 0
+    size = len(knots.points) if knots else len(turns) + of_term
+    shapes = (len(points),), (2, count), (count, size)
+    answer = CapAnswer(*(np.empty((*s, subset.data.columns.shape[1])) for s in shapes))
     if knots:
         direct = _with_points(covariance, points, both, knots.points)
     elif term:
@@ -232,19 +223,15 @@ def _in_cap(
     for batch in subset.batches():
         system = batch.system
         rows, kriged = with_data(system, covariance, points, both, batch.solution[1])
-        answer.means[:, batch.fields] = kriged + system.drift_at(
-            batch.solution, regions.design
-        )
+        drift = system.drift_at(batch.solution, regions.design)
+        answer.means[:, batch.fields] = kriged + drift
         if knots:
             at_knots = KnotErrors(batch, knots).responses(direct, rows, design)
         elif term:
             at_data = long.dense_matrix(system.points, term.points)
         for fields, _, weights, on_prior, fall in batch.functionals(rows, design):
-            shared = (
-                -on_prior.T @ turns
-                if len(on_prior)
-                else np.zeros((len(rows), len(turns)))
-            )
+            # A subset that borrows no slope has no weights on them, and gets zeros here.
+            shared = -on_prior.T @ turns[: len(on_prior)]
             if knots:
                 shared = next(at_knots)
             elif term:

@@ -20,9 +20,9 @@ from . import in_cap
 
 #: The rough time of kriging one more target in a cap, on one core.
 _TARGET_SECONDS = 2e-5
-#: A group that holds more of a subset than this is replaced by other data, once left out.
+#: If a group that is left out is more than this share of a subset, other data replace it.
 _LARGE_GROUP = 0.1
-#: Work whose memory grows with the number of fields takes so many at a time.
+#: Work whose memory grows with the number of fields takes this many fields at a time.
 _BLOCK = 16
 
 
@@ -120,9 +120,8 @@ class Merger:
 
     def _plain_nugget(self, points: Points) -> Floats:
         bumps = self.fits.cover.bumps(points)
-        return np.asarray(
-            self.fits.family.nuggets(self.fits.rows) @ bumps / bumps.sum(axis=0)
-        )
+        nuggets = self.fits.family.nuggets(self.fits.rows)
+        return np.asarray(nuggets @ bumps / bumps.sum(axis=0))
 
     def as_targets(self, points: Points, design: Floats) -> tuple[Points, Floats]:
         """Return targets and their design as those of the primary variable's field."""
@@ -171,9 +170,8 @@ class Merger:
         self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return the mean, the variance without the nugget, and the nugget."""
-        mixture = replace(self, exact=False)._mixture(
-            targets, design, True, lambda _: None
-        )
+        smoothing = replace(self, exact=False)
+        mixture = smoothing._mixture(targets, design, True, lambda _: None)
         nugget, factors = self._plain_nugget(targets), self.factors(targets)
         smooth = (mixture.variance - nugget[:, None]) * factors[:, None]
         return mixture.mean, smooth, nugget * factors
@@ -185,13 +183,8 @@ class Merger:
         mixture = Mixture(len(targets), self.count)
 
         def task(s: Share) -> tuple[Any, ...]:
-            return (
-                self.subset(s),
-                targets[s.ids],
-                design[s.ids],
-                with_variance,
-                self.exact,
-            )
+            where = targets[s.ids], design[s.ids]
+            return self.subset(s), *where, with_variance, self.exact
 
         self.each(in_cap.predict, self.shares(targets), task, mixture.add, advance)
         return mixture
