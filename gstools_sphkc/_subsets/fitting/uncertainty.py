@@ -1,14 +1,18 @@
 """What the data leave unknown of the parameters, and how that enters the results.
 
-By Laplace's approximation, the posterior of a subset's parameters has the covariance
+A subset's parameters are fitted twice over, in the pooled fit and in its own steps. By
+Laplace's approximation, their errors have the covariance
 
-    V + B P Bᵀ,  where V = (I + S⁻¹)⁻¹ and B = V S⁻¹.
+    P + (1 - f) V,  where V = (I + S⁻¹)⁻¹.
 
-Here I is the subset's own information, S the covariance of its prior, and P that of the
-pooled fit. The right prediction is the mixture over this posterior. What that adds to the
-variance is measured, by kriging some data from the rest under draws of the parameters.
-The part V differs from subset to subset and averages out, so it only widens the error
-bars. The other part is common to the whole map, and if it is large, its draws are kept.
+Here P is the covariance of the pooled fit, I the subset's own information, S the
+covariance of its prior, and f its share of the pooled data. The subset cannot mend the
+pooled fit's error, since its own data helped to make it.
+
+The right prediction is the mixture over these errors. What that adds to the variance is
+measured, by kriging some data from the rest under draws of the parameters. The part V
+differs from subset to subset and averages out, so it only widens the error bars. The part
+P is common to the whole map, and if it is large, its draws are kept.
 """
 
 from functools import partial
@@ -86,17 +90,18 @@ def uncertainty_of(
     axes = (directions / np.sqrt(curvatures)).T
     # An eigenvector's sign is arbitrary, so the data choose it.
     axes *= np.copysign(1, axes @ signs[: len(axes)])[:, None]
-    carried = axes @ (local @ prior.precision).T[: len(axes)]
+    # The pooled fit has no anisotropy, which comes last in x.
+    common = axes @ np.eye(len(axes), x.size)
     # Subsets differ from the pooled fit only as far as they hold different data.
     own = max(1 - overlap / count, 0.0) * local
     held = side_by_side(partial(_HeldOut, typical.family, x), typical.summands)
     # Among many subsets, merging and the local roughness already add to the error bars,
     # and real fields score worse for a small further widening.
-    whole = sum(_excess(held, _gaussian(own + carried.T @ carried, pairs, signs)))
+    whole = sum(_excess(held, _gaussian(own + common.T @ common, pairs, signs)))
     if whole < _NEGLIGIBLE and count > 1:
         return Uncertainty()
     of_own = sum(_excess(held, _gaussian(own, pairs, signs))) if count > 1 else 0.0
-    drawn = Uncertainty(0.0, carried, np.ones((2, len(axes))))
+    drawn = Uncertainty(0.0, common, np.ones((2, len(axes))))
     by_mixing, by_fitting = _excess(held, drawn.errors(pairs))
     if by_mixing + by_fitting > _NEGLIGIBLE:
         # The true shape takes many evaluations, so it is found only where it may matter.
@@ -104,7 +109,10 @@ def uncertainty_of(
         by_mixing, by_fitting = _excess(held, drawn.errors(pairs))
     if by_mixing + by_fitting > _LARGE:
         return drawn._replace(widening=of_own + by_fitting)
-    return Uncertainty(of_own + by_mixing + by_fitting)
+    whole = of_own + by_mixing + by_fitting
+    # The widening sets in gradually, so that the error bars do not jump with the data.
+    share = np.interp(whole / _NEGLIGIBLE, [1, 1.25], [0, 1]) if count > 1 else 1.0
+    return Uncertainty(float(share * whole))
 
 
 def _gaussian(covariance: Floats, pairs: int, signs: Floats) -> Floats:
