@@ -57,14 +57,14 @@ class Workers(NamedTuple):
     @contextlib.contextmanager
     def starting(self, seconds: float) -> Iterator[None]:
         """Start any processes for work of so many ``seconds`` while the block runs."""
-        import joblib
-
         calls: Iterable[Any] = ()
-        is_local = type(joblib.parallel.get_active_backend()[0]).__name__ == "LokyBackend"
-        if is_local and _runner((), self.n_jobs, seconds).func is _by_joblib:
-            # Each process imports this package in order to read its empty batch.
-            empty = [joblib.delayed(_run_batch)(None, [])] * joblib.cpu_count()
-            calls = joblib.Parallel(self.n_jobs, return_as="generator")(empty)
+        if _runner((), self.n_jobs, seconds).func is _by_joblib:
+            import joblib
+
+            if type(joblib.parallel.get_active_backend()[0]).__name__ == "LokyBackend":
+                # Each process imports this package in order to read its empty batch.
+                empty = [joblib.delayed(_run_batch)(None, [])] * joblib.cpu_count()
+                calls = joblib.Parallel(self.n_jobs, return_as="generator")(empty)
         try:
             yield
         finally:

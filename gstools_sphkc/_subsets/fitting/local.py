@@ -79,8 +79,9 @@ def _local_fit(
         data = settled(data, covariance, FROM_AFAR).sample
     weights = bump(distances) * data.is_primary
     # The farthest quarter of the data hardly changes the errors inside the cap, and takes
-    # half the time. But it does tell of slopes.
-    limit = max(np.quantile(distances, 1.0 if slopes.basis.size else 0.75), 1.0)
+    # half the time. But it does tell of slopes, and it may hold all values of some field.
+    nearest = np.where(np.isnan(data.columns), np.inf, distances[:, None]).min(axis=0)
+    limit = max(np.quantile(distances, 1.0 if slopes.basis.size else 0.75), 1, *nearest)
     is_used = distances <= limit * (1 + 1e-6)
     # A secondary at a primary datum's very place can make its error as small as the
     # noise, which then says nothing of the errors at other places. So each primary datum
