@@ -32,9 +32,9 @@ class LocalFit(NamedTuple):
     pseudo: PseudoObservations | None
 
 
-def local_seconds(data: Sample, subsets: Subsets) -> float:
-    """Estimate the time of all local fits on one core."""
-    return (9 if data.pseudo else 3) * CAP_SECONDS * len(subsets.cover)
+def local_seconds(data: Sample, caps: int) -> float:
+    """Estimate the time of so many local fits on one core."""
+    return (9 if data.pseudo else 3) * CAP_SECONDS * caps
 
 
 def local_fits(
@@ -55,7 +55,7 @@ def local_fits(
             sums[:, members[cap]] += result[1]
             advance(1)
 
-        seconds = local_seconds(data, subsets)
+        seconds = local_seconds(data, len(cover))
         workers.run(_local_fit, map(task, range(len(cover))), receive, seconds)
     return found, sums[:2, data.is_primary] / sums[2, data.is_primary]
 
@@ -81,7 +81,8 @@ def _local_fit(
     # The farthest quarter of the data hardly changes the errors inside the cap, and takes
     # half the time. But it does tell of slopes, and it may hold all values of some field.
     nearest = np.where(np.isnan(data.columns), np.inf, distances[:, None]).min(axis=0)
-    limit = max(np.quantile(distances, 1.0 if slopes.basis.size else 0.75), 1, *nearest)
+    rank = -1 if slopes.basis.size else 3 * (distances.size - 1) // 4
+    limit = max(np.sort(distances)[rank], 1.0, *nearest)
     is_used = distances <= limit * (1 + 1e-6)
     # A secondary at a primary datum's very place can make its error as small as the
     # noise, which then says nothing of the errors at other places. So each primary datum

@@ -67,14 +67,15 @@ def fit_subsets(
     """
     size, large_scale, unbiased, workers = settings
     is_nested = large_scale and is_plain(model, fixed)
-    with workers.threads():
-        subsets = given or Subsets.of(sample, size)
-    if len(subsets.cover) == 1 and not is_nested:
-        return _one_subset(model, fixed, sample, subsets)
+    is_one = len(given.cover) == 1 if given else len(sample.points) <= size
+    if is_one and not is_nested:
+        return _one_subset(model, fixed, sample, given or Subsets.of(sample, size))
     is_given = _is_given(model, fixed, primary)
     slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
-    starting = workers.starting(local_seconds(sample, subsets))
+    # A datum lies in about six subsets.
+    starting = workers.starting(local_seconds(sample, 6 * len(sample.points) // size))
     with starting, workers.threads(), one_blas_thread():
+        subsets = given or Subsets.of(sample, size)
         if is_given:
             nothing = Prior(np.empty(0), np.empty((0, 0)))
             pooled = Pooled(_kept(model), nothing)
