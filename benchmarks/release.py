@@ -158,7 +158,7 @@ def bench_time(folder, release):
     in_both(release, compile_all, folder)
     for job, name in TIMED:
         # The two take turns, so that both see the same load.
-        runs = np.array([in_both(release, job, folder, name) for _ in range(5)])[..., 2]
+        runs = np.array([in_both(release, job, folder, name) for _ in range(9)])[..., 2]
         (ours, theirs), ratios = np.median(runs, axis=0), runs[:, 0] / runs[:, 1]
         print(
             f"{job.__name__}, {name}: {ours:.1f} s / {theirs:.1f} s = "

@@ -10,7 +10,7 @@ from ..._models.covariance import Covariance
 from ..._progress import progress_bar
 from ..._system.batches import Batch, batches
 from ..._system.propagation import FROM_AFAR, settled
-from ..._types import Floats
+from ..._types import Flags, Floats
 from ..cover import Subsets, bump
 from ..roughness import squared_errors
 from ..slopes import Slopes
@@ -78,16 +78,14 @@ def _local_fit(
     if not x.size:
         data = settled(data, covariance, FROM_AFAR).sample
     weights = bump(distances) * data.is_primary
-    # The farthest quarter of the data hardly changes the errors inside the cap, and takes
-    # half the time. But it does tell of slopes, and it may hold all values of some field.
-    nearest = np.where(np.isnan(data.columns), np.inf, distances[:, None]).min(axis=0)
-    rank = -1 if slopes.basis.size else 3 * (distances.size - 1) // 4
-    limit = max(np.sort(distances)[rank], 1.0, *nearest)
-    is_used = distances <= limit * (1 + 1e-6)
     # A secondary at a primary datum's very place can make its error as small as the
     # noise, which then says nothing of the errors at other places. So each primary datum
     # is predicted without its nearest secondary ones.
+    is_used = np.ones(weights.size, bool)
     is_used[partners(data)] = False
+    # Slopes need all the data, and if it can, one matrix serves for them and the errors.
+    if not (slopes.basis.size and is_used.all()):
+        is_used &= _is_near(data, distances)
     rows = np.flatnonzero(is_used)
     # Errors are needed only inside the cap, and those of the last rows are the cheapest.
     rows = rows[np.argsort(weights[rows] > 0, kind="stable")]
@@ -97,6 +95,16 @@ def _local_fit(
         solved = _batches(covariance, data)
     fit = LocalFit(x, slopes.information(solved), data.pseudo)
     return fit, np.vstack([errors * weights, weights])
+
+
+def _is_near(data: Sample, distances: Floats) -> Flags:
+    """Leave out the farthest quarter of the data, but keep a value of every field.
+
+    Those data hardly change the errors inside the cap, and take half the time.
+    """
+    nearest = np.where(np.isnan(data.columns), np.inf, distances[:, None]).min(axis=0)
+    quartile = np.sort(distances)[3 * (distances.size - 1) // 4]
+    return distances <= max(quartile, 1.0, *nearest) * (1 + 1e-6)
 
 
 def _batches(covariance: Covariance, data: Sample) -> list[Batch]:
