@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from scipy.stats import norm
 
 
@@ -27,6 +28,8 @@ def alone(job, *args):
 
 def _with_peak(job, args):
     result = job(*args)
+    # This process could not end until any idle workers had timed out.
+    get_reusable_executor(reuse=True).shutdown()
     # getrusage would count the parent's memory, since its peak survives the fork.
     status = Path("/proc/self/status").read_text()
     return result, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
