@@ -91,7 +91,7 @@ class NestedTrial:
         traces = np.zeros((variables, variables, width))
         products = np.zeros((variables, width, labels.size))
         contracted(
-            *(*nested.cubics, pairs.chords, *nested.lag_factors(pairs)),
+            *(*nested.cubics, pairs.chords.view(np.int64), *nested.lag_factors(pairs)),
             *(slopes, plane, labels, ends, precision, weights),
             *(np.zeros(products.shape[1:]), traces, products),
         )

@@ -148,7 +148,8 @@ class Nested(Covariance):
         (table, counts), chords = self.cubics, pairs.chords
         work = np.ones((len(self.sills), 256)), np.zeros((len(table), len(sills), 4))
         out = np.empty((1 + with_slopes, chords.size))
-        summed(table, counts, chords, lags, rates, shapes, sills, kinds, *work, out)
+        bits = chords.view(np.int64)
+        summed(table, counts, chords, bits, lags, rates, shapes, sills, kinds, *work, out)
         return out
 
 

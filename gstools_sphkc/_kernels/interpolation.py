@@ -4,6 +4,8 @@ In space, the correlations are interpolated, to about 1e-6 and to 1e-4 at worst.
 octave of the chord is cut into equal intervals, so the leading bits of a chord are the
 number of its interval. On that, each correlation is a cubic, and so is any sum of them.
 Every other factor comes as a polynomial in 1 - u, with u its lag over its range.
+
+The loops take the chords' ``bits`` as integers, since a view would be slow to compile.
 """
 
 from functools import lru_cache
@@ -72,6 +74,7 @@ def summed(
     table: Floats,
     counts: Indices,
     chords: Floats,
+    bits: Indices,
     lags: Floats,
     rates: Floats,
     shapes: Floats,
@@ -91,7 +94,6 @@ def summed(
     """
     # Unsigned indices need no test of their sign, which would stop vector instructions.
     total, size = np.uint64(chords.size), np.uint64(work.shape[1])
-    bits = chords.view(np.int64)
     for start in range(np.uint64(0), total, size):
         count = size if start + size < total else total - start
         for f in range(len(lags)):
@@ -126,7 +128,7 @@ def summed(
 def contracted(
     table: Floats,
     counts: Indices,
-    chords: Floats,
+    bits: Indices,
     lags: Floats,
     rates: Floats,
     shapes: Floats,
@@ -149,7 +151,6 @@ def contracted(
     Sums are kept apart by the ``labels`` of the variables, whose runs stop at ``ends``.
     """
     count, size, start = table.shape[2], np.uint64(weights.size), np.uint64(0)
-    bits = chords.view(np.int64)
     for i in range(size):
         first = i + np.uint64(1)
         length = size - first

@@ -12,14 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 from .._checks import as_floats, require, whole_number
-from .._data.places import Places
 from .._geometry.sphere import chord
 from .._kernels.spectrum import Spectrum, fitted_spectrum
 from .._kernels.step import MAX_RINGS, StepKernel, family_kernel
 from .._kernels.table import Table, correlation_table
 from .._types import Floats, Positions
 from .._warnings import warn
-from .covariance import Tabulated
 from .limits import SHAPE_BOUNDS, check_domain, check_range
 from .rollback import restored_on_failure
 from .time_range import (
@@ -334,6 +332,10 @@ class StepKernelSphere(TimeRange, gs.CovModel):
                [0.71, 1.  , 0.  ],
                [0.  , 0.  , 1.  ]])
         """
+        # A script that uses only GSTools' routines starts sooner without these modules.
+        from .._data.places import Places
+        from .covariance import Tabulated
+
         places = Places.of(pos, temporal=self.temporal)
         check_time_unit(self, places.times)
         return Tabulated(self).for_user(places, other, self.temporal)
