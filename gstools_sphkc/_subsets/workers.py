@@ -58,13 +58,13 @@ class Workers(NamedTuple):
     def starting(self, seconds: float) -> Iterator[None]:
         """Start any processes for work of so many ``seconds`` while the block runs."""
         calls: Iterable[Any] = ()
-        if _runner((), self.n_jobs, seconds).func is _by_joblib:
+        if (runner := _runner((), self.n_jobs, seconds)).func is _by_joblib:
             import joblib
 
             if type(joblib.parallel.get_active_backend()[0]).__name__ == "LokyBackend":
                 # Each process imports this package in order to read its empty batch.
                 empty = [joblib.delayed(_run_batch)(None, [])] * joblib.cpu_count()
-                calls = joblib.Parallel(self.n_jobs, return_as="generator")(empty)
+                calls = _parallel(runner.args[0], "generator")(empty)
         try:
             yield
         finally:
@@ -131,15 +131,20 @@ def _by_joblib(
 ) -> Iterator[list[Any]]:
     import joblib
 
-    # If joblib joined the batches, a worker that is lost would take much work with it.
-    options = {"n_jobs": n_jobs, "batch_size": 1, "max_nbytes": None}
     calls = map(joblib.delayed(work), batches)
     if joblib.parallel.get_active_backend()[0].supports_return_generator:
-        yield from joblib.Parallel(**options, return_as="generator")(calls)
+        yield from _parallel(n_jobs, "generator")(calls)
         return
-    with joblib.Parallel(**options) as parallel:
+    with _parallel(n_jobs, "list") as parallel:
         for some in _grouped(calls, _AHEAD * joblib.effective_n_jobs(n_jobs)):
             yield from parallel(some)
+
+
+def _parallel(n_jobs: int | None, return_as: str) -> Any:
+    import joblib
+
+    # If joblib joined the batches, a worker that is lost would take much work with it.
+    return joblib.Parallel(n_jobs, return_as=return_as, batch_size=1, max_nbytes=None)
 
 
 def _grouped(items: Iterator[Any], size: int) -> Iterator[list[Any]]:

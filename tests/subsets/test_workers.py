@@ -1,3 +1,4 @@
+import multiprocessing
 import subprocess
 import sys
 import threading
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from cokriging_cases import fitted as cokriged
 from distributed import Client, LocalCluster
+from joblib.externals.loky import get_reusable_executor
 from subset_cases import POS, TARGETS, VALUES, fitted
 from threadpoolctl import threadpool_info
 
@@ -33,6 +35,16 @@ def test_processes_give_the_serial_result(krige):
     parallel = fitted(n_jobs=2)
     assert_same(parallel(TARGETS), krige(TARGETS))
     assert_same(parallel.simulate(TARGETS, seed=1), krige.simulate(TARGETS, seed=1))
+
+
+def test_processes_start_ahead_of_long_work_and_of_no_other(monkeypatch):
+    monkeypatch.setattr(workers, "thread_count", lambda: 2)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    get_reusable_executor().shutdown()
+    before = set(multiprocessing.active_children())
+    for seconds, count in (1, 0), (1e9, 2):
+        with workers.Workers(None, False).starting(seconds):
+            assert len(set(multiprocessing.active_children()) - before) == count
 
 
 def test_tasks_get_one_thread_and_only_their_subset(monkeypatch):
