@@ -13,7 +13,6 @@ import gstools as gs
 import numpy as np
 import pandas as pd
 from datasets import load
-from joblib.externals.loky import get_reusable_executor
 from measure import alone, scores, seconds, uniform
 from ocean import on_grid
 
@@ -86,7 +85,6 @@ def average_and_map(train, kind, step, transform=None):
     jobs = [lambda: krige.average(grid, regions), lambda: krige.structured(grid)]
     turns = 7 if kind is sk.SubsetKrige and step == 1 else 1
     times = [[seconds(job) for job in jobs[: 1 + (step == 1)]] for _ in range(turns)]
-    get_reusable_executor().shutdown()
     return np.median(times, axis=0)
 
 

@@ -12,7 +12,6 @@ import gstools as gs
 import numpy as np
 import psutil
 from datasets import gpboost, load
-from joblib.externals.loky import get_reusable_executor
 from measure import alone, nugget_at, range_for, scores, seconds, uniform
 
 import gstools_sphkc as sk
@@ -33,7 +32,6 @@ def with_workers(job):
     result = job()
     elapsed = time.perf_counter() - start
     done.set()
-    get_reusable_executor().shutdown()
     return result, elapsed, max(peak) / 1e9
 
 
