@@ -8,6 +8,7 @@ It needs a clone with its history, from which the release is unpacked.
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -48,6 +49,19 @@ def two_variables(folder, name, method="by_cokriging"):
     data = load_pair(folder, name)
     found, elapsed = cokriging.timed(getattr(cokriging, method), *data)
     return *crps_and_coverage(data[2][2], *found), elapsed
+
+
+def few_of_two(folder, name):
+    """Cokriging of so few data that the errors of the parameters take most time."""
+    rng = np.random.default_rng(0)
+    sets = zip(load_pair(folder, name), (100, 300, 100), strict=True)
+    data = [rng.choice(rows, count, replace=False, axis=1) for rows, count in sets]
+    warnings.simplefilter("ignore")
+    # Loading compiled code is not timed.
+    cokriging.by_cokriging(*data)
+    start = time.perf_counter()
+    found = cokriging.by_cokriging(*data)
+    return *crps_and_coverage(data[2][2], *found), time.perf_counter() - start
 
 
 def by_quantiles(folder, name, choice):
@@ -100,6 +114,8 @@ TIMED = [
     (with_time, "argo"),
     (two_variables, "argo"),
     (two_variables, "night"),
+    (few_of_two, "argo"),
+    (few_of_two, "night"),
 ]
 
 
