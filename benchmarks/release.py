@@ -8,7 +8,6 @@ It needs a clone with its history, from which the release is unpacked.
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -59,9 +58,8 @@ def few_of_two(folder, name):
     warnings.simplefilter("ignore")
     # Loading compiled code is not timed.
     cokriging.by_cokriging(*data)
-    start = time.perf_counter()
-    found = cokriging.by_cokriging(*data)
-    return *crps_and_coverage(data[2][2], *found), time.perf_counter() - start
+    found, elapsed, _ = subsets.with_workers(lambda: cokriging.by_cokriging(*data))
+    return *crps_and_coverage(data[2][2], *found), elapsed
 
 
 def by_quantiles(folder, name, choice):
