@@ -19,6 +19,7 @@ from sklearn.utils.validation import (
 
 from .._data.arrays import is_labelled
 from .._data.cf_names import position_columns
+from .._data.cycles import read_periods
 from .._data.dataset import Dataset
 from .._data.places import Places
 from .._data.times import Times
@@ -56,7 +57,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         sets that parameter in a copy, and adds it to `fixed`.
     method : {"auto", "exact", "subsets"}
         `SparseKrige` after `fit_reml`, or `SubsetKrige`. "auto" is exact up to 1,000
-        data, and for a `VaryingKernelSphere`.
+        data, and for a `VaryingKernelSphere`, unless periods are given in `cycles`.
     fixed : dict, optional
         Parameters that are not to be fitted, as for `fit_reml`: ``{"mu": 1}``.
     drift_functions, mean, normalizer, trend, unbiased, exact, bounds, robust
@@ -64,8 +65,8 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
     cond_err, measurement_var
         As for `SparseKrige`. Variances that differ among the data are better passed to
         `fit`, so that cross-validation splits them too.
-    subset_size, large_scale, n_jobs
-        As for `SubsetKrige`.
+    cycles, subset_size, large_scale, n_jobs
+        As for `SubsetKrige`. Exact kriging tries no cycles.
 
     Attributes
     ----------
@@ -84,6 +85,9 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
     ((50,), True)
     """
 
+    #: A regressor that was pickled before it had this parameter gets the default.
+    cycles: Any = "auto"
+
     def __init__(
         self,
         model: gs.CovModel | None = None,
@@ -100,6 +104,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         measurement_var: ArrayLike | None = None,
         bounds: Limits = None,
         robust: bool = False,
+        cycles: Any = "auto",
         subset_size: int = 300,
         large_scale: bool = True,
         n_jobs: int | None = None,
@@ -108,7 +113,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         self.drift_functions, self.unbiased, self.exact = drift_functions, unbiased, exact
         self.mean, self.normalizer, self.trend = mean, normalizer, trend
         self.cond_err, self.measurement_var = cond_err, measurement_var
-        self.bounds, self.robust = bounds, robust
+        self.bounds, self.robust, self.cycles = bounds, robust, cycles
         self.subset_size, self.large_scale, self.n_jobs = subset_size, large_scale, n_jobs
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -216,8 +221,13 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         options: dict[str, Any] = {"exact": self.exact, "progress": False}
         is_large = data["cond_pos"].size > _EXACT_UP_TO
         suits_subsets = is_large and not isinstance(model, VaryingKernelSphere)
+        is_auto = isinstance(self.cycles, str) and self.cycles == "auto"
+        if not is_auto and read_periods(self.cycles, data["cond_pos"].times):
+            if self.method == "exact":
+                raise ValueError("cycles need subsets; use method='auto' or 'subsets'")
+            suits_subsets = True
         if self.method == "subsets" or (self.method == "auto" and suits_subsets):
-            for name in "subset_size", "large_scale", "n_jobs":
+            for name in "cycles", "subset_size", "large_scale", "n_jobs":
                 options[name] = getattr(self, name)
             return SubsetKrige(model, **data, **options, **fixed)
         seen = Dataset.of(data, model.temporal)

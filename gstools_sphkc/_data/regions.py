@@ -1,7 +1,5 @@
 """Area means as weighted sums over nodes."""
 
-import copy
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +9,9 @@ from scipy import sparse
 from .._checks import require
 from .._geometry.cells import Cells, even_meridians
 from .._geometry.points import Points
-from .._types import Flags, Floats, Indices, Positions
+from .._types import Floats, Indices, Positions
 from .dataset import Dataset
+from .periods import OverTime
 from .places import Places
 
 
@@ -38,6 +37,8 @@ class Regions(NamedTuple):
     shapes: Indices | None = None
     #: Structures with a range of at most so many radians may be taken to average out.
     negligible: float = 0.0
+    #: If they are sums over several times, those times and their weights, as two rows.
+    period: Floats | None = None
 
     def part(self, nodes: Indices, weights: sparse.csr_array) -> "Regions":
         """Return other regions, with weights over some of the nodes."""
@@ -54,7 +55,24 @@ def nodes_in_use(weights: sparse.csr_array) -> Indices:
     return np.flatnonzero(np.bincount(weights.indices))
 
 
-class Grid:
+def regions_of(
+    where: OverTime, weights: sparse.csr_array, pos: Floats, owners: Indices
+) -> Regions:
+    """Return regions with ``weights`` over some places, summed over the period too."""
+    count = len(where.times)
+    weights = sparse.csr_array(
+        (
+            np.outer(weights.data, where.period).ravel(),
+            np.add.outer(count * weights.indices.astype(int), range(count)).ravel(),
+            count * weights.indptr.astype(int),
+        ),
+        (weights.shape[0], count * owners.size),
+    )
+    period = np.vstack([where.times.T, where.period]) if count > 1 else None
+    return Regions(weights, *where.nodes(pos, owners), period=period)
+
+
+class Grid(OverTime):
     """A user's grid, with its cells and external drifts. Means are over all its times."""
 
     def __init__(
@@ -64,30 +82,10 @@ class Grid:
         whole = whole.counted_like(data.rows.places, "grid", "the data")
         if whole.times and not whole.times.numbers.size:
             raise ValueError("grid has no times; it needs at least one")
-        self.places, self._data = whole.at_times(None), data
-        self.cells = Cells(*self.places.axes)
-        #: A row for each time, or one empty row.
-        self.times = whole.axes[2][:, None] if whole.times else np.empty((1, 0))
-        drift = data.rows.drift_at(whole, ext_drift)
-        self._drift = drift.reshape(len(drift), self.places.size, len(self.times))
-
-    @property
-    def known(self) -> Flags:
-        """False at the nodes where an external drift is ever missing."""
-        return np.asarray(np.isfinite(self._drift).all(axis=(0, 2)))
-
-    def each_time(self) -> Iterator["Grid"]:
-        """Yield the same at one time after another."""
-        for k in range(len(self.times)):
-            one = copy.copy(self)
-            one.times, one._drift = self.times[k : k + 1], self._drift[..., k : k + 1]
-            yield one
-
-    def some_points(self) -> Points:
-        """Return a coarse sample of the nodes and times, with the first and the last."""
-        axes = *self.places.axes, *self.times.T
-        few = [a[np.linspace(0, a.size - 1, min(a.size, 7)).astype(int)] for a in axes]
-        return Places(tuple(few), "structured").points
+        places, drift = whole.at_times(None), data.rows.drift_at(whole, ext_drift)
+        self.cells = Cells(*places.axes)
+        drift = drift.reshape(len(drift), places.size, *whole.shape[2:] or [1])
+        super().__init__(data, places, whole.times, drift)
 
     def sizes(self, cells: Indices) -> Floats:
         """Return the widths of some cells, in radians."""
@@ -126,7 +124,7 @@ class Grid:
             own = np.add.outer(count * rows, np.arange(count)).ravel()
             lattice = Lattice(lines, step, own, numbers[cols].repeat(count))
         pos = np.array([lat[rows], lon[cols]])
-        return self._regions(weights[:, nodes], pos, nodes)._replace(lattice=lattice)
+        return regions_of(self, weights[:, nodes], pos, nodes)._replace(lattice=lattice)
 
     def within(self, cells: Indices, panels: int) -> Regions:
         """Return some cells as regions, with their external drifts constant in each."""
@@ -138,22 +136,5 @@ class Grid:
         )
         widths = np.round((self.cells.east - self.cells.west)[cols], 11)
         shapes = np.unique(rows + 1j * widths, return_inverse=True)[1]
-        regions = self._regions(matrix, pos.reshape(2, -1), np.repeat(cells, count))
+        regions = regions_of(self, matrix, pos.reshape(2, -1), np.repeat(cells, count))
         return regions._replace(shapes=shapes)
-
-    def _regions(
-        self, weights: sparse.csr_array, pos: Floats, owners: Indices
-    ) -> Regions:
-        count = len(self.times)
-        weights = sparse.csr_array(
-            (
-                weights.data.repeat(count) / count,
-                np.add.outer(count * weights.indices.astype(int), range(count)).ravel(),
-                count * weights.indptr.astype(int),
-            ),
-            (weights.shape[0], count * owners.size),
-        )
-        pos = np.vstack([pos.repeat(count, axis=1), np.tile(self.times.T, owners.size)])
-        drift = self._drift[:, owners].reshape(len(self._drift), pos.shape[1])
-        _, points, design, _ = self._data.targets(Places(tuple(pos)), drift)
-        return Regions(weights, pos, points, design)

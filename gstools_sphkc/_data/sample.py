@@ -8,6 +8,7 @@ import numpy as np
 from .._geometry.metric import Metric
 from .._geometry.points import VARIABLE, Points
 from .._types import Flags, Floats, Indices
+from .cycles import with_cycles
 from .drift import DriftBasis
 from .repeats import Repeats
 
@@ -67,6 +68,10 @@ class Sample(NamedTuple):
         arrays: list[Any] = [None if a is None else a[rows] for a in self[:-2]]
         pseudo = self.pseudo and PseudoObservations(*(a[rows] for a in self.pseudo))
         return Sample._make([*arrays, pseudo, self.metric])
+
+    def with_cycles(self, periods: tuple[float, ...]) -> "Sample":
+        """Return the same with drifts whose coefficients follow some cycles."""
+        return self._replace(design=with_cycles(self.points, self.design, periods))
 
     @property
     def gaussian(self) -> "Sample":
@@ -147,6 +152,11 @@ class Sample(NamedTuple):
         """Return each datum's whole error variance, under a model's nugget."""
         noise = self.nuggets(nugget)
         return noise if self.extra is None else (noise.T + self.extra.T).T
+
+    def noise_parts(self, nugget: Floats) -> tuple[Floats, Floats]:
+        """Split `noise` into a multiple of the primary's nugget, and the rest."""
+        is_own = self.is_primary & (self.errors is None)
+        return self.nuggets(np.ones(nugget.size)) * is_own, self.noise(nugget * ~is_own)
 
 
 def prepared(

@@ -167,11 +167,13 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_pseudo: bool) -> 
     )
 
 
-def as_primary(data: Sample, points: Points, design: Floats) -> tuple[Points, Floats]:
-    """Give targets and their design the columns of a `stacked` sample."""
-    if (before := data.variables - 1) == 0:
+def as_primary(
+    variables: int, width: int, points: Points, design: Floats
+) -> tuple[Points, Floats]:
+    """Give targets the columns of a `stacked` sample, whose design has some ``width``."""
+    if (before := variables - 1) == 0:
         return points, design
-    after = data.design.shape[1] - before - design.shape[1]
+    after = width - before - design.shape[1]
     return points.with_columns({VARIABLE: 0}), np.pad(design, ((0, 0), (before, after)))
 
 

@@ -19,6 +19,7 @@ from .._types import Floats
 
 #: The kinds of structure that more than one module asks for. A factor may name others.
 SCALE, NUGGET, SHARED_NUGGET = "scale", "nugget", "shared nugget"
+OFFSET, LASTING, CYCLE = "station offset", "lasting", "cycle"
 
 
 class Parameter(NamedTuple):
@@ -56,6 +57,9 @@ class Sampling(NamedTuple):
     unit: float
     #: The user's limits for the range in some columns. They are equal if it is fixed.
     limits: dict[str, tuple[float, float]]
+    #: Whether to add structures that outlast the record, and the periods of any cycles.
+    has_lasting: bool = False
+    periods: tuple[float, ...] = ()
 
     def distinct(self, *columns: str) -> int:
         """Count the places that differ, or whose values in some columns do."""

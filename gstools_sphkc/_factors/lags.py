@@ -1,9 +1,11 @@
 """Factors that fall from 1 to 0 as the lag in one column grows to a range."""
 
 from abc import abstractmethod
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from .._geometry.pairs import Pairs, Reach
 from .._geometry.points import Points
@@ -41,6 +43,14 @@ class LagFactor(Factor):
     def coordinates(self, points: Points) -> Floats:
         """Return rows of numbers between which the lag is the straight-line distance."""
         return points.columns[self.column][:, None].astype(float, copy=False)
+
+    def coefficients(self, ranges: Floats) -> Floats:
+        """Return the correlation under each range, and its derivative in the log range.
+
+        The shape is (2, ranges, 10). A row has the coefficients of a polynomial in 1 - u,
+        which counts up to u = 1, and then a constant, which counts at all lags.
+        """
+        return _polynomials(type(self)).repeat(ranges.size, axis=1)
 
     def lags(self, pairs: Pairs) -> Floats:
         """Return the lag of each pair."""
@@ -80,3 +90,12 @@ class LagFactor(Factor):
     def typical_lags(self, sampling: Sampling) -> tuple[float, float]:
         """Return those of its column over all the data."""
         return typical_lags(sampling.subsets[-1].columns[self.column])
+
+
+@cache
+def _polynomials(kind: type[LagFactor]) -> Floats:
+    u, coefficients = Polynomial([1, -1]), np.zeros((2, 1, 10))
+    shape = kind.shape(u)
+    for row, each in zip(coefficients, (shape, u * shape.deriv()), strict=True):
+        row[0, : each.coef.size] = each.coef
+    return coefficients

@@ -6,9 +6,12 @@ valid on a line and zero from u = 1 on. Like an exponential, it falls linearly a
 
 from typing import Any
 
+import numpy as np
+
+from .._compiled import inlined, vectorised
 from .._geometry.points import TIME
 from .._types import Floats
-from .interface import Parameter, Sampling, Structure
+from .interface import LASTING, OFFSET, SCALE, Parameter, Sampling, Structure
 from .lags import LagFactor
 from .place import Place, spatial_range
 
@@ -25,20 +28,101 @@ class Time(LagFactor):
     def shape(u: Any) -> Any:
         return (1 - u) * (1 - u) ** 2
 
+    @staticmethod
+    def summed(times: Floats, values: Floats, length: float) -> Floats:
+        """Multiply values, a row for each time in order, by the correlation's matrix."""
+        values = np.ascontiguousarray(values)
+        out, rates = -values, np.array([1, -1]) / length
+        for rate in rates:
+            _add_earlier(times.copy(), values, rate, np.empty((4, values.shape[1])), out)
+        return out
+
     @classmethod
     def extend(cls, structures: list[Structure], sampling: Sampling) -> list[Structure]:
         """Add the stations' offsets, if a tenth of the data are at a revisited place.
 
-        An offset is "same place" times time, and is guessed to outlast the record.
+        An offset is "same place" times time, and is guessed to outlast the record. In a
+        long record, so may a part of the field on any scale, beside its weather.
         """
         extended, factor = super().extend(structures, sampling), cls()
-        if sampling.distinct() >= 0.9 * sampling.distinct(TIME):
-            return extended
-        place = next(f for f in structures[0].factors if isinstance(f, Place))
-        length = min(STATION_RANGE, min(map(spatial_range, structures)) / 10)
-        lasting = factor.guess(10 * factor.typical_lags(sampling)[1], sampling)
-        offset = Structure("station offset", (sampling.variance(0.1),), {})
-        return [*extended, offset.times(place, Parameter(length)).times(factor, lasting)]
+        span = factor.typical_lags(sampling)[1]
+        lasting = factor.guess(10 * span, sampling)
+        if sampling.has_lasting:
+            # The others start as weather, or they might settle on what lasts as well.
+            ranges = (min(s.factors[factor][0].value, span / 20) for s in extended)
+            extended = [
+                s.times(factor, factor.guess(lag, sampling))
+                for s, lag in zip(extended, ranges, strict=True)
+            ]
+        if sampling.distinct() < 0.9 * sampling.distinct(TIME):
+            place = next(f for f in structures[0].factors if isinstance(f, Place))
+            length = min(STATION_RANGE, min(map(spatial_range, structures)) / 10)
+            offset = Structure(OFFSET, (sampling.variance(0.1),), {})
+            # Beside one that lasts, this one is left to follow a station's slow changes.
+            own = factor.guess(span / 2, sampling) if sampling.has_lasting else lasting
+            extended.append(offset.times(place, Parameter(length)).times(factor, own))
+        slow = of_long_records(extended) if sampling.has_lasting else []
+        return extended + [s._replace(kind=LASTING).times(factor, lasting) for s in slow]
 
     def model_arguments(self, parameters: Floats, geo_scale: float) -> dict[str, Any]:
         return {"temporal": True, "time_scale": parameters[0]}
+
+
+def of_long_records(structures: list[Structure]) -> list[Structure]:
+    """Return those that may also last or repeat: every other scale, and offsets."""
+    scales = [s for s in structures if s.kind == SCALE][::2]
+    return scales + [s for s in structures if s.kind == OFFSET]
+
+
+@vectorised
+def _add_earlier(
+    times: Floats, values: Floats, rate: float, sums: Floats, out: Floats
+) -> None:
+    """Add Σ v³x over each time and those before it; if ``rate`` is negative, after it.
+
+    Here v is 1 - u. The ``sums`` of x times each power of v move on from one time to the
+    next by the binomial theorem, so the cost does not grow with the range.
+    """
+    count, size = values.shape
+    first, step = (0, 1) if rate > 0 else (count - 1, -1)
+    oldest, begun = first, -np.inf * step
+    for n in range(count):
+        i = first + n * step
+        # Rounding errors grow with the lag, so the sums start anew after each range.
+        is_new = (times[i] - begun) * rate >= 1
+        while (times[i] - times[oldest]) * rate >= 1:
+            if not is_new:
+                _add_powers(
+                    sums,
+                    values,
+                    oldest,
+                    1 - (times[i - step] - times[oldest]) * rate,
+                    -1.0,
+                )
+            oldest += step
+        if is_new:
+            begun = times[i]
+            for j in range(size):
+                sums[0, j] = sums[1, j] = sums[2, j] = sums[3, j] = 0.0
+            for row in range(oldest, i, step):
+                _add_powers(sums, values, row, 1 - (times[i] - times[row]) * rate, 1.0)
+        d = 0.0 if is_new else (times[i] - times[i - step]) * rate
+        for j in range(size):
+            a, b, c, x = sums[0, j], sums[1, j], sums[2, j], values[i, j]
+            sums[3, j] += x - d * (3 * c - d * (3 * b - d * a))
+            sums[0, j], sums[1, j], sums[2, j] = (
+                a + x,
+                b + x - d * a,
+                c + x - d * (2 * b - d * a),
+            )
+            out[i, j] += sums[3, j]
+
+
+@inlined
+def _add_powers(sums: Floats, values: Floats, row: int, v: float, sign: float) -> None:
+    for j in range(values.shape[1]):
+        x = sign * values[row, j]
+        sums[0, j] += x
+        sums[1, j] += x * v
+        sums[2, j] += x * v * v
+        sums[3, j] += x * v * v * v

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._factors.interface import Factor
-from .._factors.lags import LagFactor
 from .._factors.variable import Variable
 from .._geometry.pairs import Pairs
 from .._geometry.points import VARIABLE
@@ -44,17 +43,19 @@ class NestedTrial:
         of_sills = np.zeros((length + 2, *sills.shape))
         of_sills[of_variances[:-1], k[:-1], a] = sills / 2
         of_sills += of_sills.swapaxes(2, 3)
-        of_sills[length], blocks, each = sills, [of_sills], k[:-1, 0]
+        of_sills[length], each, entries = sills, k[:-1, 0], nested.lag_entries
+        of_lags = np.zeros((length + 2, entries.rows.size, *sills.shape[1:]))
+        for row, lag_factor in enumerate(nested.lag_factors):
+            own = np.flatnonzero(entries.rows == row)
+            structures = entries.structures[own]
+            of_lags[of_factors[lag_factor][structures, 0], own] = sills[structures]
         for factor, where in of_factors.items():
-            if isinstance(factor, LagFactor):
-                blocks.append(np.zeros(of_sills.shape))
-                blocks[-1][where[:, 0], each] = sills
-            elif isinstance(factor, Variable):
+            if isinstance(factor, Variable):
                 deviations = np.sqrt(nested.variances[:-1])
                 products = deviations[..., None] * deviations[:, None]
                 slopes = factor.derivatives(nested.factors[factor])
                 of_sills[where.T, each] = products * slopes
-        blocks.append(np.zeros((length + 2, 2, *sills.shape[1:])))
+        blocks = [of_sills, of_lags, np.zeros((length + 2, 2, *sills.shape[1:]))]
         blocks[-1][[length - 2, length - 1], [0, 1]] = 1.0
         wanted = np.append(length, free)
         self._of_diagonal = of_diagonal[wanted]
@@ -91,7 +92,7 @@ class NestedTrial:
         traces = np.zeros((variables, variables, width))
         products = np.zeros((variables, width, labels.size))
         contracted(
-            *(*nested.cubics, pairs.chords.view(np.int64), *nested.lag_factors(pairs)),
+            *(*nested.cubics, pairs.chords.view(np.int64), *nested.lagged(pairs)),
             *(slopes, plane, labels, ends, precision, weights),
             *(np.zeros(products.shape[1:]), traces, products),
         )

@@ -53,6 +53,8 @@ class Family(ABC):
     low: Floats
     high: Floats
     is_variance: Flags
+    #: Which of them are ranges in time or in phase.
+    is_in_time: Flags
     #: Whether all variances may be multiplied by one number.
     is_scalable: bool
     #: Whether that number is left out of x, for the likelihood to supply.

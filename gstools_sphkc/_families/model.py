@@ -85,6 +85,7 @@ class ModelFamily(Family):
         self.times = [
             p for p in self.free if model.temporal and p.name in ("time_scale", "anis")
         ]
+        self.is_in_time = np.array([p in self.times for p in self.free], bool)
         self.low = np.array([p.encode(p.low) for p in self.free])
         self.high = np.array([p.encode(p.high) for p in self.free])
         #: For each range, the x at which it equals the typical spacing of the data.

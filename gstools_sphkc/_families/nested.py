@@ -1,19 +1,19 @@
 """Nested structures with values for their parameters, as a covariance."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from .._factors.interface import Factor
 from .._factors.lags import LagFactor
 from .._factors.place import Place
 from .._factors.variable import Variable
 from .._geometry.pairs import CrossPairs, Pairs, Reach
-from .._geometry.points import TARGET, VARIABLE, Points
-from .._kernels.interpolation import cubics, summed
+from .._geometry.points import TARGET, TIME, VARIABLE, Points
+from .._kernels.interpolation import Lagged, cubics, interpolated, summed
 from .._locks import cached_property
 from .._models.covariance import Covariance
 from .._types import Flags, Floats, Indices
@@ -88,19 +88,52 @@ class Nested(Covariance):
         return self.at(CrossPairs(left, right)).reshape(len(left), len(right))
 
     def at(self, pairs: Pairs) -> Floats:
+        if self.is_interpolated and not _has_targets(pairs):
+            return self.summed(self.stretched(pairs))[0]
+        return sum(self._exactly(pairs), np.zeros(1))
+
+    def each(self, pairs: Pairs) -> Floats:
+        """Return each structure's covariance, a column each."""
+        if not self.is_interpolated or _has_targets(pairs):
+            return np.column_stack(list(self._exactly(pairs)))
+        pairs = self.stretched(pairs)
+        (table, counts), count = self.cubics, len(self.sills[0])
+        out = np.zeros((pairs.chords.size, len(self.sills)))
+        interpolated(table, counts, pairs.chords.view(np.int64), out)
+        sills = self.sills.reshape(len(self.sills), -1).T
+        out *= sills[pairs.labels(VARIABLE, count) if count > 1 else 0]
+        for k in range(len(self.sills) if self.lag_factors else 0):
+            out[:, k] = self._times(out[:, k], self.lag_factors, k, pairs)
+        return out
+
+    def _exactly(self, pairs: Pairs) -> Iterator[Floats]:
+        """Yield each structure's covariance, with nothing interpolated."""
         pairs, sides = self.stretched(pairs), (pairs.left, pairs.right)
-        has_targets = any(TARGET in points.columns for points in sides)
-        if self.is_interpolated and not has_targets:
-            return self.summed(pairs)[0]
         left, right = (np.sqrt(self._variances_at(points)) for points in sides)
-        is_uniform = self.variances.shape[1] == 1 and not has_targets
-        total = np.zeros(pairs.chords.size)
+        is_uniform = self.variances.shape[1] == 1 and not _has_targets(pairs)
         for k, variance in enumerate(self.variances[:-1, 0]):
             term = variance if is_uniform else pairs.each(np.multiply, left[k], right[k])
-            for factor, parameters in self.factors.items():
-                term = term * factor.correlation(pairs, parameters[k])
-            total += term
-        return total
+            yield self._times(term, self.factors, k, pairs)
+
+    def each_in_time(self, pairs: Pairs) -> Iterator[Floats]:
+        """Yield the product of each structure's factors in time."""
+        own = [factor for factor in self.factors if factor.column == TIME]
+        ones = np.ones(len(pairs.left) * len(pairs.right))
+        return (self._times(ones, own, k, pairs) for k in range(len(self.is_error)))
+
+    def _times(
+        self, term: Any, factors: Iterable[Factor], k: int, pairs: Pairs
+    ) -> Floats:
+        for factor in factors:
+            if np.isfinite(parameters := self.factors[factor][k]).all():
+                term = term * factor.correlation(pairs, parameters)
+        return term
+
+    @cached_property
+    def timeless(self) -> "Nested":
+        """The same without its factors in time."""
+        others = {f: p for f, p in self.factors.items() if f.column != TIME}
+        return replace(self, factors=others)
 
     def moved(self, points: Points) -> Floats:
         """Return the unit vectors between which chords are measured."""
@@ -129,38 +162,45 @@ class Nested(Covariance):
         """The interpolant of each structure's factor in space."""
         return cubics(self.place.kernel, tuple(self.factors[self.place][:, 0].tolist()))
 
-    def lag_factors(self, pairs: Pairs) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the lags, rates, shapes and their slopes, as the loops take them."""
-        own = tuple(factor for factor in self.factors if isinstance(factor, LagFactor))
-        lags = pairs.remembered(own, lambda: np.array([f.lags(pairs) for f in own]))
-        rates = np.array([1 / self.factors[factor][:, 0] for factor in own])
-        return (
-            lags.reshape(len(own), pairs.chords.size),
-            rates.reshape(len(own), len(self.is_error)),
-            *_polynomials(own),
+    @cached_property
+    def lag_factors(self) -> tuple[LagFactor, ...]:
+        """The factors that the loops take as polynomials."""
+        return tuple(factor for factor in self.factors if isinstance(factor, LagFactor))
+
+    @cached_property
+    def lag_entries(self) -> Lagged:
+        """What the loops take of those factors, but for the lags themselves."""
+        own, count = self.lag_factors, len(self.is_error)
+        ranges = np.reshape([self.factors[f][:, 0] for f in own], (len(own), count))
+        structures, rows = np.nonzero(np.isfinite(ranges.T))
+        ranges, coefficients = ranges[rows, structures], np.empty((2, rows.size, 10))
+        for row, factor in enumerate(own):
+            coefficients[:, rows == row] = factor.coefficients(ranges[rows == row])
+        return Lagged(
+            np.empty(0), structures.copy(), rows.copy(), 1 / ranges, *coefficients
         )
+
+    def lagged(self, pairs: Pairs) -> Lagged:
+        """Return the same with the lags of some pairs."""
+        own = self.lag_factors
+        lags = pairs.remembered(own, lambda: np.array([f.lags(pairs) for f in own]))
+        return self.lag_entries._replace(lags=lags.reshape(len(own), pairs.chords.size))
 
     def summed(self, pairs: Pairs, with_slopes: bool = False) -> Floats:
         """Return a row of interpolated covariances, and any slopes over the chord."""
-        (lags, rates, shapes, _), count = self.lag_factors(pairs), len(self.sills[0])
+        lagged, count = self.lagged(pairs)[:-1], len(self.sills[0])
         sills = self.sills.reshape(len(self.sills), -1).T.copy()
         kinds = pairs.labels(VARIABLE, count) if count > 1 else np.empty(0, np.uint32)
         (table, counts), chords = self.cubics, pairs.chords
         work = np.ones((len(self.sills), 256)), np.zeros((len(table), len(sills), 4))
         out = np.empty((1 + with_slopes, chords.size))
         bits = chords.view(np.int64)
-        summed(table, counts, chords, bits, lags, rates, shapes, sills, kinds, *work, out)
+        summed(table, counts, chords, bits, *lagged, sills, kinds, *work, out)
         return out
 
 
-@cache
-def _polynomials(factors: tuple[LagFactor, ...]) -> tuple[Floats, Floats]:
-    """Return the shapes in powers of 1 - u, and their derivatives in the log range."""
-    u, coefficients = Polynomial([1, -1]), np.zeros((2, len(factors), 9))
-    for k, shape in enumerate(factor.shape(u) for factor in factors):
-        for row, each in zip(coefficients, (shape, u * shape.deriv()), strict=True):
-            row[k, : each.coef.size] = each.coef
-    return coefficients[0], coefficients[1]
+def _has_targets(pairs: Pairs) -> bool:
+    return TARGET in pairs.left.columns or TARGET in pairs.right.columns
 
 
 def tangent_axes(centre: Floats) -> Floats:

@@ -10,7 +10,15 @@ from typing import Any
 import gstools as gs
 import numpy as np
 
-from .._factors.interface import NUGGET, SHARED_NUGGET, Factor, Parameter, Structure
+from .._factors.interface import (
+    CYCLE,
+    NUGGET,
+    SHARED_NUGGET,
+    Factor,
+    Parameter,
+    Structure,
+)
+from .._geometry.points import TIME
 from .._models.stationary import StepKernelSphere
 from .._types import Floats, Indices
 from .derivatives import NestedTrial
@@ -51,6 +59,8 @@ class NestedFamily(Family):
         self._is_log = low[self.free] > 0
         self.low, self.high = self.point(low), self.point(high)
         self.is_variance = self.free < self.of_variances.size
+        in_time = [own for f, own in self.of_factors.items() if f.column == TIME]
+        self.is_in_time = np.isin(self.free, in_time)
         fixed_variances = np.setdiff1d(self.of_variances, self.free)
         self.is_scalable = not self.guesses[fixed_variances].any()
         self.largest_nugget = max(structures[-1].variances[0])
@@ -82,11 +92,13 @@ class NestedFamily(Family):
 
     @property
     def in_model(self) -> list[int]:
-        """The structures that are terms of `model`: those of the field, but no nugget."""
+        """The structures that are in `model`: the field's, but no nugget or cycle."""
         return [
             k
             for k, structure in enumerate(self.structures)
-            if not (structure.is_error or structure.kind in (NUGGET, SHARED_NUGGET))
+            if not (
+                structure.is_error or structure.kind in (NUGGET, SHARED_NUGGET, CYCLE)
+            )
         ]
 
     def _by_term(self, values: Floats) -> Floats:

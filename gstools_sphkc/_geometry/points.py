@@ -21,6 +21,8 @@ TIME = "time"
 VARIABLE = "variable"
 #: The column that is 1 at targets, where errors of the data do not reach, and 0 at data.
 TARGET = "target"
+#: The column that numbers a subset's summaries of whole records from 1, and is 0 at data.
+SUMMARY = "summary"
 
 
 @dataclass(frozen=True, eq=False)

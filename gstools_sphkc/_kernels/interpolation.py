@@ -3,13 +3,14 @@
 In space, the correlations are interpolated, to about 1e-6 and to 1e-4 at worst. Each
 octave of the chord is cut into equal intervals, so the leading bits of a chord are the
 number of its interval. On that, each correlation is a cubic, and so is any sum of them.
-Every other factor comes as a polynomial in 1 - u, with u its lag over its range.
+Every other factor comes as a polynomial in 1 - u, with u its lag over its range, plus a
+constant. Each structure has a `Lagged` entry for each such factor that it has.
 
 The loops take the chords' ``bits`` as integers, since a view would be slow to compile.
 """
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,21 @@ from .table import correlation_table
 _BITS, _OCTAVES = 6, 32
 _SHIFT = 52 - _BITS
 _FIRST = int(np.float64(2.0 ** (1 - _OCTAVES)).view(np.int64)) >> _SHIFT
+
+
+class Lagged(NamedTuple):
+    """The factors in lags, with an entry for each structure that has one, in order."""
+
+    #: A row for each factor, with its lag for each pair.
+    lags: Floats
+    #: For each entry, its structure, its row of ``lags``, and one over its range.
+    structures: Indices
+    rows: Indices
+    rates: Floats
+    #: For each entry, nine coefficients and the constant: those of the correlation, and
+    #: those of its derivative in the logarithm of the range.
+    shapes: Floats
+    slopes: Floats
 
 
 @lru_cache(maxsize=16)
@@ -54,19 +70,30 @@ def _interval(bits: int) -> tuple[Any, float]:
     return np.uint32(number), (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT
 
 
+@vectorised
+def interpolated(table: Floats, counts: Indices, bits: Indices, out: Floats) -> None:
+    """Write each pair's correlations in space to a row of ``out``, which starts as 0."""
+    for j in range(bits.size):
+        m, t = _interval(bits[j])
+        for k in range(counts[m]):
+            high = table[m, 2, k] + t * table[m, 3, k]
+            out[j, k] = table[m, 0, k] + t * (table[m, 1, k] + t * high)
+
+
 @inlined
 def _row(c: Floats, f: int) -> tuple[float, ...]:
     """Copy a row of coefficients, so that a loop can keep them in registers."""
-    return c[f, 0], c[f, 1], c[f, 2], c[f, 3], c[f, 4], c[f, 5], c[f, 6], c[f, 7], c[f, 8]
+    low = c[f, 0], c[f, 1], c[f, 2], c[f, 3], c[f, 4]
+    return (*low, c[f, 5], c[f, 6], c[f, 7], c[f, 8], c[f, 9])
 
 
 @vectorised
 def _shape(c: tuple[float, ...], u: float) -> float:
-    """Evaluate a polynomial of degree 8 in 1 - u, or return 0 from u = 1 on."""
+    """Evaluate a polynomial in 1 - u, which is 0 from u = 1 on, and add c[9]."""
     v = 1 - u
     high = c[4] + v * (c[5] + v * (c[6] + v * (c[7] + v * c[8])))
     value = c[0] + v * (c[1] + v * (c[2] + v * (c[3] + v * high)))
-    return value if v > 0 else 0.0
+    return (value if v > 0 else 0.0) + c[9]
 
 
 @vectorised
@@ -76,6 +103,8 @@ def summed(
     chords: Floats,
     bits: Indices,
     lags: Floats,
+    structures: Indices,
+    rows: Indices,
     rates: Floats,
     shapes: Floats,
     sills: Floats,
@@ -86,9 +115,8 @@ def summed(
 ) -> None:
     """Write each pair's covariance, and in any second row, its slope over the chord.
 
-    ``lags``, ``rates`` and ``shapes`` have a row for each further factor. ``sills`` has
-    one for each kind of pair, and with just one kind, ``kinds`` is empty. ``work`` starts
-    as ones, and takes the product of those factors for each structure and some pairs.
+    ``sills`` has a row for each kind of pair, and with just one kind, ``kinds`` is empty.
+    ``work`` starts as ones, and takes each structure's product of `Lagged` factors.
     With no further factor, all pairs of one kind in one interval have the same cubic. It
     is kept in ``sums``, which starts as zeros.
     """
@@ -96,13 +124,12 @@ def summed(
     total, size = np.uint64(chords.size), np.uint64(work.shape[1])
     for start in range(np.uint64(0), total, size):
         count = size if start + size < total else total - start
-        for f in range(len(lags)):
-            shape = _row(shapes, f)
-            for k in range(len(work)):
-                rate = rates[f, k]
-                for j in range(count):
-                    value = _shape(shape, lags[f, start + j] * rate)
-                    work[k, j] = work[k, j] * value if f else value
+        for n in range(rates.size):
+            k, f, rate, shape = structures[n], rows[n], rates[n], _row(shapes, n)
+            is_first = n == 0 or structures[n - 1] != k
+            for j in range(count):
+                value = _shape(shape, lags[f, start + j] * rate)
+                work[k, j] = value if is_first else work[k, j] * value
         for j in range(count):
             m, t = _interval(bits[start + j])
             kind = kinds[start + j] if kinds.size else np.uint32(0)
@@ -130,6 +157,8 @@ def contracted(
     counts: Indices,
     bits: Indices,
     lags: Floats,
+    structures: Indices,
+    rows: Indices,
     rates: Floats,
     shapes: Floats,
     shape_slopes: Floats,
@@ -145,9 +174,9 @@ def contracted(
 ) -> None:
     """Add up tr(PA)/2 and Aw over all pairs of a subset, for many matrices A.
 
-    These are each structure's correlation, then its derivatives in each further factor's
-    range, and last the covariance's derivatives in the two parameters of anisotropy. Each
-    is made one row at a time in ``work``, so that none leaves the processor's cache.
+    These are each structure's correlation, then the derivative in the range of each
+    `Lagged` entry, and last the covariance's derivatives in the parameters of anisotropy.
+    Each is made one row at a time in ``work``, so that none leaves the processor's cache.
     Sums are kept apart by the ``labels`` of the variables, whose runs stop at ``ends``.
     """
     count, size, start = table.shape[2], np.uint64(weights.size), np.uint64(0)
@@ -162,13 +191,15 @@ def contracted(
             for k in range(counts[m]):
                 high = table[m, 2, k] + t * table[m, 3, k]
                 work[k, j] = table[m, 0, k] + t * (table[m, 1, k] + t * high)
-        for f in range(len(lags)):
-            shape, slope = _row(shapes, f), _row(shape_slopes, f)
-            for k in range(count):
-                rate, own = rates[f, k], (f + 1) * count + k
-                for j in range(length):
-                    work[own, j] = work[k, j] * _shape(slope, lags[f, start + j] * rate)
-                for row in range(k, own, count):
+        for n in range(rates.size):
+            k, f, rate, own = structures[n], rows[n], rates[n], count + n
+            shape, slope = _row(shapes, n), _row(shape_slopes, n)
+            for j in range(length):
+                work[own, j] = work[k, j] * _shape(slope, lags[f, start + j] * rate)
+            # This factor multiplies the structure, and its derivatives in earlier ones.
+            for other in range(n + 1):
+                if structures[other] == k:
+                    row = k if other == n else count + other
                     for j in range(length):
                         work[row, j] *= _shape(shape, lags[f, start + j] * rate)
         # Anisotropy lengthens a lag at the angle θ by cos 2θ or by sin 2θ of itself.

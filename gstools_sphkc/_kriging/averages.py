@@ -1,14 +1,17 @@
 """Means over regions and over cells, in the data's units."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.normalizers import is_identity
-from .._data.regions import Grid, Regions, nodes_in_use
+from .._data.periods import Kind, OverTime
+from .._data.regions import Grid, Regions, nodes_in_use, regions_of
 from .._factors.time import STATION_RANGE
 from .._geometry.partition import tiles
 from .._geometry.points import Points
@@ -24,19 +27,44 @@ _COARSE = 2.0
 _RULES = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 #: A side gets so many panels for each such distance, and only two below this share of it.
 _PANELS_A_SCALE, _SMALL = 2.0, 0.05
-#: Nodes, and their covariances with the data, that are held at a time.
-_NODES, _HELD = 2**17, 2**23
+#: Nodes, and their covariances with the data, that are held at a time. A period has more
+#: nodes, since much of the work for them is shared.
+_NODES, _NODES_IN_PERIOD, _HELD = 2**17, 2**20, 2**23
 
 
-def at_each_time(
-    means: Callable[[Grid], tuple[Floats, Floats]], grid: Grid, period: bool
-) -> tuple[Floats, Floats]:
-    """Add a last axis over any times of a grid, unless the means are over all."""
-    if flag(period, "period") and not grid.times.size:
-        raise ValueError("period=True needs a temporal model and a grid (lat, lon, time)")
-    if period or not grid.times.size:
-        return means(grid)
-    mean, variance = np.stack(list(map(means, grid.each_time())), axis=-1)
+def over_times(
+    means: Callable[[Kind], tuple[Any, Any]], where: Kind, period: Any, name: str
+) -> tuple[Any, Any]:
+    """Sum over the times with the weights of a ``period``; if False, add an axis."""
+    if np.ndim(period) == 0 and not isinstance(period, str) and period is not None:
+        if not flag(period, name) and not where.times.size:
+            return means(where)
+        if not period:
+            mean, variance = np.stack(list(map(means, where.each_time())), axis=-1)
+            return mean, variance
+    if not where.times.size:
+        raise ValueError(
+            f"period={period!r} needs a temporal model and a grid (lat, lon, time)"
+        )
+    weights = where.weights_of(period, name)
+    rows = np.flatnonzero(weights)
+    # A single time then has the weight 1, and is an area mean like any other.
+    scale = np.abs(weights).sum() * np.sign(weights[rows[0]])
+    mean, variance = means(where.at_times(rows, weights[rows] / scale))
+    return scale * mean, scale**2 * variance
+
+
+def over_places(krige: Latent, data: Dataset, where: OverTime) -> tuple[Floats, Floats]:
+    """Return means and variances over the period, in the shape of the places."""
+    places, known = where.places, np.flatnonzero(where.known)
+    results = np.full((2, *data.rows.values.shape[:-1], places.size), np.nan)
+    most = _at_a_time(krige, data, where, 1)
+    for tile in tiles(places.points.xyz[known], most):
+        some, each = known[tile], np.arange(tile.size + 1)
+        weights = sparse.csr_array((np.ones(tile.size), each[:-1], each))
+        regions = regions_of(where, weights, places.pos[:, some], some)
+        results[..., some] = _moments(krige, data, regions, 0.0, True)
+    mean, variance = results.reshape(*results.shape[:-1], *places.shape)
     return mean, variance
 
 
@@ -76,16 +104,21 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     _warn_if_coarse(float(np.median(sizes / (2 * panels))), scale)
     for rows in rows_by_label(panels):
         count = int(panels[rows[0]])
-        most = min(
-            max(_NODES // (2 * count) ** 2 // len(grid.times), 1),
-            max(_HELD // len(data.rows.points), 16),
-            2048,
-        )
+        most = _at_a_time(krige, data, grid, (2 * count) ** 2)
         for tile in tiles(centres[rows], most):
             some = cells[rows[tile]]
             regions = grid.within(some, count)
             results[..., some] = _moments(krige, data, regions, negligible, False)
     return results[0], results[1]
+
+
+def _at_a_time(krige: Latent, data: Dataset, where: OverTime, places: int) -> int:
+    """Return how many regions of so many places are taken together."""
+    is_period = len(where.times) > 1
+    nodes = (_NODES_IN_PERIOD if is_period else _NODES) // (places * len(where.times))
+    if is_period and krige._is_local:
+        return int(np.clip(nodes, 1, 4096))
+    return int(np.clip(nodes, 1, min(max(_HELD // len(data.rows.points), 16), 2048)))
 
 
 def _negligible(sizes: Floats) -> float:

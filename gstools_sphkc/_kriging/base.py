@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import whole_number
+from .._checks import flag, whole_number
 from .._data.groups import group_numbers
+from .._data.periods import OverTime
 from .._data.regions import Grid
 from .._memory import require_memory
 from .._progress import progress_bar
@@ -19,7 +21,7 @@ from .._types import (
     MeshType,
     Positions,
 )
-from .averages import at_each_time, over_cells, over_regions
+from .averages import over_cells, over_places, over_regions, over_times
 from .field import KrigedField, blanked
 
 
@@ -88,7 +90,7 @@ class SphereKrige(KrigedField):
         weights: ArrayLike | None = None,
         ext_drift: ArrayLike | None = None,
         *,
-        period: bool = False,
+        period: bool | str | ArrayLike = False,
     ) -> tuple[Any, Any]:
         """Return the mean and variance of the field's mean over regions.
 
@@ -106,8 +108,9 @@ class SphereKrige(KrigedField):
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
             The external drifts at the nodes. A region where one is NaN gets NaN. With
             times, they may have a last axis over those.
-        period : bool
-            Give the mean over the times, with equal weights, in place of one for each.
+        period : bool, "trend" or array_like of shape (n_time,)
+            Give one result for all the times, in place of one for each. True gives their
+            mean, "trend" the slope as in `time_trend`, and weights the weighted sum.
 
         Returns
         -------
@@ -133,10 +136,14 @@ class SphereKrige(KrigedField):
             mean, variance = (a[..., 0][()] if is_one else a for a in results)
             return mean, variance
 
-        return at_each_time(means, cells, period)
+        return over_times(means, cells, period, "period")
 
     def cell_average(
-        self, grid: Positions, ext_drift: ArrayLike | None = None, *, period: bool = False
+        self,
+        grid: Positions,
+        ext_drift: ArrayLike | None = None,
+        *,
+        period: bool | str | ArrayLike = False,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over each cell.
 
@@ -148,7 +155,7 @@ class SphereKrige(KrigedField):
             Two axes in degrees, and any times. Cells meet halfway between the nodes.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
             The external drifts' means over the cells.
-        period : bool
+        period : bool, "trend" or array_like of shape (n_time,)
             As for `average`.
 
         Returns
@@ -171,7 +178,101 @@ class SphereKrige(KrigedField):
             mean, variance = over_cells(self, data, grid)
             return mean.reshape(shape), variance.reshape(shape)
 
-        return at_each_time(means, cells, period)
+        return over_times(means, cells, period, "period")
+
+    def time_average(
+        self,
+        pos: Positions,
+        times: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the field's mean over times, at each place.
+
+        The variance counts the errors that last from one time to the next. Units and the
+        nugget are as for `average`.
+
+        Parameters
+        ----------
+        pos : (lat, lon)
+            In degrees.
+        times : array_like, shape (n_time,)
+            Dates or numbers, like those of the data.
+        weights : array_like, shape (n_time,), optional
+            They are used as they are, and may be negative, as for one season less
+            another. By default, each is 1 / n_time.
+        mesh_type : {"unstructured", "structured"}
+            If structured, `pos` holds the axes of a grid.
+        ext_drift : array_like, shape (k, m) or (k, n_lat, n_lon), optional
+            The external drifts at the places. If they change, they have a last axis over
+            the times. A place where one is NaN gets NaN.
+
+        Returns
+        -------
+        mean, variance : numpy.ndarray, shape (m,) or (n_lat, n_lon)
+            With many fields, both have a first axis of length t.
+
+        Examples
+        --------
+        >>> model = sk.StepKernelSphere(temporal=True, time_scale=5)
+        >>> krige = sk.SparseKrige(model, ([0], [0]), [[1], [2], [6]], times=[0, 1, 2])
+        >>> krige.time_average(([0], [0]), [0, 1, 2])[0].round(6)
+        array([3.])
+        >>> krige.time_average(([0], [0]), [0, 2], [-1, 1])[0].round(6)
+        array([5.])
+        """
+        if weights is not None and np.ndim(weights) != 1:
+            raise ValueError(
+                f"weights must have one entry for each time, got {weights!r}"
+            )
+        return self._over_period(pos, times, weights, mesh_type, ext_drift)
+
+    def time_trend(
+        self,
+        pos: Positions,
+        times: ArrayLike,
+        *,
+        mesh_type: MeshType = "unstructured",
+        ext_drift: ArrayLike | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and variance of the field's least-squares slope, at each place.
+
+        The slope is that of the field itself over these times. So its variance is that of
+        mapping it, and does not say whether such a slope could arise by chance.
+
+        Parameters
+        ----------
+        pos, times, mesh_type, ext_drift
+            As for `time_average`. At least two times must differ.
+
+        Returns
+        -------
+        slope, variance : numpy.ndarray, shape (m,) or (n_lat, n_lon)
+            In the data's units for each unit of ``time_scale``; with dates, for each day.
+
+        Examples
+        --------
+        >>> model = sk.StepKernelSphere(temporal=True, time_scale=5)
+        >>> krige = sk.SparseKrige(model, ([0], [0]), [[1], [2], [6]], times=[0, 1, 2])
+        >>> krige.time_trend(([0], [0]), [0, 1, 2])[0].round(6)
+        array([2.5])
+        """
+        return self._over_period(pos, times, "trend", mesh_type, ext_drift)
+
+    def _over_period(
+        self,
+        pos: Positions,
+        times: ArrayLike,
+        period: Any,
+        mesh_type: MeshType,
+        ext_drift: ArrayLike | None,
+    ) -> tuple[Floats, Floats]:
+        data = self._data
+        where = OverTime.of(data, pos, times, mesh_type, ext_drift)
+        self._warn_if_unseen(where.some_points())
+        return over_times(partial(over_places, self, data), where, period, "weights")
 
     def _grid(self, grid: Positions, ext_drift: ArrayLike | None) -> Grid:
         cells = Grid(self._data, grid, ext_drift)
@@ -216,6 +317,8 @@ class SphereKrige(KrigedField):
         mesh_type: MeshType = "unstructured",
         ext_drift: ArrayLike | None = None,
         post_process: bool = True,
+        *,
+        nugget: bool = True,
     ) -> Floats:
         """Draw fields conditioned on the data.
 
@@ -231,6 +334,9 @@ class SphereKrige(KrigedField):
             The number of fields.
         seed : int, optional
             The same seed and targets give the same fields.
+        nugget : bool
+            False leaves out the nugget's noise, as linear means over regions and times
+            do. The fields then do not pass through the data, even with ``exact=True``.
 
         Returns
         -------
@@ -244,7 +350,7 @@ class SphereKrige(KrigedField):
         >>> fields[:, 0].round(6)
         array([3., 3., 3.])
         """
-        size = whole_number(size, "size", 0)
+        size, nugget = whole_number(size, "size", 0), flag(nugget, "nugget")
         stream = np.random.SeedSequence(
             None if seed is None else whole_number(seed, "seed", 0)
         )
@@ -267,7 +373,7 @@ class SphereKrige(KrigedField):
                 if row
                 else stream
             )
-            fields[row] = self._simulate(targets, design, size, own, field).T
+            fields[row] = self._simulate(targets, design, size, own, field, nugget).T
         fields = blanked(fields, known)
         if post_process:
             fields = data.transform.to_data(places.pos, fields)

@@ -18,8 +18,8 @@ class Orders(NamedTuple):
 
     #: The means and variances of its linear area means, each one column.
     first: Callable[[Regions], tuple[Floats, Floats]]
-    #: Its `higher_orders`.
-    higher: Callable[[Terms, Terms], Floats]
+    #: Its `higher_orders`, unless the errors' correlations cannot be had pair by pair.
+    higher: Callable[[Terms, Terms], Floats] | None
 
 
 class Latent(ABC):
@@ -27,6 +27,9 @@ class Latent(ABC):
 
     Results have a last axis over the fields, even if there is just one.
     """
+
+    #: Whether a region's estimate has weights only on the data near it.
+    _is_local = False
 
     @abstractmethod
     def _gross(self) -> Floats:
@@ -54,6 +57,7 @@ class Latent(ABC):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
+        nugget: bool,
     ) -> Floats:
         """Return conditional draws of one field, one a column."""
 
@@ -62,7 +66,7 @@ class Latent(ABC):
         """Return the means and variances of area means."""
 
     @abstractmethod
-    def _orders(self, field: int) -> Orders:
+    def _orders(self, field: int, is_period: bool) -> Orders:
         """Return those of one field."""
 
     @abstractmethod

@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from .._data.regions import Regions
 from .._data.sample import Sample
+from .._families.separable import Separable
 from .._fitting.transforms import with_transform
 from .._geometry.partition import tiles
 from .._geometry.points import Points
+from .._linalg.choice import neighbour_count
 from .._models.adapter import check_model, covariance_of, fingerprint
 from .._models.scales import finest_scale
 from .._progress import Advance
@@ -24,6 +26,7 @@ from .._system.batches import Batch, batches
 from .._system.blocks import own_variances, with_data
 from .._system.equations import KrigingSystem
 from .._system.hermite import higher_orders
+from .._system.periods import Sums
 from .._system.propagation import settled, warn_if_unsettled
 from .._system.validation import leave_out
 from .._types import (
@@ -254,7 +257,7 @@ class SparseKrige(SphereKrige):
         (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
         return batch
 
-    def _orders(self, field: int) -> Orders:
+    def _orders(self, field: int, is_period: bool) -> Orders:
         batch = self._batch_of(field)
         return Orders(
             partial(self._moments_of, [batch], 1), partial(higher_orders, batch.system)
@@ -269,16 +272,33 @@ class SparseKrige(SphereKrige):
     ) -> tuple[Floats, Floats]:
         means, variances = np.empty((2, regions.weights.shape[0], width))
         covariance = covariance_of(self._frozen).longer_than(regions.negligible)
-        own = own_variances(covariance, regions)
+        nodes, separable = (regions.points, regions.weights), self._separable(regions)
+        if separable:
+            sums = Sums.of(*nodes)
+            own = sums.variances(separable.structures, regions).sum(axis=0)
+        else:
+            own = own_variances(covariance, regions)
         for batch in parts:
-            no_pulls = batch.solution[1][:, :0]
-            nodes = regions.points, regions.weights
-            rows = with_data(batch.system, covariance, *nodes, no_pulls)[0]
+            if separable:
+                rows = sums.with_data(separable, batch.system.points)
+            else:
+                no_pulls = batch.solution[1][:, :0]
+                rows = with_data(batch.system, covariance, *nodes, no_pulls)[0]
             for fields, mean, *_, fall in batch.functionals(
                 rows, regions.weights @ regions.design
             ):
                 means[:, fields], variances[:, fields] = mean, (own - fall)[:, None]
         return means, variances
+
+    def _separable(self, regions: Regions) -> Separable | None:
+        """Return the model's products, if summing over a period first saves work."""
+        if regions.period is None or not (whole := Separable.of([self._frozen])):
+            return None
+        points = self._sample.points
+        near = neighbour_count(covariance_of(self._frozen), points)
+        is_dense = near * regions.period.shape[1] > len(points) / 4
+        kept = [t for t in whole.terms if t.factors[t.place][0, 0] > regions.negligible]
+        return Separable(kept or whole.terms) if is_dense else None
 
     def _finest_scale(self, points: Points, negligible: float) -> float:
         return finest_scale([self.model], points, negligible)
@@ -315,12 +335,14 @@ class SparseKrige(SphereKrige):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
+        nugget: bool,
     ) -> Floats:
-        batch, exact = self._batch_of(field), self.exact
+        batch, exact = self._batch_of(field), self.exact and nugget
         mean = batch.predict(targets, design, False, exact, lambda amount: None)[0]
         setting = self._frozen, batch.system, batch.data.points
+        smooth_ones = 0 if nugget else len(targets)
         return mean + conditional_errors(
-            *setting, targets, design, size, seed, exact, self.progress
+            *setting, targets, design, size, seed, exact, self.progress, smooth_ones
         )
 
     def _choose_transform(self) -> None:

@@ -37,12 +37,12 @@ def transformed_moments(
     )
     means = nodes.mean()
     has_none = np.isnan(means if np.isnan(means).all() else nodes.var())
-    is_lacking = (regions.weights @ has_none.T).T > 0
+    is_lacking = (abs(regions.weights) @ has_none.T).T > 0
     variances = np.zeros((regions.weights.shape[0], centre.shape[1]))
     for field, row in enumerate(np.flatnonzero(data.usable).tolist()):
         if not np.atleast_2d(is_lacking)[row].all():
             variances[:, field] = _variances(
-                krige._orders(field),
+                krige._orders(field, regions.period is not None),
                 field,
                 regions,
                 nodes._of_field(row) if means.ndim > 1 else nodes,
@@ -68,10 +68,15 @@ def _variances(
     linear, higher = (
         _scaled(regions.weights, a) for a in (slopes, np.sqrt(np.maximum(rest, 0.0)))
     )
+    if kriged.higher is None:
+        return _bounded(kriged, regions, linear, higher, latent, on_nodes)
     total = kriged.first(regions._replace(weights=linear, shapes=None))[1]
     count, lengths = len(total), np.diff(higher.indptr)
+    signs, higher = np.sign(higher.data), abs(higher)
 
-    sizes = np.clip(_SAMPLED * np.sqrt(lengths), _LEAST_SAMPLED, _MOST_SAMPLED)
+    # A sample of the times would spoil the cancelling of lasting errors in a trend.
+    least = _LEAST_SAMPLED if regions.period is None else _MOST_SAMPLED
+    sizes = np.clip(_SAMPLED * np.sqrt(lengths), least, _MOST_SAMPLED)
     ranks = morton_ranks(Metric.spanning(regions.points).coordinates(regions.points))
     u, v = two_samples(higher, ranks, sizes.astype(int), seed)
     used = np.unique(higher.indices[u + v > 0])
@@ -83,7 +88,7 @@ def _variances(
 
     def terms(sample: Floats) -> Terms:
         drawn = higher.indices[sample > 0]
-        own = orders.T[np.searchsorted(used, drawn)] * sample[sample > 0, None]
+        own = orders.T[np.searchsorted(used, drawn)] * (signs * sample)[sample > 0, None]
         return Terms(
             owners[sample > 0], regions.points[drawn], regions.design[drawn], own
         )
@@ -96,6 +101,37 @@ def _variances(
         sums += (u * higher.data)[u > 0] * unrelated
     beyond = np.bincount(left.regions, sums, count)
     return np.maximum(total[:, 0], 0.0) + np.maximum(beyond, 0.0)
+
+
+def _bounded(
+    kriged: Orders,
+    regions: Regions,
+    linear: sparse.csr_array,
+    higher: sparse.csr_array,
+    latent: tuple[Floats, Floats],
+    on_nodes: bool,
+) -> Floats:
+    """Bound the higher orders by linear means, since ρⁿ is at most ρ.
+
+    Where weights of both signs cancel a lasting share r of the correlation, what is left
+    of ρⁿ can be 1 + r + … + rⁿ⁻¹ times what is left of ρ. That is taken at n = 3.
+    """
+    smooth, whole = latent[0], np.where(latent[1] > 0, latent[1], np.inf)
+    # The nugget's share of a latent error is related to no other.
+    related = _scaled(higher, np.sqrt(smooth) / whole)
+    stack = [linear, related, *[abs(related)] * bool(np.any(related.data < 0))]
+    every = regions._replace(weights=sparse.csr_array(sparse.vstack(stack)), shapes=None)
+    first, beyond, *unsigned = np.maximum(kriged.first(every)[1], 0).reshape(
+        len(stack), -1
+    )
+    if unsigned:
+        net, gross = ((each @ np.sqrt(smooth)) ** 2 + 1e-300 for each in stack[1:])
+        lasting = np.minimum(unsigned[0] / gross, 1.0)
+        beyond *= 1 + (lasting + lasting**2) * (1 - net / gross)
+    if on_nodes:
+        first += linear.power(2) @ (latent[1] - smooth)
+        beyond += higher.power(2) @ (1 - (smooth / whole) ** 2)
+    return first + beyond
 
 
 def _scaled(weights: sparse.csr_array, factors: Floats) -> sparse.csr_array:

@@ -47,6 +47,8 @@ def conditional_errors(
         fields[count:] -= system.predict(
             solution, targets[count:], design[count:], False
         )[0]
+    if not count:
+        return fields
     everywhere, fields, targets = fields, fields[:count], targets[:count]
     with progress_bar("conditioning", count, progress) as advance:
         fields -= system.predict(

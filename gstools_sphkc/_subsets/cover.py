@@ -17,10 +17,10 @@ from .._geometry.partition import coarse_to_fine, snapped, spacings
 from .._geometry.points import Points
 from .._locks import cached_property
 from .._threads import in_slices
-from .._types import Floats, Indices
+from .._types import Flags, Floats, Indices
 
-#: A cap's radius over that of the cell that it covers.
-_OVERLAP = 1.1
+#: A cap's radius over that of the cell that it covers, in space and along other axes.
+_OVERLAP, _OVERLAP_ALONG = 1.1, 1.3
 #: At most this share of a subset lies inside its cap, and the rest lies round it.
 _INSIDE = 0.7
 #: The size of one more subset, spread over all the data, which shows the longest scales.
@@ -41,36 +41,50 @@ def bump(distances: Floats) -> Floats:
 class Cover:
     """Caps given by unit vectors and chords. Every point is inside at least one.
 
-    With further coordinates, such as a time, they are balls in the coordinates of a
-    ``metric``. A point beyond the end of an axis belongs where it would at that end.
+    With further coordinates, such as a time, a cap is a disc in space times an interval
+    along each axis of a ``metric``. A point beyond the end of an axis belongs
+    where it would at that end.
     """
 
+    #: In the metric's coordinates.
     centres: Floats
-    radii: Floats
+    #: A row for each cap: its radius in space, and along each axis. If there
+    #: is just one, as in files before version 11, it is that of a ball in all of them.
+    widths: Floats
     metric: Metric
 
     def __len__(self) -> int:
-        return len(self.radii)
+        return len(self.widths)
 
     @cached_property
     def places(self) -> Floats:
         """The unit vector of each centre."""
         return self.metric.points(self.centres).xyz
 
-    def distances(self, cap: int, points: Points) -> Floats:
-        """Return those from a cap's centre, in its radii."""
-        return self._distances(cap, self.metric.clipped(points))
+    @cached_property
+    def radii(self) -> Floats:
+        """The radius of the ball round each cap."""
+        return np.linalg.norm(self.widths, axis=1)
 
-    def _distances(self, cap: int, points: Floats) -> Floats:
-        return cdist(self.centres[[cap]], points)[0] / self.radii[cap]
+    def lags(self, cap: int, where: Floats) -> Floats:
+        """Return the distances from a cap's centre, a column for each of its widths."""
+        if self.widths.shape[1] == 1:
+            return cdist(where, self.centres[[cap]])
+        in_space = cdist(where[:, :3], self.centres[[cap], :3])
+        return np.hstack([in_space, np.abs(where[:, 3:] - self.centres[cap, 3:])])
+
+    def distances(self, cap: int, points: Points) -> Floats:
+        """Return those from a cap's centre, as multiples of the way to its rim."""
+        lags = self.lags(cap, self.metric.clipped(points))
+        return np.max(lags / self.widths[cap], axis=1)
 
     def bumps(self, points: Points) -> sparse.csr_array:
-        """Return the `bump` of each cap, a row, and each point inside it."""
+        """Return the weight of each cap, a row, at each point inside it."""
         where = self.metric.clipped(points)
         tree, starts, ids, values = KDTree(where, balanced_tree=False), [0], [], []
         for cap, ball in enumerate(zip(self.centres, self.radii, strict=True)):
             near = np.array(tree.query_ball_point(*ball, return_sorted=True), int)
-            own = bump(self._distances(cap, where[near]))
+            own = bump(self.lags(cap, where[near]) / self.widths[cap]).prod(axis=1)
             ids.append(near[own > 0])
             values.append(own[own > 0])
             starts.append(starts[-1] + ids[-1].size)
@@ -151,8 +165,8 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
     """
     along = metric.lengths / 2
     if len(points) <= size:
-        radius = 4 + np.linalg.norm(along)
-        return Cover(np.append(ANYWHERE, along)[None], np.array([radius]), metric)
+        centre = np.append(ANYWHERE, along)[None]
+        return Cover(centre, np.append(4.0, 2 * along)[None], metric)
     points = snapped(points)
     tree, most = KDTree(points), int(_INSIDE * size)
     # A cell is a box in the two angles on its face, and in the metric's axes.
@@ -166,19 +180,38 @@ def cover_for(points: Floats, size: int, metric: Metric) -> Cover:
             _on_sphere(faces, angles + widths * [u, v]) for u in (-1, 1) for v in (-1, 1)
         ]
         radius = np.linalg.norm(corners - centre, axis=2).max(axis=0)
-        radius = _OVERLAP * np.hypot(radius, np.linalg.norm(along))
+        own = np.column_stack(
+            [_OVERLAP * radius, np.tile(_OVERLAP_ALONG * along, (radius.size, 1))]
+        )
         centre = np.hstack([centre, others])
-        distance, near = tree.query(centre, k=most + 1)
-        # Halving cannot separate data that are all at one place, so there it stops early.
-        width = np.ptp(points[near], axis=1).max(axis=1)
-        crowded = (distance[:, -1] < radius) & (radius > np.where(width > 0, 1e-7, 1e-3))
+        crowded = _are_crowded(Cover(centre, own, metric), tree, most)
         centres.append(centre[~crowded])
-        radii.append(radius[~crowded])
+        radii.append(own[~crowded])
         longest = np.argmax(np.append(widths * np.pi / 4, along))
         step = np.where(np.arange(half.size) == longest, half / 2, 0.0)
         middles = np.vstack([middles[crowded] - step, middles[crowded] + step])
         faces, half = np.tile(faces[crowded], 2), half - step
-    return Cover(np.vstack(centres), np.concatenate(radii), metric)
+    found, widths = np.vstack(centres), np.vstack(radii)
+    # The caps at one place follow each other, since they have much work in common.
+    order = np.lexsort(found[:, :3].round(9).T) if along.size else slice(None)
+    return Cover(found[order], widths[order], metric)
+
+
+def _are_crowded(cover: Cover, tree: KDTree, most: int) -> Flags:
+    """Tell which caps hold too many of the data, and would hold fewer if halved."""
+    distance, near = tree.query(cover.centres, k=most + 1)
+    # Halving cannot separate data that are all at one place, so there it stops early.
+    width = np.ptp(tree.data[near], axis=1).max(axis=1)
+    is_wide = cover.radii > np.where(width > 0, 1e-7, 1e-3)
+    crowded = (distance[:, -1] < cover.radii) & is_wide
+    # The ball round a cap may hold too many though the cap itself does not.
+    for cap in np.flatnonzero(
+        crowded & (distance[:, -1] >= cover.widths.min(axis=1))
+    ).tolist():
+        rows = tree.query_ball_point(cover.centres[cap], cover.radii[cap])
+        is_inside = cover.lags(cap, tree.data[rows]) < cover.widths[cap]
+        crowded[cap] = is_inside.all(axis=1).sum() > most
+    return crowded
 
 
 def _on_sphere(faces: Indices, coordinates: Floats) -> Floats:
@@ -214,9 +247,10 @@ class Chooser:
             near = np.hstack([tree.query(centres, ranks)[1] for tree in self._trees])
             # The margin takes in data that only the snapping moved out of the cap.
             inside = self._trees[0].query_ball_point(centres, radii + 1e-8)
+            caps = range(len(cover))[part]
             return [
-                self._best(np.append(a, np.array(b, int)), centre, radius, len(b))
-                for a, b, centre, radius in zip(near, inside, centres, radii, strict=True)
+                self._best(np.append(a, np.array(b, int)), cover, cap)
+                for a, b, cap in zip(near, inside, caps, strict=True)
             ]
 
         return list(itertools.chain.from_iterable(in_slices(work, len(cover), 64)))
@@ -226,7 +260,7 @@ class Chooser:
         return self.order[self._trees[0].query(snapped(points))[1]]
 
     def members_without(
-        self, centre: Floats, radius: float, groups: Indices, group: int
+        self, cover: Cover, cap: int, groups: Indices, group: int
     ) -> Indices:
         """Return the subset that a cap would get if one group of the data were gone."""
         found = []
@@ -234,18 +268,20 @@ class Chooser:
             count, near = 0, np.empty(0, int)
             while near.size < self._size and count < tree.n:
                 count = min(2 * max(count, self._size), tree.n)
-                near = np.atleast_1d(tree.query(centre, count)[1])
+                near = np.atleast_1d(tree.query(cover.centres[cap], count)[1])
                 near = near[groups[self.order[near]] != group]
             found.append(near)
-        return self._best(np.concatenate(found), centre, radius, 0)
+        return self._best(np.concatenate(found), cover, cap)
 
-    def _best(self, near: Indices, centre: Floats, radius: float, inside: int) -> Indices:
+    def _best(self, near: Indices, cover: Cover, cap: int) -> Indices:
         # This is several times quicker than np.unique on a short array.
         near = np.sort(near)
         near = near[np.diff(near, prepend=-1) > 0]
-        distance = cdist(centre[None], self._points.take(near, axis=0))[0]
-        rank = (distance - radius / _OVERLAP) * (distance / radius) ** 2
+        lags, widths = cover.lags(cap, self._points.take(near, axis=0)), cover.widths[cap]
+        gap = np.linalg.norm(np.maximum(lags - widths / _OVERLAP, 0.0), axis=1)
+        rank = gap * (gap / widths[0] + 1 / _OVERLAP) ** 2
         rank /= self._spacing[near] + 1e-12
-        rank[distance <= radius + 1e-8] = -np.inf
-        count = max(self._size, inside + self._size // 4)
+        is_inside = np.all(lags <= widths + 1e-8, axis=1)
+        rank[is_inside] = -np.inf
+        count = max(self._size, is_inside.sum() + self._size // 4)
         return np.sort(self.order[near[np.argsort(rank, kind="stable")[:count]]])

@@ -9,8 +9,10 @@ import numpy as np
 
 from .._data.drift import DriftPrior
 from .._data.sample import PseudoObservations, Sample
+from .._factors.cycle import Cycle
 from .._families.interface import Family
 from .._families.nested import Nested
+from .._families.structures import NestedFamily
 from .._models.adapter import sum_of
 from .._models.covariance import Covariance
 from .._system.batches import Batch, batches
@@ -21,6 +23,12 @@ from .roughness import Roughness
 from .slopes import Borrowed
 
 
+def periods_of(family: Family) -> tuple[float, ...]:
+    """Return those of a family's cycles."""
+    factors = family.of_factors if isinstance(family, NestedFamily) else {}
+    return tuple(factor.period for factor in factors if isinstance(factor, Cycle))
+
+
 class Subset(NamedTuple):
     """A cap's data, and all that is known of their distribution."""
 
@@ -28,11 +36,13 @@ class Subset(NamedTuple):
     terms: list[gs.CovModel | Nested]
     data: Sample
     prior: DriftPrior | None
+    #: If the data end with summaries of whole records, the covariance that knows them.
+    summarised: Covariance | None = None
 
     @property
     def covariance(self) -> Covariance:
         """That of all its terms together."""
-        return sum_of(self.terms)
+        return self.summarised or sum_of(self.terms)
 
     def system(self) -> KrigingSystem:
         """Factorise the data's covariance."""
@@ -65,6 +75,13 @@ class Fits(NamedTuple):
     has_knots: bool = False
     #: Which of the user's secondary variables are used, in the order of their numbers.
     secondaries: tuple[int, ...] = ()
+    #: The most summaries of stations' records that a subset gets beside its data.
+    summaries: int = 0
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Those of the cycles."""
+        return periods_of(self.family)
 
     @property
     def long_range(self) -> Covariance | None:
@@ -85,9 +102,9 @@ class Fits(NamedTuple):
         def repeated(array: Floats) -> Floats:
             return np.concatenate([array] * count)
 
-        centres, radii = map(repeated, (self.cover.centres, self.cover.radii))
+        centres, widths = map(repeated, (self.cover.centres, self.cover.widths))
         return self._replace(
-            cover=replace(self.cover, centres=centres, radii=radii),
+            cover=replace(self.cover, centres=centres, widths=widths),
             members=self.members * count,
             rows=np.concatenate(self.draws),
             borrowed=self.borrowed and Borrowed(*map(repeated, self.borrowed)),
@@ -104,6 +121,17 @@ class Fits(NamedTuple):
             # Interpolation adds far less error than merging the subsets does.
             own = own.quickest()
         return Subset([own, *shared], sample, self.borrowed and self.borrowed.prior(cap))
+
+    def gaussian(self, data: Sample) -> Sample:
+        """Give each datum the pseudo-observation of the cap that weighs most at it."""
+        if not self.pseudo:
+            return data
+        merged, best = np.zeros((3, len(data.points))), np.zeros(len(data.points))
+        for cap, ids, weights in self.cover.shares(data.points):
+            ids, weights = ids[weights > best[ids]], weights[weights > best[ids]]
+            rows = np.searchsorted(self.members[cap], ids)
+            merged[:, ids], best[ids] = np.array(self.pseudo[cap])[:, rows], weights
+        return data._replace(pseudo=PseudoObservations(*merged)).gaussian
 
     def of_fields(self, which: int | Indices) -> "Fits":
         """Return what some of many fields need."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
 from .._data.copies import warn_of_copies
+from .._data.cycles import Cycles, read_periods
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.regions import Regions
@@ -59,8 +60,15 @@ from .predicting.ensembles import conditional_fields
 from .predicting.higher_orders import higher_orders_in_caps
 from .predicting.means import area_moments
 from .predicting.merging import Merger
+from .predicting.periods import period_moments
+from .records.stations import Stations
 from .smoothing import varying_model
 from .workers import Workers
+
+_NESTED = (
+    "nested structures: a StepKernelSphere whose var and len_scale can be fitted, and "
+    "large_scale=True"
+)
 
 
 class SubsetKrige(SphereKrige):
@@ -89,8 +97,14 @@ class SubsetKrige(SphereKrige):
         Other variables, for cokriging with nested structures. Each has places of its own,
         or the axes of a grid, and its own mean and drift coefficients. Missing values are
         dropped. Results, and all options but `robust`, are for the primary alone.
+    cycles : "auto", None, or one or more periods
+        The periods with which the field repeats, as durations or in the unit of
+        ``time_scale``. They need nested structures. With dates, "auto" tries the year of
+        their calendar and the day, where the record is long and fine enough, and keeps
+        what the data support. With numbers it tries none.
     subset_size : int
-        The number of data in a subset. With no more than this, there is just one.
+        The number of data in a subset. With no more than this, there is just one. In a
+        long record, a subset also has up to as many summaries of stations' records.
     large_scale : bool
         False gives the paper's method, one local model a subset. True gives nested
         structures, or beside any other model, a long-range term if the data show one.
@@ -119,8 +133,11 @@ class SubsetKrige(SphereKrige):
     True
     """
 
+    _is_local = True
     #: The pooled model, once it has been asked for.
     _pooled: gs.CovModel | None = None
+    #: What keeps the summaries of the stations' records from one call to the next.
+    _stations: Stations | None = None
 
     def __init__(
         self,
@@ -142,6 +159,7 @@ class SubsetKrige(SphereKrige):
         times: ArrayLike | None = None,
         fit_normalizer: bool = False,
         secondary: Sequence[tuple[Any, ...]] | None = None,
+        cycles: Any = "auto",
         subset_size: int = 300,
         large_scale: bool = True,
         n_jobs: int | None = None,
@@ -157,6 +175,7 @@ class SubsetKrige(SphereKrige):
         self.n_jobs, self.progress = n_jobs, progress
         self._subset_size = whole_number(subset_size, "subset_size", 20)
         self._large_scale = flag(large_scale, "large_scale")
+        self._cycles = cycles
         self._select, self._given_fits = para_select, _fits and _fits.fits
         normalizer = self._take_options(
             normalizer, measurement_var, bounds, robust, times
@@ -196,7 +215,7 @@ class SubsetKrige(SphereKrige):
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
         self._single: Fits | None = None
-        self._pooled = None
+        self._pooled = self._stations = None
 
     @property
     def _is_new(self) -> bool:
@@ -220,15 +239,18 @@ class SubsetKrige(SphereKrige):
         warn_if_undetermined(template, fixed, data.rows.points)
         warn_of_copies(data.sample_as_given, fixed)
         fixed |= undetermined(template, data.rows.points)
-        if self._secondaries and not (self._large_scale and is_plain(template, fixed)):
-            raise ValueError(
-                "secondary needs nested structures: a StepKernelSphere whose var and "
-                "len_scale can be fitted, and large_scale=True; or krige the secondary "
-                "first, and pass it as ext_drift"
-            )
+        cycles = Cycles.of(self._cycles, data.rows.places.times)
+        if not (self._large_scale and is_plain(template, fixed)):
+            if self._secondaries:
+                remedy = "krige the secondary first, and pass it as ext_drift"
+                raise ValueError(f"secondary needs {_NESTED}; or {remedy}")
+            if cycles.periods and not cycles.are_tried:
+                remedy = "pass the sine and cosine of the phase as drifts"
+                raise ValueError(f"cycles need {_NESTED}; or {remedy}")
         used = usable_secondaries(data, self._secondaries)
         sample = self._stacked(data, used, with_pseudo=True)
-        fits = fit_subsets(template, fixed, data.sample, sample, self._fit_settings)
+        settings = self._fit_settings._replace(cycles=cycles)
+        fits = fit_subsets(template, fixed, data.sample, sample, settings)
         DriftBasis(data.design).warn_if_dependent()
         if _has_one_term(fits):
             parameters = _by_name(fits).items()
@@ -263,7 +285,11 @@ class SubsetKrige(SphereKrige):
     def _merger(self) -> Merger:
         fits = self._current_fits
         sample = self._stacked(self._data, fits.secondaries, with_pseudo=False)
-        return Merger(fits.for_merging(), sample, self.exact, self._workers)
+        sample = sample.with_cycles(fits.periods)
+        fits, stations = fits.for_merging(), self._stations
+        if fits.summaries and not (stations and stations.are_of(sample)):
+            self._stations = stations = Stations(fits, sample)
+        return Merger(fits, sample, self.exact, self._workers, stations)
 
     def _single_models(self) -> Fits:
         """Return one model of the whole field for each subset, fitting it just once."""
@@ -294,8 +320,9 @@ class SubsetKrige(SphereKrige):
         """A copy of the model that all subsets start from, nugget included.
 
         Nested structures are a ``gs.SumModel``, from the longest range to the shortest,
-        in the unit of the model's ``geo_scale``. A last term of almost no range is the
-        stations' lasting offset, if they have data at many times. Any other model has the
+        in the unit of the model's ``geo_scale``. A term of almost no range is the
+        stations' offset, if they have data at many times. In a long record, terms that
+        last may follow, in the same order. Cycles are left out. Any other model has the
         subsets' median parameters, and is followed in a sum by any long-range term. It
         describes the field after any trend and normalizer, and `SparseKrige` takes it as
         it is; so does GSTools, unless it is temporal.
@@ -436,14 +463,19 @@ class SubsetKrige(SphereKrige):
         size: int,
         seed: np.random.SeedSequence,
         field: int,
+        nugget: bool,
     ) -> Floats:
-        return conditional_fields(self._merger.one(field)[1], targets, design, size, seed)
+        one = self._merger.one(field)[1]
+        return conditional_fields(one, targets, design, size, seed, nugget)
 
     def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        return area_moments(self._merger, regions)
+        moments = area_moments if regions.period is None else period_moments
+        return moments(self._merger, regions)
 
-    def _orders(self, field: int) -> Orders:
+    def _orders(self, field: int, is_period: bool) -> Orders:
         one = self._merger.one(field)[1]
+        if is_period:
+            return Orders(partial(period_moments, one), None)
         return Orders(partial(area_moments, one), partial(higher_orders_in_caps, one))
 
     def _smooth_moments(
@@ -516,7 +548,9 @@ class SubsetKrige(SphereKrige):
         True
         """
         sizes = {"subset_size": self._subset_size, "large_scale": self._large_scale}
-        settings = {"exact": self.exact} | sizes
+        times, cycles = self._rows.places.times, self._cycles
+        cycles = cycles if isinstance(cycles, str) else read_periods(cycles, times)
+        settings = {"exact": self.exact, "cycles": cycles} | sizes
         state = self._data, self._current_fits, settings, self._secondaries
         storage.save(path, Saved(*state))
 

@@ -5,15 +5,21 @@ So a variance is multiplied by (Σwz² + ν)/(Σw + ν), with z the standardised
 nearest data. The weights w fall to zero at the last of them, which keeps the map
 continuous. The weights also fade in a gap, because an error at a short distance from
 other data says little about errors at a long one.
+
+Errors also have seasons. So each cycle gives one more such factor, from the data that are
+nearest in place and phase, in any year.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from .._factors.cycle import Cycle
 from .._fitting.optimiser.objective import EVIDENCE
+from .._geometry.metric import Metric
 from .._geometry.partition import SAME_PLACE, place_labels, snapped
+from .._geometry.points import TIME, Points
 from .._locks import cached_property
 from .._system.batches import Batch
 from .._threads import in_slices
@@ -21,6 +27,8 @@ from .._types import Floats, Indices
 
 #: The number of data that have weights. The weights add up to about a third of it.
 _NEAREST = 24
+#: The same in place and phase, where a long record has many data that are alike.
+_NEAREST_IN_PHASE = 72
 #: A z² is cut off at five deviations, since a larger one is likelier a wrong datum.
 _LARGEST = 25.0
 #: An error variance below this share of the sill comes from the least nugget alone, as
@@ -54,19 +62,79 @@ def squared_errors(parts: list[Batch], size: int, start: int) -> Floats:
 class Roughness:
     """The factor on a kriging variance, as a function of the place."""
 
-    #: Like the targets, in the coordinates of the cover's metric.
-    points: Floats
+    points: Points
+    metric: Metric
     #: As from `squared_errors`.
     errors: Floats
-    #: ν, the number of errors of the right size that the fit itself counts as.
-    prior_count: float
+    #: ν for each neighbourhood, by the period in whose phases it lies, or else by 0. It
+    #: is the number of errors of the right size that the fit itself counts as.
+    prior_counts: dict[float, float]
 
     @classmethod
-    def fitted(cls, points: Floats, errors: Floats) -> "Roughness | None":
-        """Choose the ν under which others best predict an error; None for infinity."""
+    def fitted(
+        cls, points: Points, metric: Metric, periods: tuple[float, ...], errors: Floats
+    ) -> "Roughness | None":
+        """Keep the neighbourhoods in which errors are alike; None if there is none."""
+        found = cls(points, metric, errors, {})
+        for period in *periods, 0.0:
+            if count := found._next(period).best_count():
+                found = replace(found, prior_counts=found.prior_counts | {period: count})
+        return found if found.prior_counts else None
+
+    def _next(self, period: float) -> "Neighbourhood":
+        """Return a further neighbourhood, with the errors that the others leave."""
+        errors = self.errors
+        if self.prior_counts:
+            factors = self.factors(self.points, np.arange(len(self.points)))
+            errors = errors / np.array([factors, np.ones(factors.size)])
+        return Neighbourhood(self.points, self.metric, period, errors)
+
+    @cached_property
+    def _neighbourhoods(self) -> list["Neighbourhood"]:
+        counts = list(self.prior_counts.items())
+        if not counts:
+            return []
+        before = replace(self, prior_counts=dict(counts[:-1]))
+        return [*before._neighbourhoods, before._next(counts[-1][0])]
+
+    def factors(self, targets: Points, groups: Indices | None = None) -> Floats:
+        """Return the factors at targets; or at the data, each without its own group."""
+        each = zip(self._neighbourhoods, self.prior_counts.values(), strict=True)
+        return np.prod(
+            [own.factors(targets, count, groups) for own, count in each], axis=0
+        )
+
+
+class Neighbourhood:
+    """The nearest errors in a metric, or with a ``period``, in place and phase."""
+
+    def __init__(
+        self, points: Points, metric: Metric, period: float, errors: Floats
+    ) -> None:
+        self._metric, self._period, self.errors = metric, period, errors
+        self._nearest = _NEAREST_IN_PHASE if period else _NEAREST
+        if period:
+            # The next place is as far away as a sixth of the cycle, or two whole records.
+            places = points.xyz[place_labels(points.xyz)[0]]
+            gaps = KDTree(places).query(places, [min(2, len(places))])[0]
+            self._spacing = float(np.median(gaps)) or 1.0
+            self._metric = Metric.spanning(points.only(TIME)).stretched(
+                TIME, self._spacing / 2
+            )
+        self.points = self._coordinates(points)
+
+    def _coordinates(self, points: Points) -> Floats:
+        if not self._period:
+            return self._metric.coordinates(points)
+        phases = Cycle(self._period).coordinates(points)
+        return np.hstack([self._metric.clipped(points), self._spacing * phases])
+
+    def best_count(self) -> float | None:
+        """Return the ν under which others best predict an error; None for infinity."""
+        points, errors = self.points, self.errors
         rows = np.lexsort(snapped(points).T)[:: len(points) // _TRIED_ON + 1]
-        ranks = 1 + np.arange(min(_NEAREST + _ADJACENT + 1, len(points)))
-        chords, near = KDTree(points, balanced_tree=False).query(points[rows], ranks)
+        ranks = 1 + np.arange(min(self._nearest + _ADJACENT + 1, len(points)))
+        chords, near = self._tree.query(points[rows], ranks)
         weights = _weights(chords)[:, 1 + _ADJACENT :]
         sums = np.sum(weights * errors[:, near[:, 1 + _ADJACENT :]], axis=2)
         squares, counts = errors[:, rows]
@@ -77,7 +145,7 @@ class Roughness:
 
         best = float(max(_PRIOR_COUNTS, key=gain))
         # Neighbours' scores are not independent, so chance gains more than usual.
-        return cls(points, errors, best) if gain(best) > 3 * EVIDENCE else None
+        return best if gain(best) > 3 * EVIDENCE else None
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -90,9 +158,12 @@ class Roughness:
         places = self.points[first]
         return KDTree(places).query(places, [min(3, first.size)])[0][labels, 0]
 
-    def factors(self, targets: Floats, groups: Indices | None = None) -> Floats:
-        """Return the factors at targets; or at the data, each without its own group."""
-        ranks = 1 + np.arange(min(_NEAREST + (groups is not None), len(self.points)))
+    def factors(
+        self, points: Points, prior_count: float, groups: Indices | None
+    ) -> Floats:
+        """Return what `Roughness.factors` has from this neighbourhood."""
+        targets = self._coordinates(points)
+        ranks = 1 + np.arange(min(self._nearest + (groups is not None), len(self.points)))
         tree, lags, factors = self._tree, self._lags, np.empty(len(targets))
 
         def work(part: slice) -> None:
@@ -103,7 +174,7 @@ class Roughness:
                 weights[is_own], chords[is_own] = 0.0, np.inf
             gaps = chords.min(axis=1, keepdims=True) + SAME_PLACE
             weights *= np.minimum(lags[near] / gaps, 1.0)
-            sums = np.sum(weights * self.errors[:, near], axis=2) + self.prior_count
+            sums = np.sum(weights * self.errors[:, near], axis=2) + prior_count
             factors[part] = sums[0] / sums[1]
 
         in_slices(work, len(targets), 2**13)

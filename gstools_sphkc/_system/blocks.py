@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, sparse
 
-from .._data.regions import Lattice, Regions
+from .._data.regions import Lattice, Regions, nodes_in_use
 from .._geometry.pairs import Pairs
 from .._geometry.partition import tiles
 from .._geometry.points import Points
@@ -46,6 +46,20 @@ def with_data(
         if pulls.size:
             pulled[tile] = product(rows, pulls)
     return total, pulled
+
+
+def with_points(
+    covariance: Covariance, nodes: Points, weights: sparse.csr_array, points: Points
+) -> Floats:
+    """Return the covariances of sums over some of the nodes with other points."""
+    used, total = nodes_in_use(weights), np.zeros((weights.shape[0], len(points)))
+    if used.size * len(points) <= _HELD and len(nodes) * len(points) <= 4 * _HELD:
+        matrix = np.empty((len(nodes), len(points)))
+        matrix[used] = covariance.dense_matrix(nodes[used], points)
+        return np.asarray(weights @ matrix)
+    for some in np.array_split(used, used.size * len(points) // _HELD + 1):
+        total += weights[:, some] @ covariance.dense_matrix(nodes[some], points)
+    return total
 
 
 def rows_in_use(weights: sparse.csc_array) -> tuple[Indices, sparse.csr_array]:

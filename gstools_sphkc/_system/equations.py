@@ -212,7 +212,7 @@ class KrigingSystem:
 
     def shares_in(self, targets: Points) -> sparse.csr_array:
         """Return for each target the weights that average the data at its very place."""
-        targets = targets.only(*self.points.columns)
+        targets = Points.stacked(self.points[:0], targets).only(*self.points.columns)
         wanted, own = targets.table, self.points.table
         low, high = wanted.min(axis=0) - SAME_PLACE, wanted.max(axis=0) + SAME_PLACE
         near = np.flatnonzero(np.all((low <= own) & (own <= high), axis=1))

@@ -141,8 +141,11 @@ def test_other_models_fit_and_are_saved_whole(model, options, tmp_path):
     krige = sk.SubsetKrige(
         model, STATIONS, RECORD, times=dates, subset_size=100, **options
     )
-    best = sk.SparseKrige(MODEL, STATIONS, RECORD, times=dates).cross_validate()
-    assert krige.cross_validate().crps < 1.1 * best.crps
+    # An exponential does not suit these data. Even exact kriging loses 11% with it.
+    is_unsuited = type(getattr(model, "models", [model])[0]) is gs.Exponential
+    best, margin = (krige.pooled_model, 1.01) if is_unsuited else (MODEL, 1.1)
+    exact = sk.SparseKrige(best, STATIONS, RECORD, times=dates).cross_validate()
+    assert krige.cross_validate().crps < margin * exact.crps
     krige.save(tmp_path / "fit.npz")
     again = sk.SubsetKrige.load(tmp_path / "fit.npz")
     np.testing.assert_array_equal(again(targets), krige(targets))

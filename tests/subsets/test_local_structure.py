@@ -1,9 +1,11 @@
 """Roughness and anisotropy that change from place to place."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from subset_cases import coverage, crps
-from truth import draw, vectors
+from truth import draw
 
 import gstools_sphkc as sk
 from gstools_sphkc._geometry.points import Points
@@ -84,11 +86,9 @@ def test_cross_validation_does_not_see_the_error_that_it_scores(krige):
     assert crps(values, result.mean, result.var) == pytest.approx(
         held, rel=4 / np.sqrt(500)
     )
-    points, groups = vectors(POS), np.arange(values.size)
-    roughness = krige._fits.roughness
-    changed = type(roughness)(points, roughness.errors * np.where(groups == 7, 9, 1), 4.0)
-    same = type(roughness)(points, roughness.errors, 4.0)
-    assert changed.factors(points, groups)[7] == same.factors(points, groups)[7]
+    same, groups = krige._fits.roughness, np.arange(values.size)
+    changed = replace(same, errors=same.errors * np.where(groups == 7, 9, 1))
+    assert changed.factors(same.points, groups)[7] == same.factors(same.points, groups)[7]
 
 
 def test_anisotropy_is_found():

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from cokriging_cases import cokriged, joint, places
+from record_cases import months
 from scipy import linalg
 from subset_cases import two_variables
 from time_cases import as_dates, product, scattered
@@ -343,6 +344,15 @@ def test_version_10_with_a_time_predicts_as_it_did():
     krige = sk.SubsetKrige.load(VERSION_1.with_name("version10_time.npz"))
     wanted = np.load(VERSION_1.with_name("version10_time_answers.npy"))
     np.testing.assert_allclose(krige(scattered(5, 5)), wanted, 1e-7, 1e-8)
+
+
+def test_version_11_with_seasons_predicts_as_it_did():
+    # The file holds a synthetic record of 6 stations over 48 months.
+    krige = sk.SubsetKrige.load(VERSION_1.with_name("version11.npz"))
+    pos, dates = ([2.0, 7.0], [3.0, 8.0]), months(5)
+    found = krige((*pos, dates[[20, 55]])), krige.time_average(pos, dates[:48])
+    wanted = np.load(VERSION_1.with_name("version11_answers.npy"))
+    np.testing.assert_allclose(found, wanted, 1e-6, 1e-8)
 
 
 def test_a_factor_from_a_later_release_is_named(tmp_path):

@@ -108,8 +108,7 @@ def test_cross_validation_equals_predicting_without_the_data(grouping):
         for cap, _, weight in fits.cover.shares(Points.at(*POS[:, [i]])):
             rest = fits.members[cap][groups[fits.members[cap]] != groups[i]]
             if rest.size < 90:
-                where = fits.cover.centres[cap], fits.cover.radii[cap]
-                rest = chooser.members_without(*where, groups, groups[i])
+                rest = chooser.members_without(fits.cover, cap, groups, groups[i])
                 assert rest.size == 100 and groups[i] not in groups[rest]
             *model.vars, model.nugget = krige.subset_variances[cap]
             found.append(gs.krige.Ordinary(model, POS[:, rest], values[rest])(POS[:, i]))

@@ -17,7 +17,7 @@ _OF_THE_DATA = {
 _TINY, _ROUNDING = np.finfo(float).tiny, 1e-6
 #: The least and the greatest value of the entries that have limits.
 _LIMITS = {
-    "radii": (_TINY, np.inf),
+    "widths": (_TINY, np.inf),
     "members": (0, np.inf),
     "sizes": (1, np.inf),
     "squared_errors": (0, np.inf),
@@ -45,7 +45,12 @@ def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
     require_entry(min((time and time["record"]) or [1]) > 0, "record")
     require_entry([min(a["span"], a["length"]) > 0 for a in header["metric"]], "metric")
     if "squared_errors" in arrays:
-        require_entry(header["prior_count"] > 0, "prior_count")
+        counts = header["prior_counts"]
+        require_entry(counts and [p >= 0 and n > 0 for p, n in counts], "prior_counts")
+    count = header["summaries"]
+    require_entry(
+        type(count) is int and (count == 0 or (count > 1 and time)), "summaries"
+    )
     listed = header["secondaries"]
     names = {f"secondary_{k}" for k in range(listed["count"])}
     found = {k for k in arrays if k.startswith("secondary_")}
@@ -73,13 +78,14 @@ def check_fits(fits: Fits, points: Points, others: list[int]) -> None:
         raise ValueError("its arrays do not fit together")
     require_entry(all(np.all(np.diff(rows) > 0) for rows in fits.members), "members")
     require_entry(np.abs(np.linalg.norm(cover.places, axis=1) - 1) < _ROUNDING, "centres")
+    require_entry(cover.widths.shape[1] in (1, 1 + len(cover.metric.axes)), "widths")
     fits.family.check(np.vstack([fits.pooled, fits.rows, *draws]))
 
     # The caps cover the whole sphere, so try some of the data and a coarse grid.
     some = points[:: len(points) // 1000 + 1]
     grid = unit_vectors(*np.mgrid[-80:81:20, 0:360:20].reshape(2, -1))
     nodes = some[np.arange(len(grid)) % len(some)].moved_to(grid)
-    require_entry(cover.bumps(Points.stacked(some, nodes)).sum(axis=0) > 0, "radii")
+    require_entry(cover.bumps(Points.stacked(some, nodes)).sum(axis=0) > 0, "widths")
 
 
 def require_entry(is_good: Any, name: str) -> None:

@@ -28,6 +28,7 @@ from ..roughness import Roughness
 from ..slopes import Borrowed
 from . import archive, description, integrity
 from .upgrade import upgraded
+from .upgrade_10 import upgraded_from_10
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
@@ -59,7 +60,8 @@ def save(path: PathLike, saved: Saved) -> None:
         "family": fits.family.describe(),
         "metric": [axis._asdict() for axis in fits.cover.metric.axes],
         "has_knots": fits.has_knots,
-        "prior_count": fits.roughness and fits.roughness.prior_count,
+        "summaries": fits.summaries,
+        "prior_counts": fits.roughness and list(fits.roughness.prior_counts.items()),
         "secondaries": {"count": len(secondaries), "used": fits.secondaries},
         "time": times
         and {
@@ -79,7 +81,7 @@ def save(path: PathLike, saved: Saved) -> None:
         **{k: limits for k, limits in rows.bounds._asdict().items() if np.ndim(limits)},
         "pseudo_observations": fits.pseudo and np.concatenate(fits.pseudo, axis=1),
         "centres": fits.cover.centres,
-        "radii": fits.cover.radii,
+        "widths": fits.cover.widths,
         "members": np.concatenate(fits.members),
         "sizes": [len(members) for members in fits.members],
         "pooled_row": fits.pooled,
@@ -103,6 +105,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
     with archive.blamed_on(path):
         if header["version"] < 10:
             header, arrays = upgraded(header, arrays)
+        if header["version"] < 11:
+            header, arrays = upgraded_from_10(header, arrays)
         integrity.check_entries(header, arrays)
         built, options = description.build(header["code"]), header["options"]
         rows = _observations(arrays, options["bounds"] or (None, None), header["time"])
@@ -111,7 +115,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             for k in range(header["secondaries"]["count"])
         ]
         settings = {
-            k: header["settings"][k] for k in ("exact", "subset_size", "large_scale")
+            k: header["settings"][k]
+            for k in ("exact", "subset_size", "large_scale", "cycles")
         }
         options = options | {"unbiased": header["settings"]["unbiased"]}
         witness, names = arrays["witness"], header["family"].get("model_parameters")
@@ -202,12 +207,12 @@ def _fits(
         borrowed = Borrowed(*(arrays[f"borrowed_{name}"] for name in Borrowed._fields))
     if "squared_errors" in arrays:
         errors = arrays["squared_errors"].reshape(2, len(points))
-        count = float(header["prior_count"])
-        roughness = Roughness(metric.coordinates(points), errors, count)
+        counts = {float(period): float(count) for period, count in header["prior_counts"]}
+        roughness = Roughness(points, metric, errors, counts)
     return Fits(
         model,
         set(header["fixed"]),
-        Cover(arrays["centres"], arrays["radii"], metric),
+        Cover(arrays["centres"], arrays["widths"], metric),
         np.split(arrays["members"], cuts),
         _family(header["family"], model),
         arrays["pooled_row"],
@@ -218,6 +223,7 @@ def _fits(
         roughness,
         bool(header["has_knots"]),
         tuple(header["secondaries"]["used"]),
+        header["summaries"],
     )
 
 

@@ -1,62 +1,65 @@
 """How far subsets reach along each further coordinate, such as the time.
 
-The data that are nearest by the variogram are not always the most useful. A few stations
-show a day's weather, but a station's own offset takes many days to learn. So the reach is
-chosen by the kriging variances that it gives under the pooled fit.
+Each structure would have them reach in proportion to its own ranges. They take the
+geometric mean of those proportions, and a structure counts by what it adds to the
+difference between neighbouring places, since kriging errors consist of that. A structure
+that hardly changes along an axis does not count, because a subset sees it in other ways.
 """
 
+from collections.abc import Iterator
+
+import gstools as gs
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..._data.sample import Sample
+from ..._families.nested import Nested
+from ..._families.separable import Separable, parts_of
+from ..._fitting.optimiser.starts import Scales
 from ..._geometry.metric import Metric
-from ..._geometry.partition import SAME_PLACE, shuffled
-from ..._geometry.points import Points
+from ..._geometry.pairs import Reach
+from ..._geometry.points import TIME, Points
+from ..._geometry.sphere import chord
+from ..._models.adapter import covariance_of, is_compact
 from ..._models.covariance import Covariance
-from ..._system.equations import KrigingSystem
 
-#: The number of data that are kriged to judge a metric, each from half a subset.
-_JUDGED = 30
-#: An axis is halved or doubled for as long as that takes this share off the errors.
-_GAIN = 0.005
-
-
-def best_metric(data: Sample, covariance: Covariance, size: int) -> Metric:
-    """Return the metric whose subsets of a ``size`` give the least kriging variance."""
-    points = data.points[shuffled(data.coordinates)]
-    ranks = 1 + np.arange(min(size // 2, len(points)))
-
-    def log_deviation(metric: Metric) -> float:
-        """Krige a datum without itself, and without all its station."""
-        where, variances = metric.coordinates(points), []
-        tree = KDTree(where, balanced_tree=False, compact_nodes=False)
-        for k, rows in enumerate(tree.query(where[:_JUDGED], ranks)[1]):
-            near, target = points[rows], points[[k]]
-            for apart in near.table - target.table, near.xyz - target.xyz:
-                is_other = np.any(np.abs(apart) > SAME_PLACE, axis=1)
-                variances.append(_variance(covariance, near[is_other], target))
-        return float(np.mean(np.log(variances))) / 2
-
-    best, least = data.metric, log_deviation(data.metric)
-    for axis in data.metric.axes:
-        first = best
-        for factor in 0.5, 2.0:
-            while True:
-                metric = best.stretched(axis.column, factor)
-                if not (found := log_deviation(metric)) < least - _GAIN:
-                    break
-                best, least = metric, found
-            if best is not first:
-                break
-    return best
+#: However short a structure's range, a subset is this many spacings of the places wide.
+_LEAST_WIDTH = 8
+#: The practical range of a model that never reaches zero, in its ``len_scale``.
+_PRACTICAL = 3
 
 
-def _variance(covariance: Covariance, points: Points, target: Points) -> float:
-    """Return that of ordinary kriging; with no data, that of a datum out of range."""
-    at, ones = target, np.ones((len(points), 1))
-    nugget, sill = covariance.nugget(at)[0], covariance.variance(at)[0]
-    if not len(points):
-        return float(2 * (sill + nugget))
-    system = KrigingSystem(covariance, Sample(points, ones, ones, None))
-    variance = system.predict(system.solve(ones), at, ones[:1], True)[1][0]
-    return float(max(variance + nugget, 1e-12 * sill))
+def metric_of(terms: list[gs.CovModel | Nested], data: Sample) -> Metric:
+    """Return the metric that suits the fitted terms of some data's covariance."""
+    scales, metric = Scales(data.points, data.metric), data.metric
+    if not np.isfinite(scales.spacing):
+        return metric
+    pair, contrast = scales.pair, np.array([1, -1, -1, 1])
+    for column, start, span, length in data.metric.axes:
+        apart = {column: start + np.array([0, 0, span / 2, span / 2])}
+        points = Points.stacked(pair, pair).with_columns(apart)
+        logs, weights = [], []
+        for structure, width, reach in _with_ranges(terms, pair):
+            if lag := reach.get(column):
+                width = max(width, _LEAST_WIDTH * scales.spacing)
+                logs.append(np.log2(width / min(lag, 2 * span) * span / length))
+                matrix = structure.dense_matrix(points, points)
+                weights.append(contrast @ matrix @ contrast)
+        if sum(weights) > 0:
+            # With a power of 2, rounding errors cannot change the caps.
+            power = round(np.average(logs, weights=weights))
+            metric = metric.stretched(column, 2.0**power)
+    return metric
+
+
+def _with_ranges(
+    terms: list[gs.CovModel | Nested], places: Points
+) -> Iterator[tuple[Covariance, float, Reach]]:
+    """Yield each structure, its range in space as a chord, and those along the axes."""
+    for part in parts_of(terms):
+        if separable := Separable.of([part]):
+            for own in separable.structures:
+                yield own, float(chord(2 * own.radii(places)[0])), own.reach
+        elif isinstance(part, gs.CovModel):
+            length = part.len_rescaled * (1 if is_compact(part) else _PRACTICAL)
+            reach = {TIME: length * part.anis[-1]}
+            yield covariance_of(part), length / part.geo_scale, reach

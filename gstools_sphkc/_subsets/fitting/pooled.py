@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import gstools as gs
 import numpy as np
 from scipy import linalg
 
-from ..._factors.interface import Parameter
+from ..._factors.interface import Parameter, Sampling
 from ..._factors.place import Place
 from ..._families.interface import Family
 from ..._families.model import ModelFamily
@@ -23,12 +24,20 @@ from ..._fitting.optimiser.search import resumed, search
 from ..._fitting.optimiser.starts import Scales
 from ..._fitting.optimiser.trust_region import Effort, Optimum
 from ..._fitting.parameters import undetermined
+from ..._geometry.points import TIME
 from ..._models.terms import parameter_values
 from ..._threads import side_by_side
 from ..._types import Floats
 from .penalised import SubsetData, objective_of, overlap, penalised_fit
 from .priors import local_prior, pooled_prior
-from .structures import RATIO, allowed_kernel, nested_family, range_limits, sampling_of
+from .structures import (
+    LONGEST,
+    RATIO,
+    allowed_kernel,
+    nested_family,
+    range_limits,
+    sampling_of,
+)
 from .uncertainty import Uncertainty, uncertainty_of
 
 #: (mu, nu) of a cone, a bell and nearly a disc. Sums of cones suit most real fields.
@@ -55,49 +64,110 @@ class Pooled(NamedTuple):
     uncertainty: Uncertainty = Uncertainty()
 
 
+#: Some structures, with their fit to a few subsets if there is one.
+Fit = tuple[NestedFamily, Optimum | None]
+
+
+def _few(subsets: list[SubsetData]) -> list[SubsetData]:
+    step = -(-len(subsets) // _COMPARED)
+    return [*subsets[step // 2 : -1 : step], subsets[-1]]
+
+
+class Candidates:
+    """Fits of different structures to a few of some subsets, in order to compare them."""
+
+    def __init__(
+        self, subsets: list[SubsetData], user: ModelFamily, is_long: bool
+    ) -> None:
+        self._few, self._is_long, self._user = _few(subsets), is_long, user
+        self.sampling = sampling_of(subsets, user)
+        self.longest, self._shortest = range_limits(self.sampling)
+        self.places = list(dict.fromkeys(allowed_kernel(user, *s) for s in _SHAPES))
+
+    def fit(self, sampling: Sampling, place: Place, offset: float = 0.0) -> Fit:
+        """Fit structures whose ranges are lowered by an ``offset`` of so many steps."""
+        steps = np.log(self.longest / self._shortest) / np.log(RATIO) - offset
+        ranges = self.longest / RATIO ** (offset + np.arange(max(round(steps), 0) + 1))
+        if (self._is_long or sampling.periods) and ranges[0] < LONGEST / RATIO:
+            # What is constant over the whole area still changes with time.
+            ranges = np.append(LONGEST, ranges)
+        family = nested_family(sampling, place, ranges, self._user.template.geo_scale)
+        return family, _fitted(family, self._few)[0]
+
+    def best_of(self, each: list[tuple[float, ...]]) -> tuple[Sampling, list[Fit]]:
+        """Choose among sets of periods, and whether to add what lasts.
+
+        If there was a choice, the fit that won is returned too. It has the first kernel.
+        """
+        may_last = bool(np.ptp(self.sampling.limits.get(TIME, 0)))
+        # A cycle has the mean 0, so the level round which it swings is a lasting part.
+        options = dict.fromkeys(
+            (may_last and (is_lasting or bool(periods)), periods)
+            for periods in each
+            for is_lasting in ([self._is_long] if each[1:] else [False, self._is_long])
+        )
+        choices = [self.sampling._replace(has_lasting=a, periods=b) for a, b in options]
+        if len(choices) == 1:
+            return choices[0], []
+        found = side_by_side(partial(self.fit, place=self.places[0]), choices)
+        # A lasting part and each cycle have several parameters, and must earn them.
+        costs = [2 * EVIDENCE * (s.has_lasting + len(s.periods)) for s in choices]
+        values = [
+            optimum.evaluation.value if optimum else -np.inf for _, optimum in found
+        ]
+        best = int(np.argmax(np.subtract(values, costs)))
+        return choices[best], [found[best]]
+
+    def supported(self, periods: tuple[float, ...]) -> tuple[float, ...]:
+        """Return those of some periods that the data show."""
+        each = (itertools.combinations(periods, k) for k in range(len(periods) + 1))
+        return self.best_of(list(itertools.chain(*each)))[0].periods
+
+
 def pooled_structures(
-    subsets: list[SubsetData], alone: list[SubsetData], user: ModelFamily
+    subsets: list[SubsetData],
+    alone: list[SubsetData],
+    user: ModelFamily,
+    periods: tuple[float, ...],
+    usual: list[SubsetData],
 ) -> Pooled:
-    """Choose the kernel and the ranges on a few subsets, and fit the structures to all.
+    """Choose the structures on a few subsets, and fit them to all.
 
     The last subset is spread over all the data. ``alone`` are the same subsets without
-    any secondary variables.
+    any secondary variables. Only a long record has ``usual`` ones: the same as kriging
+    will have them, with no data from other times.
     """
-    model, sampling = user.template, sampling_of(subsets, user)
-    longest, shortest = range_limits(sampling)
-    step = -(-len(subsets) // _COMPARED)
-    few, few_alone = ([*p[step // 2 : -1 : step], p[-1]] for p in (subsets, alone))
+    candidates = Candidates(subsets, user, bool(usual))
     tried: list[tuple[NestedFamily, Optimum]] = []
 
-    def fit(place: Place, offset: float = 0.0) -> tuple[NestedFamily, Optimum | None]:
-        """Fit structures whose ranges are lowered by an ``offset`` of so many steps."""
-        count = max(round(np.log(longest / shortest) / np.log(RATIO) - offset), 0) + 1
-        ranges = longest / RATIO ** (offset + np.arange(count))
-        family = nested_family(sampling, place, ranges, model.geo_scale)
-        return family, _fitted(family, few)[0]
-
-    def best_with(
-        fits: Iterable[tuple[NestedFamily, Optimum | None]],
-    ) -> tuple[NestedFamily, Optimum]:
+    def best_with(fits: Iterable[Fit]) -> tuple[NestedFamily, Optimum]:
         """Keep to the first that was tried, unless another is clearly more likely."""
         tried.extend((family, optimum) for family, optimum in fits if optimum)
         best = best_of([optimum for _, optimum in tried])
         is_clear = best.evaluation.value > tried[0][1].evaluation.value + EVIDENCE
         return next(each for each in tried if each[1] is best or not is_clear)
 
-    places = list(dict.fromkeys(allowed_kernel(user, *shape) for shape in _SHAPES))
-    family, first = best_with(side_by_side(fit, places))
+    sampling, found = candidates.best_of([periods])
+    fit = partial(candidates.fit, sampling)
+    family, first = best_with(found + side_by_side(fit, candidates.places[len(found) :]))
     if alone[-1].data.is_free.sum() >= _FEW and _has_one_scale(family, first):
         with contextlib.suppress(ValueError):
-            one = _searched(model, user.fixed, few_alone, None, True)
-            offset = np.log(longest / one._shape[1]) / np.log(RATIO) % 1
+            one = _searched(user.template, user.fixed, _few(alone), None, True)
+            offset = np.log(candidates.longest / one._shape[1]) / np.log(RATIO) % 1
             family, first = best_with([fit(Place.like(one), offset)])
+    subsets, usual = (
+        [SubsetData(centre, data.with_cycles(periods)) for centre, data in each]
+        for each in (subsets, usual)
+    )
     optimum, subsets = _fitted(family, subsets, first.x)
-    return _with_local_prior(family, optimum or first, subsets)
+    return _with_local_prior(family, optimum or first, subsets, usual)
 
 
 def _with_local_prior(
-    family: NestedFamily, pooled: Optimum, subsets: list[SubsetData]
+    family: NestedFamily,
+    pooled: Optimum,
+    subsets: list[SubsetData],
+    usual: list[SubsetData],
 ) -> Pooled:
     """Say how far subsets may move from the pooled fit, and what they leave unknown."""
     whole = objective_of(family, subsets, pooled_prior(family, overlap(subsets)))
@@ -106,7 +176,7 @@ def _with_local_prior(
     # Anisotropy of 1 is a ratio of 7 between ranges. More would fold far data into a cap.
     wider = NestedFamily(family.structures, family.geo_scale, Parameter(0, -1, 1))
     x = np.append(pooled.x, [0.0, 0.0])
-    typical = objective_of(wider, subsets[:-1] or subsets, Prior(x, 0 * x))
+    typical = objective_of(wider, usual or subsets[:-1] or subsets, Prior(x, 0 * x))
     evaluations = [terms.evaluate(False) for terms in typical.terms(x)]
 
     def log_probability(deviation: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from ..._factors.interface import SCALE, SHARED_NUGGET
+from ..._factors.interface import CYCLE, LASTING, SCALE, SHARED_NUGGET
 from ..._families.interface import ANYWHERE
 from ..._families.structures import NestedFamily
 from ..._fitting.optimiser.penalties import Prior
@@ -22,7 +22,7 @@ def pooled_prior(family: NestedFamily, overlap: float) -> Prior:
     """
     is_scale = np.array([s.kind == SCALE for s in family.structures])
     tilt = np.arange(is_scale.size) - np.flatnonzero(is_scale).mean()
-    of_scales = _between_structures(is_scale.size) + np.outer(tilt, tilt) / 5
+    of_scales = _between_structures(family) + np.outer(tilt, tilt) / 5
     # A shared nugget is guessed to be small whatever the level of the other variances.
     level = np.array([s.kind != SHARED_NUGGET for s in family.structures], float)
     of_others = np.outer(level, level) + np.diag(6 - level)
@@ -41,14 +41,20 @@ def local_prior(family: NestedFamily, x: Floats) -> Floats:
     sills = family.covariance(family.row(x), ANYWHERE).sills
     variances = sills.diagonal(axis1=1, axis2=2)
     variables = np.mean(sills**2 / variances[:, None] / variances[..., None], axis=0)
-    structures = _between_structures(len(family.structures))
+    structures = _between_structures(family)
     return _with_factors(family, np.kron(structures, variables), is_local=True)
 
 
-def _between_structures(count: int) -> Floats:
-    """A variance may be off by a factor of 2 alone, e with neighbours, and e with all."""
-    lags = np.subtract.outer(np.arange(count), np.arange(count))
-    return np.eye(count) / 2 + np.exp(-(lags**2) / 20) + 1
+def _between_structures(family: NestedFamily) -> Floats:
+    """A variance may be off by a factor of 2 alone, e with neighbours, and e with all.
+
+    What lasts and what repeats are groups of their own, apart from the weather.
+    """
+    groups = np.array([s.kind * (s.kind in (LASTING, CYCLE)) for s in family.structures])
+    is_same = groups[:, None] == groups
+    ranks = np.tril(is_same).sum(axis=1)
+    alike = np.exp(-(np.subtract.outer(ranks, ranks) ** 2) / 20)
+    return np.eye(ranks.size) / 2 + is_same * alike + is_same
 
 
 def _with_factors(

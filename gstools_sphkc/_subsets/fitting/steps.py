@@ -4,7 +4,8 @@
 2. A family of covariances is fitted to many subsets together (`pooled`). It has nested
    `structures`, or the user's own model with any `long_range` term.
 3. If the points have further coordinates, that fit says how far subsets should reach
-   along each, and they are chosen again (`neighbourhood`).
+   along each, and they are chosen again (`neighbourhood`). In a long `record`, they also
+   get summaries of the stations' whole records, or data from other times.
 4. Each subset takes a few steps from the pooled fit, under a prior round it (`local`).
 5. The rows allow for the errors of their parameters (`uncertainty`), and the subsets
    pool what they know of the drifts' `slopes` and of the local `roughness`.
@@ -16,8 +17,11 @@ import gstools as gs
 import numpy as np
 
 from ..._blas import one_blas_thread
+from ..._data.cycles import Cycles
 from ..._data.sample import Sample
+from ..._families.interface import ANYWHERE
 from ..._families.model import ModelFamily
+from ..._families.separable import Separable
 from ..._fitting.optimiser.alternation import fit_in_turns
 from ..._fitting.optimiser.penalties import Prior
 from ..._fitting.optimiser.problem import Problem
@@ -28,15 +32,25 @@ from ..._models.stationary import StepKernelSphere
 from ..._models.terms import parameter_values
 from ..._system.propagation import settled
 from ..cover import Subsets
-from ..fits import Fits
+from ..fits import Fits, periods_of
 from ..roughness import Roughness
 from ..slopes import Slopes, borrowed
 from ..workers import Workers
 from .local import local_fits, local_seconds
 from .long_range import fit_long_range
-from .neighbourhood import best_metric
+from .neighbourhood import metric_of
 from .penalised import SubsetData
-from .pooled import Pooled, pooled_model, pooled_structures
+from .pooled import Candidates, Pooled, pooled_model, pooled_structures
+from .record import (
+    alike_at_all_times,
+    can_summarise,
+    errors_with_summaries,
+    for_few_places,
+    is_long,
+    to_pool,
+    with_other_times,
+    with_times_held,
+)
 
 #: The number of subsets in the pooled likelihood. So many fix its variances to within a
 #: few percent.
@@ -50,6 +64,7 @@ class Settings(NamedTuple):
     large_scale: bool = True
     unbiased: bool = True
     workers: Workers = Workers(None, False)
+    cycles: Cycles = Cycles()
 
 
 def fit_subsets(
@@ -65,13 +80,12 @@ def fit_subsets(
     The ``sample`` has the ``primary`` data, and those of any secondary variables. The
     subsets are chosen here, unless they are ``given``.
     """
-    size, large_scale, unbiased, workers = settings
+    size, large_scale, unbiased, workers, cycles = settings
     is_nested = large_scale and is_plain(model, fixed)
     is_one = len(given.cover) == 1 if given else len(sample.points) <= size
     if is_one and not is_nested:
         return _one_subset(model, fixed, sample, given or Subsets.of(sample, size))
     is_given = _is_given(model, fixed, primary)
-    slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
     # A datum lies in about six subsets.
     starting = workers.starting(local_seconds(sample, 6 * len(sample.points) // size))
     with starting, workers.threads(), one_blas_thread():
@@ -80,18 +94,27 @@ def fit_subsets(
             nothing = Prior(np.empty(0), np.empty((0, 0)))
             pooled = Pooled(_kept(model), nothing)
         else:
-            pooled = _pooled_fit(model, fixed, primary, sample, subsets, large_scale)
-        family, row = pooled.family, pooled.family.row(pooled.prior.mean)
+            problem = model, fixed, primary, sample
+            pooled = _pooled_fit(*problem, subsets, large_scale, cycles)
+        family, x = pooled.family, pooled.prior.mean
+        row, has_summaries = family.row(x), False
         if not given and sample.metric.axes and len(subsets.cover) > 1:
-            first = family.covariance(row, subsets.cover.places[0])
-            metric = best_metric(primary._replace(metric=sample.metric), first, size)
-            if metric != sample.metric:
-                subsets = Subsets.of(sample._replace(metric=metric), size)
+            subsets, has_summaries = _chosen_again(subsets, primary, sample, pooled, size)
+    if has_summaries:
+        pooled = pooled._replace(family=with_times_held(family, x))
+    periods = periods_of(family)
+    sample = sample.with_cycles(periods)
+    slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
     found, errors = local_fits(pooled, sample, subsets, slopes, workers)
-    rows, draws = pooled.uncertainty.rows(family, np.array([each.x for each in found]))
-    is_scalable = scalable_variances(model, fixed | _unused(primary))
-    where = subsets.cover.metric.coordinates(primary.points)
-    return Fits(
+    fitted = alike_at_all_times(
+        np.array([each.x for each in found]), family, subsets.cover
+    )
+    rows, draws = pooled.uncertainty.rows(pooled.family, fitted)
+    if is_nested and (wider := for_few_places(family, primary.points)).max() > 1:
+        high = family.row(family.high)
+        row, rows = np.minimum(row * wider, high), np.minimum(rows * wider, high)
+        draws = None if draws is None else np.minimum(draws * wider, high)
+    fits = Fits(
         model,
         fixed,
         subsets.cover,
@@ -102,9 +125,30 @@ def fit_subsets(
         draws,
         borrowed(np.array([each.slopes for each in found]), slopes.basis, is_given),
         [each.pseudo for each in found if each.pseudo] or None,
-        Roughness.fitted(where, errors) if is_scalable else None,
-        has_knots=not is_given,
+        has_knots=not is_given or is_long(subsets.cover),
+        summaries=size * has_summaries,
     )
+    if not scalable_variances(model, fixed | _unused(primary)):
+        return fits
+    if has_summaries and periods and sample.variables == 1:
+        errors = errors_with_summaries(fits, sample, workers)
+    where = primary.points, subsets.cover.metric, periods
+    return fits._replace(roughness=Roughness.fitted(*where, errors))
+
+
+def _chosen_again(
+    subsets: Subsets, primary: Sample, data: Sample, pooled: Pooled, size: int
+) -> tuple[Subsets, bool]:
+    """Return subsets that suit the pooled fit, and whether they are to have summaries."""
+    family = pooled.family
+    terms = family.terms(family.row(pooled.prior.mean), ANYWHERE)
+    metric = metric_of(terms, primary._replace(metric=data.metric))
+    if metric != data.metric:
+        subsets = Subsets.of(data._replace(metric=metric), size)
+    if not (is_long(subsets.cover) and Separable.of(terms)):
+        return subsets, False
+    has_summaries = can_summarise(data)
+    return with_other_times(subsets, data, family, size, has_summaries), has_summaries
 
 
 def _kept(model: gs.CovModel) -> ModelFamily:
@@ -150,12 +194,18 @@ def _pooled_fit(
     data: Sample,
     subsets: Subsets,
     large_scale: bool,
+    cycles: Cycles,
 ) -> Pooled:
     """Pool subsets of all sizes with data that are spread evenly over the whole area."""
     cover, members, even = subsets
     ranks = np.linspace(0, len(cover) - 1, _POOLED).round().astype(int)
     caps = np.argsort(cover.radii.round(9), kind="stable")[np.unique(ranks)]
-    chosen = [(cover.places[cap], members[cap]) for cap in caps]
+    is_nested, periods = large_scale and is_plain(model, fixed), cycles.periods
+    each, usual = [members[cap] for cap in caps], []
+    if is_nested and is_long(cover):
+        usual = list(map(SubsetData, cover.places[caps], map(data.take, each)))
+        each = to_pool(data, subsets, caps, periods)
+    chosen = list(zip(cover.places[caps], each, strict=True))
     chosen += [(cover.places[0], even)] * (len(cover) > 1)
     stacked = [SubsetData(centre, data.take(rows)) for centre, rows in chosen]
     count = len(primary.points)
@@ -163,7 +213,11 @@ def _pooled_fit(
         SubsetData(centre, primary.take(rows[rows < count])) for centre, rows in chosen
     ]
     whole = Problem(model, fixed, alone[-1].data).family
-    if not (large_scale and is_plain(model, fixed)):
+    if not is_nested:
         term = fit_long_range(stacked[-1].data, cover, model) if large_scale else None
         return pooled_model(stacked, whole, term)
-    return pooled_structures(stacked, alone, whole)
+    if periods and cycles.are_tried:
+        # The fit starts anew, so a cycle that is not there leaves no trace in it.
+        cycles = Cycles(Candidates(stacked, whole, bool(usual)).supported(periods))
+        return _pooled_fit(model, fixed, primary, data, subsets, large_scale, cycles)
+    return pooled_structures(stacked, alone, whole, periods, usual)

@@ -18,6 +18,8 @@ from .penalised import SubsetData
 #: Each range is this many times the next. At 3, a range between two of them costs 3% in
 #: CRPS, and at 2 it costs 1%.
 RATIO = 2.0
+#: The longest range, in radians. At 2π a disc would be constant.
+LONGEST = 6.2
 
 
 def sampling_of(subsets: list[SubsetData], user: ModelFamily) -> Sampling:
@@ -37,10 +39,10 @@ def range_limits(sampling: Sampling) -> tuple[float, float]:
     """Return the longest and the shortest range, in radians.
 
     Beyond three times the data's extent, a structure is all but constant. Below three
-    times their finest spacing, it is all but a nugget. At 2π a disc would be constant.
+    times their finest spacing, it is all but a nugget.
     """
     scales = [Scales(points, sampling.metric) for points in sampling.subsets]
-    return min(3 * scales[-1].extent, 6.2), 3 * min(each.spacing for each in scales)
+    return min(3 * scales[-1].extent, LONGEST), 3 * min(each.spacing for each in scales)
 
 
 def nested_family(
@@ -50,7 +52,7 @@ def nested_family(
 
     The first guess is a variogram that rises in proportion to the lag.
     """
-    sizes = ranges / ranges[0]
+    sizes = RATIO ** -np.arange(ranges.size)
     *shares, of_nugget = np.append(sizes, 0.2) / (sum(sizes) + 0.2)
     structures = [
         Structure(SCALE, (sampling.variance(share),), {place: (Parameter(length),)})

@@ -164,7 +164,7 @@ class _HeldOut:
         self._rest = data.take(np.flatnonzero(~is_held))
         self._targets = data.points[is_held].with_columns({VARIABLE: 0})
         typical = data.design[data.is_primary].mean(axis=0)
-        self._design = np.tile(typical, (is_held.sum(), 1))
+        self._design = np.where(data.is_primary[:, None], data.design, typical)[is_held]
         self._mean, self._variance = self._kriged(x)
 
     def _kriged(self, x: Floats) -> tuple[Floats, Floats]:

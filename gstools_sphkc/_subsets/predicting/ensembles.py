@@ -9,20 +9,24 @@ field is
 
 with ξ normal and the signs random. That has exactly the mixture's mean and variance, and
 is continuous, since √w falls to zero at a cap's rim.
+
+Knots cannot share errors that last, so fields at several times are made by `over_time`.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._geometry.points import Points
+from ..._geometry.points import TIME, Points
 from ..._progress import progress_bar
 from ..._simulation.ensemble import unconditional_fields
 from ..._types import Floats
 from . import in_cap
 from .knots import Knots
-from .merging import Merger, Mixture, Share
+from .merging import Merger, Share
+from .over_time import fields_over_time
 
 
 def conditional_fields(
@@ -31,20 +35,16 @@ def conditional_fields(
     design: Floats,
     size: int,
     seed: np.random.SeedSequence,
+    nugget: bool = True,
 ) -> Floats:
     """Return draws of a merger's only field at the targets, one a column."""
     targets, design = merger.as_targets(targets, design)
-    shares, exact = merger.shares(targets), merger.exact
-    mixture, means = Mixture(len(targets), 1), {}
-
-    def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
-        mixture.add(share, prediction)
-        means[share.cap] = prediction[0]
-
-    def mean_task(s: Share) -> tuple[Any, ...]:
-        return merger.subset(s), targets[s.ids], design[s.ids], False, exact
-
-    merger.each(in_cap.predict, shares, mean_task, keep)
+    if not nugget:
+        merger = replace(merger, exact=False)
+    is_series = np.ptp(targets.columns.get(TIME, 0)) and not merger.fits.has_one_subset
+    if is_series or merger.stations:
+        return fields_over_time(merger, targets, design, size, seed, nugget)
+    (shares, mean, means), exact = merger.means_of_caps(targets, design), merger.exact
 
     # No cap has this number, so these streams are independent of the caps' own.
     common = np.random.SeedSequence(seed.entropy, spawn_key=(len(merger.fits.cover),))
@@ -63,12 +63,12 @@ def conditional_fields(
     def error_task(s: Share) -> tuple[Any, ...]:
         stream = np.random.SeedSequence(seed.entropy, spawn_key=(s.cap,))
         where = targets[s.ids], design[s.ids]
-        return merger.subset(s), *where, size, stream, exact, shared_at(s)
+        return merger.subset(s), *where, size, stream, exact, nugget, shared_at(s)
 
     def add(share: Share, errors: tuple[Floats, Floats | None]) -> None:
         (cap, ids, weights), (own, shared) = share, errors
         roots, flips = np.sqrt(weights)[:, None], signs.choice([-1.0, 1.0], size)
-        own = own + np.outer(means[cap] - mixture.mean[ids], rng.normal(size=size))
+        own = own + np.outer(means[cap] - mean[ids], rng.normal(size=size))
         factor[ids] -= roots * flips
         if shared is not None:
             own += flips * shared
@@ -80,7 +80,7 @@ def conditional_fields(
     shared_mean *= factor
     fields += shared_mean
     fields *= np.sqrt(merger.factors(targets))[:, None]
-    fields += mixture.mean
+    fields += mean
     return fields
 
 

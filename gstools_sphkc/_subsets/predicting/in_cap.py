@@ -61,6 +61,7 @@ def errors(
     size: int,
     seed: np.random.SeedSequence,
     exact: bool,
+    nugget: bool,
     shared: tuple[Floats, Floats, Floats | float] | None,
 ) -> tuple[Floats, Floats | None]:
     """Return draws of the kriging error, one a column: its local and its shared part.
@@ -69,7 +70,10 @@ def errors(
     """
     system = subset.system()
     known = subset.terms[0], system, subset.data.points
-    own = conditional_errors(*known, targets, design, size, seed, exact)
+    smooth_ones = 0 if nugget else len(targets)
+    own = conditional_errors(
+        *known, targets, design, size, seed, exact, False, smooth_ones
+    )
     if shared is None:
         return own, None
     measured, wanted, prior = shared
@@ -84,6 +88,7 @@ def errors_with_knots(
     size: int,
     seed: np.random.SeedSequence,
     exact: bool,
+    nugget: bool,
     shared: tuple[Knots, Floats],
 ) -> tuple[Floats, Floats]:
     """Return the same, where ``shared`` has the knots and draws of their amplitudes."""
@@ -91,7 +96,8 @@ def errors_with_knots(
     system, at_knots = batch.system, KnotErrors(batch, knots)
     where = Points.stacked(targets, knots.points), np.vstack([design, knots.design])
     known = subset.terms[0], system, subset.data.points
-    draws = conditional_errors(*known, *where, size, seed, exact, False, len(amplitudes))
+    smooth_ones = len(amplitudes) + (0 if nugget else len(targets))
+    draws = conditional_errors(*known, *where, size, seed, exact, False, smooth_ones)
     own, common = draws[: len(targets)], np.empty((len(targets), size))
     drawn = linalg.solve_triangular(at_knots.roots[0], draws[len(targets) :], lower=True)
     for tile, rows in system.covariances(targets):

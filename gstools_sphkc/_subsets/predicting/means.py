@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..._blas import one_blas_thread
-from ..._data.regions import Regions, nodes_in_use
+from ..._data.regions import Regions
 from ..._families.nested import Nested
 from ..._geometry.metric import Metric
 from ..._geometry.partition import coarse_to_fine
@@ -21,7 +21,13 @@ from ..._geometry.stratified import morton_ranks, two_samples
 from ..._models.adapter import covariance_of
 from ..._models.covariance import Covariance
 from ..._progress import progress_bar
-from ..._system.blocks import own_variances, rows_in_use, sampled_variances, with_data
+from ..._system.blocks import (
+    own_variances,
+    rows_in_use,
+    sampled_variances,
+    with_data,
+    with_points,
+)
 from ..._threads import on_threads, thread_count
 from ..._types import Floats, Indices
 from ..fits import Subset
@@ -214,10 +220,10 @@ def _in_cap(
     shapes = (len(points),), (2, count), (count, size)
     answer = CapAnswer(*(np.empty((*s, subset.data.columns.shape[1])) for s in shapes))
     if knots:
-        direct = _with_points(covariance, points, both, knots.points)
+        direct = with_points(covariance, points, both, knots.points)
     elif term:
         long = covariance_of(subset.terms[1])
-        direct = _with_points(long, points, both, term.points)
+        direct = with_points(long, points, both, term.points)
         ratio = term.covariance.variance(points[:1]) / long.variance(points[:1])
         whitening = term.whitening * np.sqrt(ratio)
     for batch in subset.batches():
@@ -242,13 +248,3 @@ def _in_cap(
             answer.variances[..., fields] = np.maximum([whole, left], 0.0)[..., None]
             answer.responses[..., fields] = shared[count : 2 * count, :, None]
     return answer
-
-
-def _with_points(
-    covariance: Covariance, nodes: Points, weights: sparse.csr_array, points: Points
-) -> Floats:
-    """Return the covariances of sums over some of the nodes with other points."""
-    used = nodes_in_use(weights)
-    matrix = np.empty((len(nodes), len(points)))
-    matrix[used] = covariance.dense_matrix(nodes[used], points)
-    return np.asarray(weights @ matrix)

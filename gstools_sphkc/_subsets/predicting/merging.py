@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.cycles import with_cycles
 from ..._data.sample import Sample
 from ..._data.secondary import as_primary
 from ..._geometry.points import TARGET, Points
@@ -15,6 +16,7 @@ from ..._system.validation import rows_by_label
 from ..._types import Flags, Floats, Indices
 from ..cover import Chooser
 from ..fits import Fits, Subset
+from ..records.stations import Stations
 from ..workers import CAP_SECONDS, Workers
 from . import in_cap
 
@@ -24,6 +26,9 @@ _TARGET_SECONDS = 2e-5
 _LARGE_GROUP = 0.1
 #: Work whose memory grows with the number of fields takes this many fields at a time.
 _BLOCK = 16
+#: A group with more data than this in a subset's summaries counts as large, too.
+_LARGE_IN_SUMMARIES = 100
+_NONE = np.empty(0, int)
 
 
 class Share(NamedTuple):
@@ -63,6 +68,8 @@ class Merger:
     data: Sample
     exact: bool
     workers: Workers
+    #: Only if subsets have summaries of the stations' records.
+    stations: Stations | None = None
 
     @property
     def count(self) -> int:
@@ -81,12 +88,16 @@ class Merger:
         rows, fits = np.flatnonzero(kept), self.fits.of_fields(field).of_rows(kept)
         alone = replace(self, data=self.data.fields(np.array([field])))
         fits = fits._replace(has_knots=fits.has_knots or alone._sparse_fields()[0])
-        return rows, replace(self, fits=fits, data=self.data.fields(field).take(rows))
+        return rows, self._of(fits, self.data.fields(field).take(rows))
+
+    def _of(self, fits: Fits, data: Sample) -> "Merger":
+        stations = self.stations and Stations(fits, data)
+        return replace(self, fits=fits, data=data, stations=stations)
 
     @property
     def has_knots(self) -> bool:
         """Whether caps share their errors through knots, and not a long-range term."""
-        return self.fits.has_knots and not self.fits.long_range
+        return bool(self.stations) or (self.fits.has_knots and not self.fits.long_range)
 
     def _sparse_fields(self) -> Flags:
         """Tell which fields lack most of some subset.
@@ -106,13 +117,12 @@ class Merger:
         for alike in rows_by_label(has_knots.astype(int)):
             for some in np.split(alike, range(_BLOCK, alike.size, _BLOCK)):
                 fits = self.fits.of_fields(some)._replace(has_knots=has_knots[some[0]])
-                yield some, replace(self, fits=fits, data=self.data.fields(some))
+                yield some, self._of(fits, self.data.fields(some))
 
     def factors(self, points: Points, groups: Indices | None = None) -> Floats:
         """Return what the local roughness multiplies variances by."""
         roughness = self.fits.roughness
-        where = self.fits.cover.metric.coordinates(points)
-        return roughness.factors(where, groups) if roughness else np.ones(len(points))
+        return roughness.factors(points, groups) if roughness else np.ones(len(points))
 
     def nugget(self, points: Points, groups: Indices | None = None) -> Floats:
         """Return the caps' mean nugget at some points."""
@@ -125,7 +135,10 @@ class Merger:
 
     def as_targets(self, points: Points, design: Floats) -> tuple[Points, Floats]:
         """Return targets and their design as those of the primary variable's field."""
-        points, design = as_primary(self.data, points, design)
+        periods, data = self.fits.periods, self.data
+        width = data.design.shape[1] // (1 + 2 * len(periods))
+        points, design = as_primary(data.variables, width, points, design)
+        design = with_cycles(points, design, periods)
         has_errors = self.fits.family.has_errors
         return points.with_columns({TARGET: 1} if has_errors else {}), design
 
@@ -151,11 +164,21 @@ class Merger:
         total = sum(share.weights.sum() for share in shares)
         seconds = cost * (CAP_SECONDS * len(shares) + _TARGET_SECONDS * total)
         seconds *= 1 + (self.count - 1) / _BLOCK
+        # Summaries are too large to be worth sending to processes, unless the user asks.
+        seconds *= not self.stations
         self.workers.run(function, map(task, shares), take, seconds)
 
-    def subset(self, share: Share) -> Subset:
-        """Return what a share's cap kriges with."""
-        return self.fits.subset(share.cap, self.data)
+    def subset(self, share: Share, gone: Indices = _NONE) -> Subset:
+        """Return what a share's cap kriges with. Its summaries lack any rows ``gone``."""
+        subset, rows = (
+            self.fits.subset(share.cap, self.data),
+            self.fits.members[share.cap],
+        )
+        return (
+            self.stations.added(subset, share.cap, rows, gone)
+            if self.stations
+            else subset
+        )
 
     def predict(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance
@@ -188,6 +211,22 @@ class Merger:
 
         self.each(in_cap.predict, self.shares(targets), task, mixture.add, advance)
         return mixture
+
+    def means_of_caps(
+        self, targets: Points, design: Floats
+    ) -> tuple[list[Share], Floats, dict[int, Floats]]:
+        """Return the shares of targets of its own kind, their means, and each cap's."""
+        shares, mixture, means = self.shares(targets), Mixture(len(targets), 1), {}
+
+        def task(s: Share) -> tuple[Any, ...]:
+            return self.subset(s), targets[s.ids], design[s.ids], False, self.exact
+
+        def keep(share: Share, prediction: tuple[Floats, Floats]) -> None:
+            mixture.add(share, prediction)
+            means[share.cap] = prediction[0]
+
+        self.each(in_cap.predict, shares, task, keep)
+        return shares, mixture.mean, means
 
     def drift(self, targets: Points, design: Floats) -> Floats:
         """Return the estimated drift."""
@@ -236,12 +275,22 @@ class Merger:
             shares, emptied = self._without_large_groups(shares, groups)
 
         def within(share: Share) -> tuple[Any, ...]:
-            members, labels = fits.members[share.cap], None
+            members, subset = fits.members[share.cap], self.subset(share)
             rows = np.searchsorted(members, share.ids)
-            if groups is not None:
-                names, labels = np.unique(groups[members], return_inverse=True)
-                labels = np.where(np.isin(names, groups[share.ids])[labels], labels, -1)
-            return self.subset(share), rows, labels, self.exact
+            if groups is None:
+                return subset, rows, None, self.exact
+            own, wanted = groups[members], np.unique(groups[share.ids])
+            if self.stations:
+                # A summary that is not all of one group loses those that are left out.
+                of_summaries, mixed = self.stations.grouped(subset, groups)
+                gone = np.setdiff1d(mixed[np.isin(groups[mixed], wanted)], members)
+                if gone.size:
+                    subset = self.subset(share, gone)
+                    of_summaries = self.stations.grouped(subset, groups)[0]
+                own = np.append(own, of_summaries)
+            names, labels = np.unique(own, return_inverse=True)
+            labels = np.where(np.isin(names, wanted)[labels], labels, -1)
+            return subset, rows, labels, self.exact
 
         with progress_bar("cross-validating", count, self.workers.progress) as advance:
             self.each(in_cap.validate, shares, within, mixture.add, advance)
@@ -251,11 +300,15 @@ class Merger:
 
                 def anew(share: Share) -> tuple[Any, ...]:
                     cap, ids, _ = share
-                    rows = chooser.members_without(
-                        cover.centres[cap], cover.radii[cap], groups, groups[ids[0]]
-                    )
+                    rows = chooser.members_without(cover, cap, groups, groups[ids[0]])
                     rows = np.append(rows, fits.members[cap][fits.members[cap] >= count])
-                    return fits.subset(cap, data, rows), data.take(ids), self.exact
+                    if self.stations:
+                        gone = np.flatnonzero(groups == groups[ids[0]])
+                        subset = fits.subset(cap, self.stations.data, rows)
+                        subset = self.stations.added(subset, cap, rows, gone)
+                    else:
+                        subset = fits.subset(cap, data, rows)
+                    return subset, data.take(ids), self.exact
 
                 self.each(in_cap.validate_from, emptied, anew, mixture.add, advance)
         return mixture.mean, mixture.variance
@@ -268,7 +321,14 @@ class Merger:
         for cap, ids, weights in shares:
             own = groups[self.fits.members[cap]]
             names, counts = np.unique(own[own >= 0], return_counts=True)
-            is_large = np.isin(groups[ids], names[counts > _LARGE_GROUP * counts.sum()])
+            names = names[counts > _LARGE_GROUP * counts.sum()]
+            if self.stations:
+                mixed = self.stations.grouped(
+                    self.subset(Share(cap, ids, weights)), groups
+                )[1]
+                others, counts = np.unique(groups[mixed], return_counts=True)
+                names = np.append(names, others[counts > _LARGE_IN_SUMMARIES])
+            is_large = np.isin(groups[ids], names)
             if not is_large.all():
                 kept.append(Share(cap, ids[~is_large], weights[~is_large]))
             for rows in rows_by_label(np.where(is_large, groups[ids], -1)):

@@ -1,0 +1,273 @@
+"""Means and trends over a period, with the exact variance of the merged estimate.
+
+Each cap kriges its part of a weighted sum. The caps' kriging weights add up to one weight
+for each datum, and the variance of that estimate's error is a sum over pairs, under the
+`SharedModel`. So an error that lasts counts at all times, and cancels in a trend.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._blas import one_blas_thread
+from ..._data.regions import Regions
+from ..._families.separable import Separable
+from ..._families.structures import NestedFamily
+from ..._geometry.points import Points
+from ..._progress import progress_bar
+from ..._system import errors
+from ..._system.blocks import own_variances, rows_in_use, with_data, with_points
+from ..._system.periods import Sums
+from ..._threads import side_by_side
+from ..._types import Floats, Indices
+from ..fits import Subset
+from ..records.summaries import Summarised
+from .merging import Merger, Share
+from .shared_model import SharedModel
+
+#: A region's roughness is the mean at this many nodes, times the root of its places.
+_SAMPLED = 48
+#: The regions whose variances are summed together, and which may wait for that.
+_TOGETHER, _WAITING = 32, 128
+
+
+class CapAnswer(NamedTuple):
+    """A cap's part of r regions' sums."""
+
+    #: A column for each field.
+    means: Floats
+    #: A row for each region: the weights of the subset's data, of any summaries, and of
+    #: the values that it has borrowed for its slopes.
+    on_data: Floats
+    on_summaries: Floats
+    on_prior: Floats
+
+
+def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
+    """Return the regions' means and variances, with a column for each field."""
+    data = merger.data
+    if data.values.ndim > 1 and (
+        merger.fits.pseudo or not data.has_one_matrix or np.isnan(data.values).any()
+    ):
+        each = (period_moments(merger.one(k)[1], regions) for k in range(merger.count))
+        means, variances = map(np.hstack, zip(*each, strict=True))
+        return means, variances
+    points, design = merger.as_targets(regions.points, regions.design)
+    regions = regions._replace(points=points, design=design)
+    shares, by_node = merger.shares(points), regions.weights.tocsc()
+    claims = {}
+    for cap, ids, blend in shares:
+        _, here = claims[cap] = rows_in_use(by_node[:, ids])
+        here.data *= blend[here.indices]
+    total = _Total(merger, regions, claims)
+
+    def task(share: Share) -> tuple[Any, ...]:
+        here, subset = claims[share.cap][1], merger.subset(share)
+        total.expect(share.cap, subset)
+        return subset, points[share.ids], here, here @ design[share.ids]
+
+    with progress_bar("averaging", len(points), merger.workers.progress) as advance:
+        merger.each(_in_cap, shares, task, total.add, advance)
+    return total.moments()
+
+
+def _in_cap(
+    subset: Subset, nodes: Points, weights: sparse.csr_array, design: Floats
+) -> CapAnswer:
+    (batch,), covariance = subset.batches(), subset.covariance
+    system, summarised = (
+        batch.system,
+        covariance if isinstance(covariance, Summarised) else None,
+    )
+    if summarised:
+        rows = summarised.with_sums(Sums.of(nodes, weights), system.points)
+    elif separable := Separable.of(subset.terms):
+        rows = Sums.of(nodes, weights).with_data(separable, system.points)
+    else:
+        rows = with_data(system, covariance, nodes, weights, batch.values[:, :0])[0]
+    ((_, means, found, on_prior, _),) = batch.functionals(rows, design)
+    # Data that were merged into their average share its weight.
+    found = (found / system.repeats.counts[:, None])[system.repeats.labels].T
+    count = len(summarised.removed.points) if summarised else found.shape[1]
+    on_data, on_summaries = np.hsplit(found, [count])
+    if summarised:
+        on_data = on_data - on_summaries @ summarised.on_removed
+    return CapAnswer(means, on_data, on_summaries, on_prior.T)
+
+
+class _Total:
+    """Adds up the caps' answers. A region's weights are kept until it is complete."""
+
+    def __init__(
+        self, merger: Merger, regions: Regions, claims: dict[int, tuple[Indices, Any]]
+    ) -> None:
+        self._merger, self._regions, self._claims = merger, regions, claims
+        fits, count = merger.fits, regions.weights.shape[0]
+        self._model, self._sums = (
+            SharedModel(fits),
+            Sums.of(regions.points, regions.weights),
+        )
+        self._data = (
+            merger.stations.data if merger.stations else fits.gaussian(merger.data)
+        )
+        self._caps_left = np.bincount(
+            np.concatenate([a for a, _ in claims.values()]), None, count
+        )
+        # Each draw of the parameters has its own means.
+        self._means = np.zeros(
+            (1 if fits.draws is None else len(fits.draws), count, merger.count)
+        )
+        self._on_prior = np.zeros(
+            (count, fits.borrowed.turns.shape[2] if fits.borrowed else 0)
+        )
+        # For each structure and then the nugget, the local size and the sum over pairs.
+        self._sizes, self._terms = np.zeros(
+            (2, count, (len(self._model.structures) or 1) + 1)
+        )
+        self._known = np.zeros(count)
+        self._summaries: dict[int, Any] = {}
+        self._alike: list[tuple[int, CapAnswer]] = []
+        self._weights: dict[int, list[tuple[Indices, Floats]]] = {}
+
+    def expect(self, cap: int, subset: Subset) -> None:
+        """Note the summaries that a cap's answer will refer to."""
+        self._summaries[cap] = getattr(subset.summarised, "summaries", None)
+
+    def add(self, share: Share, answer: CapAnswer) -> None:
+        """Take in one cap's answer."""
+        fits, cap, (active, here) = self._merger.fits, share.cap, self._claims[share.cap]
+        self._means[cap * len(self._means) // len(fits.cover), active] += answer.means
+        if fits.borrowed:
+            turns = fits.borrowed.turns[cap][: answer.on_prior.shape[1]]
+            self._on_prior[active] += answer.on_prior @ turns
+        sizes = self._model.sizes(cap, self._regions.period)
+        sizes = np.append(sizes, fits.family.nuggets(fits.rows[[cap]]))
+        self._sizes[active] += np.outer(abs(here).sum(axis=1), sizes)
+        if self._alike:
+            last = self._alike[-1][0]
+            is_moved = not np.array_equal(*fits.cover.places[[last, cap]])
+            if is_moved or self._summaries[last] is not self._summaries[cap]:
+                self._gather()
+        self._alike.append((cap, answer))
+
+    def _gather(self, waiting: int = _WAITING) -> None:
+        """Turn the answers of the caps at one place into weights of the data."""
+        members, (caps, answers) = (
+            self._merger.fits.members,
+            zip(*self._alike, strict=True),
+        )
+        summaries, *_ = [self._summaries.pop(cap) for cap in caps]
+        regions = np.unique(np.concatenate([self._claims[cap][0] for cap in caps]))
+        each = [members[cap] for cap in caps] + ([summaries.rows] if summaries else [])
+        rows = np.unique(np.concatenate(each))
+        weights = np.zeros((regions.size, rows.size))
+        on_summaries = np.zeros((regions.size, answers[0].on_summaries.shape[1]))
+        for cap, answer in self._alike:
+            active = np.searchsorted(regions, self._claims[cap][0])
+            weights[np.ix_(active, np.searchsorted(rows, members[cap]))] += answer.on_data
+            on_summaries[active] += answer.on_summaries
+            self._caps_left[regions[active]] -= 1
+        if summaries:
+            weights[:, np.searchsorted(rows, summaries.rows)] += summaries.spread(
+                on_summaries
+            )
+        for region, own in zip(regions.tolist(), weights, strict=True):
+            self._weights.setdefault(region, []).append((rows, own))
+        self._alike = []
+        complete = np.array([k for k in self._weights if not self._caps_left[k]])
+        if complete.size > waiting:
+            parts = np.array_split(complete, -(-complete.size // _TOGETHER))
+            with self._merger.workers.threads(), one_blas_thread():
+                side_by_side(self._sum_pairs, parts)
+
+    def _sum_pairs(self, regions: Indices) -> None:
+        """Find the terms of some regions' variances in which the data take part."""
+        parts = [self._weights.pop(region) for region in regions.tolist()]
+        is_used = np.zeros(len(self._data.points), bool)
+        for rows in {id(rows): rows for own in parts for rows, _ in own}.values():
+            is_used[rows] = True
+        numbers, data = np.cumsum(is_used) - 1, self._data.take(np.flatnonzero(is_used))
+        weights = np.zeros((regions.size, len(data.points)))
+        for total, own in zip(weights, parts, strict=True):
+            for rows, some in own:
+                total[numbers[rows]] += some
+        model, sums, every = self._model, self._sums.of_regions(regions), self._regions
+        if model.structures:
+            terms = errors.of_structures(
+                model.structures, self._is_seen, sums, data.points, weights
+            )
+        else:
+            cross = with_points(
+                model.covariance, every.points, every.weights[regions], data.points
+            )
+            terms = errors.over_pairs(model.covariance, cross, data.points, weights)[None]
+        # A secondary variable keeps its pooled nugget.
+        shares, known = data.noise_parts(model.covariance.nugget(data.points))
+        # One cap may trust a datum whose pseudo-observation elsewhere says nothing.
+        known = (
+            np.minimum(known, 10 * np.var(self._data.columns))
+            if self._merger.fits.pseudo
+            else known
+        )
+        self._terms[regions] = np.vstack([terms, weights**2 @ shares]).T
+        self._known[regions] = weights**2 @ known
+
+    @property
+    def _is_seen(self) -> Any:
+        """Which structures do not average out between the nodes.
+
+        Nested ones never do, since their offsets also stand for scales that are too fine
+        for the stations to show.
+        """
+        is_nested = isinstance(self._merger.fits.family, NestedFamily)
+        least = 0.0 if is_nested else self._regions.negligible
+        return np.array(
+            [s.factors[s.place][0, 0] > least for s in self._model.structures], bool
+        )
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """Return the means and variances, once all caps have answered."""
+        self._gather(0)
+        model, regions, terms = self._model, self._regions, self._terms
+        with one_blas_thread():
+            if model.structures:
+                seen = [
+                    s
+                    for s, seen in zip(model.structures, self._is_seen, strict=True)
+                    if seen
+                ]
+                terms[:, np.flatnonzero(self._is_seen)] += self._sums.variances(
+                    seen, regions
+                ).T
+            else:
+                terms[:, 0] += own_variances(model.covariance, regions)
+        sizes = self._sizes / abs(regions.weights).sum(axis=1)[:, None].clip(1e-300)
+        variance = (
+            np.sum(sizes * terms, axis=1)
+            + self._known
+            + np.sum(self._on_prior**2, axis=1)
+        )
+        variance *= _roughness(self._merger, regions, np.diff(self._sums.starts))
+        means = self._means * len(self._means)
+        return means.mean(axis=0), variance[:, None] + means.var(axis=0)
+
+
+def _roughness(merger: Merger, regions: Regions, places: Indices) -> Floats:
+    """Return the mean factor on each region's variance, from a sample of its nodes."""
+    if not merger.fits.roughness:
+        return np.ones(places.size)
+    weights, counts = regions.weights, (_SAMPLED * np.sqrt(places)).astype(int)
+    owners = np.repeat(np.arange(places.size), counts)
+    # Steps of the golden ratio spread evenly, and do not fall in with any cycle.
+    steps = (
+        np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts) + 1
+    ) * 0.618034
+    totals = np.repeat(abs(weights).sum(axis=1), np.diff(weights.indptr))
+    ends = np.cumsum(np.abs(weights.data) / totals.clip(1e-300))
+    starts = np.append(0, ends)[weights.indptr[:-1]]
+    found = np.searchsorted(ends, starts[owners] + steps % 1).clip(
+        max=weights.indptr[1:][owners] - 1
+    )
+    nodes, own = np.unique(weights.indices[found], return_inverse=True)
+    return np.bincount(owners, merger.factors(regions.points[nodes])[own]) / counts

@@ -1,0 +1,1 @@
+"""What a subset sees of the rest of a long record."""

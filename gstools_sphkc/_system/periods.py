@@ -1,0 +1,166 @@
+"""Covariances of weighted sums over places and times, without those of all their nodes.
+
+Where each structure is a product, a sum over time can be taken first. The cost then
+follows the number of places plus that of the times, and not their product.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._data.regions import Regions
+from .._factors.cycle import Cycle
+from .._factors.time import Time
+from .._families.nested import Nested
+from .._families.separable import Layout, Separable, from_tables
+from .._geometry.points import TIME, Points
+from .._types import Floats, Indices
+from .blocks import own_variances
+
+#: Entries that are held at a time.
+_HELD = 2**22
+#: Up to so many places in a region, all their pairs are taken.
+_FEW = 300
+#: The share of a cycle's variance that its harmonics may leave out.
+_TOLERANCE = 1e-5
+
+#: Takes the rows of some times, and values with a row for each, to two arrays A and B.
+#: For values X and Y, the sum over pairs of times XᵀTY is then A(X)ᵀB(Y).
+InTime = Callable[[Indices | slice, Floats], tuple[Floats, Floats]]
+
+
+def in_time(structure: Nested, times: Floats) -> InTime:
+    """Return what applies a structure's part in time, at some times in order."""
+    ((factor, own),) = (
+        each for each in structure.factors.items() if each[0].column == TIME
+    )
+    if isinstance(factor, Cycle):
+        waves = factor.harmonics(times, own[0], _TOLERANCE)
+        return lambda rows, values: (waves[rows].T @ values,) * 2
+    return lambda rows, values: (values, Time.summed(times[rows], values, own[0, 0]))
+
+
+class Sums(NamedTuple):
+    """Weighted sums over nodes, as a series in time for each region at each station."""
+
+    nodes: Layout
+    #: For each series, its station, its first node, and its weight at each time.
+    stations: Indices
+    first: Indices
+    series: Floats
+    #: Each region's series are those from its entry to the next.
+    starts: Indices
+
+    @classmethod
+    def of(cls, points: Points, weights: sparse.csr_array) -> "Sums":
+        """Arrange the weights of some regions, a row each."""
+        nodes, count = Layout.of(points), weights.shape[0]
+        regions = np.repeat(np.arange(count), np.diff(weights.indptr))
+        keys = regions * len(nodes.stations) + nodes.station_of[weights.indices]
+        keys, first, own = np.unique(keys, return_index=True, return_inverse=True)
+        cells = own * nodes.times.size + nodes.time_of[weights.indices]
+        series: Any = np.bincount(cells, weights.data, keys.size * nodes.times.size)
+        regions, stations = np.divmod(keys, len(nodes.stations))
+        starts = np.searchsorted(regions, np.arange(count + 1))
+        series = series.reshape(keys.size, nodes.times.size)
+        return cls(nodes, stations, weights.indices[first], series, starts)
+
+    def of_regions(self, regions: Indices) -> "Sums":
+        """Return some of the regions."""
+        rows = np.concatenate([np.arange(*self.starts[k : k + 2]) for k in regions])
+        starts = np.append(0, np.cumsum(np.diff(self.starts)[regions]))
+        return Sums(
+            self.nodes, self.stations[rows], self.first[rows], self.series[rows], starts
+        )
+
+    @property
+    def by_region(self) -> sparse.csc_array:
+        """The matrix that adds up each region's series."""
+        count = self.stations.size
+        return sparse.csr_array((np.ones(count), np.arange(count), self.starts)).tocsc()
+
+    def with_points(
+        self,
+        separable: Separable,
+        stations: Points,
+        table: Floats,
+        rows: tuple[Indices, Indices],
+    ) -> Floats:
+        """Return the covariances of the sums with points that are given by two ``rows``.
+
+        Those are rows of the ``stations``, and columns of the ``table`` in time. That has
+        a row for each time of the nodes, and a last axis over the structures.
+        """
+        total, by_region = np.zeros((self.starts.size - 1, rows[0].size)), self.by_region
+        step = (
+            _HELD // (rows[0].size + table.shape[2] * (len(stations) + table.shape[1]))
+            + 1
+        )
+        for start in range(0, self.stations.size, step):
+            part = slice(start, start + step)
+            summed = np.tensordot(self.series[part], table, 1)
+            in_space = separable.in_space(
+                self.nodes.stations[self.stations[part]], stations
+            )
+            own = np.arange(len(summed))
+            total += by_region[:, part] @ from_tables(in_space, summed, (own, own), rows)
+        return total
+
+    def with_data(self, separable: Separable, data: Points) -> Floats:
+        """Return the covariances of the sums with some data."""
+        total = np.empty((self.starts.size - 1, len(data)))
+        layout = Layout.of(data)
+        # The table in time is made for a few of the data's times at once.
+        parts = layout.time_of // (_HELD // (4 * self.nodes.times.size) + 1)
+        for part in range(parts.max() + 1):
+            own = Layout.of(data[parts == part]) if parts.max() else layout
+            table = np.moveaxis(separable.in_time(self.nodes.times, own.times), 0, -1)
+            total[:, parts == part] = self.with_points(
+                separable, own.stations, table, own[2:]
+            )
+        return total
+
+    def variances(self, structures: list[Nested], regions: Regions) -> Floats:
+        """Return each region's variance under each structure, which is the first axis."""
+        times, counts = self.nodes.times, np.diff(self.starts)
+        largest = self.series[np.abs(self.series).sum(axis=1).argmax()]
+        shapes = largest[:, None] / (np.linalg.norm(largest) or 1.0)
+        rest = self.series - self.series @ shapes @ shapes.T
+        if np.abs(rest).max() > 1e-13 * np.abs(largest).max():
+            # The places differ in their weights over time, as they do under a transform.
+            if counts.max() <= _FEW:
+                return np.array([self._over_pairs(each) for each in structures])
+            shapes = np.linalg.svd(self.series, full_matrices=False)[2].T
+            regions = regions._replace(shapes=None)
+        lattice = regions.lattice and regions.lattice._replace(
+            lines=regions.lattice.lines[:, :1],
+            rows=regions.lattice.rows[self.first],
+            cols=regions.lattice.cols[self.first],
+        )
+        places = self.nodes.stations[self.stations]
+        regions = regions._replace(points=places, lattice=lattice)
+        variances = np.zeros((len(structures), counts.size))
+        for variance, structure in zip(variances, structures, strict=True):
+            first, second = in_time(structure, times)(slice(None), shapes)
+            sizes, axes = np.linalg.eigh(first.T @ second)
+            for size, column in zip(sizes, (self.series @ shapes @ axes).T, strict=True):
+                weights = sparse.csr_array((column, np.arange(column.size), self.starts))
+                own = regions._replace(weights=weights)
+                variance += size * own_variances(structure.timeless, own)
+        return variances
+
+    def _over_pairs(self, structure: Nested) -> Floats:
+        first, second = in_time(structure, self.nodes.times)(slice(None), self.series.T)
+        owners = np.repeat(np.arange(self.starts.size - 1), np.diff(self.starts))
+        totals = np.empty(owners.size)
+        cuts = self.starts[np.unique(self.starts // 64, return_index=True)[1]]
+        for part in map(slice, cuts, np.append(cuts[1:], owners.size)):
+            places = self.nodes.stations[self.stations[part]]
+            terms = structure.timeless.dense_matrix(places, places)
+            terms *= (first[:, part].T @ second[:, part]) * (
+                owners[part, None] == owners[part]
+            )
+            totals[part] = terms.sum(axis=1)
+        return np.bincount(owners, totals, self.starts.size - 1).astype(float)
