@@ -82,6 +82,22 @@ def load_in_time(folder, name, shift=0):
     return [(rows[1:], rows[0]) for rows in parts]
 
 
+def load_record(folder, name, shift=0):
+    """Return the training and the test table of a monthly record."""
+    file, split = name.split(", ")
+    table = pd.read_csv(Path(folder) / f"{file}_monthly.csv.gz", parse_dates=["date"])
+    table = table.rename(columns={"tmax": "value", "temp": "value"})
+    years = table.date.dt.year - (1988 if file == "colorado" else 0)
+    test = {
+        "years out": (years + table.station) % 10 == shift,
+        "last year": years == years.max() - shift,
+        "stations out": table.station % 4 == shift,
+    }[split]
+    # A forecast must not see later years.
+    is_later = (years > years.max() - shift) & (split == "last year")
+    return table[~test & ~is_later], table[test]
+
+
 def load_pair(folder, name, shift=0):
     """Return rows as `load` does: of the primary, the secondary, and the test."""
     file, primary, secondary, *drifts = {
@@ -100,26 +116,28 @@ def load_pair(folder, name, shift=0):
     ]
 
 
-def gpboost(train, test, with_nugget=True, likelihood="gaussian", keep=False, days=()):
+def gpboost(
+    train, test, with_nugget=True, likelihood="gaussian", keep=False, days=(), seasons=0
+):
     """Return the mean, variance, seconds to fit and to predict, and any kept model.
 
-    ``days`` are those of the training and of the test rows, for a model with time.
+    ``days`` are those of the training and of the test rows, for a model with time. So
+    many of the last drifts are ``seasons``, and so coordinates too.
     """
     import gpboost as gpb
 
     def xyz(rows, time):
         lat, lon = np.radians(rows[:2])
-        return np.column_stack(
-            [*time, np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        )
+        vectors = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+        return np.column_stack([*time, *vectors, *rows[len(rows) - seasons :]])
 
     def design(rows):
         return np.column_stack([np.ones(rows.shape[1]), *rows[3:]])
 
-    start = time.perf_counter()
+    start, in_time = time.perf_counter(), "matern_ard" if seasons else "matern_space_time"
     model = gpb.GPModel(
         gp_coords=xyz(train, days[:1]),
-        cov_function="matern_space_time" if days else "exponential",
+        cov_function=in_time if days else "exponential",
         cov_fct_shape=0.5,
         likelihood=likelihood,
         gp_approx="vecchia",
