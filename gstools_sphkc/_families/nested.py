@@ -94,12 +94,17 @@ class Nested(Covariance):
 
     def each(self, pairs: Pairs) -> Floats:
         """Return each structure's covariance, a column each."""
-        if not self.is_interpolated or _has_targets(pairs):
+        if _has_targets(pairs):
             return np.column_stack(list(self._exactly(pairs)))
-        pairs = self.stretched(pairs)
-        (table, counts), count = self.cubics, len(self.sills[0])
-        out = np.zeros((pairs.chords.size, len(self.sills)))
-        interpolated(table, counts, pairs.chords.view(np.int64), out)
+        pairs, count = self.stretched(pairs), len(self.sills[0])
+        if self.is_interpolated:
+            out = np.zeros((pairs.chords.size, len(self.sills)))
+            interpolated(*self.cubics, pairs.chords.view(np.int64), out)
+        else:
+            # What lasts or repeats has the same ranges as the weather.
+            ranges, own = np.unique(self.factors[self.place][:, 0], return_inverse=True)
+            each = [self.place.correlation(pairs, length) for length in ranges[:, None]]
+            out = np.transpose(each).take(own, axis=1)
         sills = self.sills.reshape(len(self.sills), -1).T
         out *= sills[pairs.labels(VARIABLE, count) if count > 1 else 0]
         for k in range(len(self.sills) if self.lag_factors else 0):

@@ -7,6 +7,9 @@ With w the weights of the nodes and λ those of the data, the error has the vari
 whether or not λ are the weights of exact kriging. This module has the last two terms.
 """
 
+from collections.abc import Hashable
+from typing import NamedTuple
+
 import numpy as np
 
 from .._families.nested import Nested
@@ -18,6 +21,8 @@ from .periods import Sums, in_time
 
 #: Entries that are held at a time.
 _HELD = 2**22
+#: Stations that are paired at a time with the later ones that are within range.
+_STRIP = 96
 
 
 def of_structures(
@@ -49,44 +54,75 @@ def over_pairs(
     return total
 
 
+class _Table(NamedTuple):
+    """One region's weights, with a row for each time and a column for each place."""
+
+    #: The stations that have a weight, in order, and their weights.
+    stations: Indices
+    of_data: Floats
+    #: The region's series among those of all regions, and their weights.
+    series: slice
+    of_nodes: Floats
+
+
 def _at_stations(
     structures: list[Nested], is_seen: Flags, sums: Sums, data: Layout, weights: Floats
 ) -> Floats:
-    """Put each region's weights on a grid of times by stations, and sum over time."""
+    """Multiply the tables by each part in space and each in time, and join the two."""
     times = np.union1d(data.times, sums.nodes.times)
-    of_data, of_nodes = (
-        np.searchsorted(times, each) for each in (data.times, sums.nodes.times)
-    )
-    count = len(data.stations)
-    places = Points.stacked(data.stations, sums.nodes.stations[sums.stations])
-    grids: list[tuple[Indices, Indices, Floats]] = []
-    for region, own in enumerate(weights):
-        series, rows = slice(*sums.starts[region : region + 2]), np.flatnonzero(own)
-        is_used = np.bincount(data.station_of[rows], minlength=count) > 0
-        stations, columns = np.flatnonzero(is_used), np.cumsum(is_used) - 1
-        cells = (
-            of_data[data.time_of[rows]] * stations.size + columns[data.station_of[rows]]
-        )
-        flat = np.bincount(cells, own[rows], times.size * stations.size)
-        nodes = np.zeros((times.size, series.stop - series.start))
-        nodes[of_nodes] = -2 * sums.series[series].T
-        numbers = np.append(stations, count + np.arange(series.start, series.stop))
-        grids.append(
-            (numbers, stations, np.hstack([flat.reshape(times.size, -1), nodes]))
-        )
-
-    terms, step = np.zeros((len(structures), len(grids))), _HELD // count + 1
-    for own_terms, structure, seen in zip(terms, structures, is_seen, strict=True):
-        applied = in_time(structure, times)
-        for start in range(0, stop := len(places) if seen else count, step):
-            end = min(start + step, stop)
-            in_space = structure.timeless.dense_matrix(places[start:end], data.stations)
-            for region, (left, right, grid) in enumerate(grids):
-                part = slice(*np.searchsorted(left, [start, end]))
-                if part.stop > part.start:
-                    first, second = applied(slice(None), grid)
-                    pairs = first[:, part].T @ second[:, : right.size]
-                    own_terms[region] += np.vdot(
-                        pairs, in_space[left[part] - start][:, right]
-                    )
+    tables = _tables(times, sums, data, weights)
+    nodes = sums.nodes.stations[sums.stations]
+    terms, alike = np.zeros((len(structures), len(tables))), dict[Hashable, list[int]]()
+    sizes = [structure.variances[0].max() for structure in structures]
+    for k, structure in enumerate(structures):
+        if sizes[k]:
+            own = structure.variances[0] / sizes[k], *structure.timeless.factors.values()
+            key = bool(structure.is_error[0]), np.concatenate(own, axis=None).tobytes()
+            alike.setdefault(key, []).append(k)
+    for first, *others in alike.values():
+        seen = nodes if is_seen[first] else None
+        products = _in_space(structures[first].timeless, data.stations, seen, tables)
+        for k in first, *others:
+            applied = in_time(structures[k], times)
+            for region, table in enumerate(tables):
+                terms[k, region] = np.vdot(products[region], applied(table.of_data))
+            terms[k] *= sizes[k] / sizes[first]
     return terms
+
+
+def _tables(times: Floats, sums: Sums, data: Layout, weights: Floats) -> list[_Table]:
+    of_data = np.searchsorted(times, data.times)[data.time_of]
+    cells, tables = data.station_of * times.size + of_data, []
+    for region, own in enumerate(weights):
+        table = np.bincount(cells, own, len(data.stations) * times.size)
+        table = table.reshape(-1, times.size)
+        stations = np.flatnonzero(table.any(axis=1))
+        series = slice(*sums.starts[region : region + 2])
+        of_nodes = np.zeros((times.size, series.stop - series.start))
+        of_nodes[np.searchsorted(times, sums.nodes.times)] = sums.series[series].T
+        tables.append(_Table(stations, table[stations].T.copy(), series, of_nodes))
+    return tables
+
+
+def _in_space(
+    covariance: Covariance, stations: Points, nodes: Points | None, tables: list[_Table]
+) -> list[Floats]:
+    """Return C(λ - 2w) at each time and station, with each pair of stations once."""
+    products = [np.empty(table.of_data.shape) for table in tables]
+    for start in range(0, len(stations), _STRIP):
+        some = stations[start : start + _STRIP]
+        strip = covariance.dense_matrix(some, stations[start:])
+        # Each later station is paired with these in both orders.
+        strip[:, _STRIP:] *= 2
+        # Stations are sorted along one axis, so those within a short range come first.
+        reach = np.flatnonzero(strip.any(axis=0)).max(initial=0) + 1
+        ends = start + np.array([0, len(some), max(reach, len(some))])
+        cross = None if nodes is None else -2 * covariance.dense_matrix(nodes, some)
+        for product, table in zip(products, tables, strict=True):
+            a, b, c = np.searchsorted(table.stations, ends)
+            own = table.stations[a:c] - start
+            part = table.of_data[:, a:c] @ strip[own[: b - a]][:, own].T
+            if cross is not None:
+                part += table.of_nodes @ cross[table.series][:, own[: b - a]]
+            product[:, a:b] = part
+    return products

@@ -26,20 +26,19 @@ _FEW = 300
 #: The share of a cycle's variance that its harmonics may leave out.
 _TOLERANCE = 1e-5
 
-#: Takes the rows of some times, and values with a row for each, to two arrays A and B.
-#: For values X and Y, the sum over pairs of times XᵀTY is then A(X)ᵀB(Y).
-InTime = Callable[[Indices | slice, Floats], tuple[Floats, Floats]]
 
 
-def in_time(structure: Nested, times: Floats) -> InTime:
-    """Return what applies a structure's part in time, at some times in order."""
-    ((factor, own),) = (
-        each for each in structure.factors.items() if each[0].column == TIME
-    )
+def in_time(structure: Nested, times: Floats) -> Callable[[Floats], Floats]:
+    """Return what multiplies values by a structure's correlations in time.
+
+    The values have a row for each of the times, which are in order.
+    """
+    factor = next(each for each in structure.factors if each.column == TIME)
+    parameters = structure.factors[factor][0]
     if isinstance(factor, Cycle):
-        waves = factor.harmonics(times, own[0], _TOLERANCE)
-        return lambda rows, values: (waves[rows].T @ values,) * 2
-    return lambda rows, values: (values, Time.summed(times[rows], values, own[0, 0]))
+        waves = factor.harmonics(times, parameters, _TOLERANCE)
+        return lambda values: waves @ (waves.T @ values)
+    return lambda values: Time.summed(times, values, parameters[0])
 
 
 class Sums(NamedTuple):
@@ -143,8 +142,7 @@ class Sums(NamedTuple):
         regions = regions._replace(points=places, lattice=lattice)
         variances = np.zeros((len(structures), counts.size))
         for variance, structure in zip(variances, structures, strict=True):
-            first, second = in_time(structure, times)(slice(None), shapes)
-            sizes, axes = np.linalg.eigh(first.T @ second)
+            sizes, axes = np.linalg.eigh(shapes.T @ in_time(structure, times)(shapes))
             for size, column in zip(sizes, (self.series @ shapes @ axes).T, strict=True):
                 weights = sparse.csr_array((column, np.arange(column.size), self.starts))
                 own = regions._replace(weights=weights)
@@ -152,15 +150,13 @@ class Sums(NamedTuple):
         return variances
 
     def _over_pairs(self, structure: Nested) -> Floats:
-        first, second = in_time(structure, self.nodes.times)(slice(None), self.series.T)
+        applied = in_time(structure, self.nodes.times)(self.series.T)
         owners = np.repeat(np.arange(self.starts.size - 1), np.diff(self.starts))
         totals = np.empty(owners.size)
         cuts = self.starts[np.unique(self.starts // 64, return_index=True)[1]]
         for part in map(slice, cuts, np.append(cuts[1:], owners.size)):
             places = self.nodes.stations[self.stations[part]]
             terms = structure.timeless.dense_matrix(places, places)
-            terms *= (first[:, part].T @ second[:, part]) * (
-                owners[part, None] == owners[part]
-            )
-            totals[part] = terms.sum(axis=1)
+            terms *= self.series[part] @ applied[:, part]
+            totals[part] = terms.sum(axis=1, where=owners[part, None] == owners[part])
         return np.bincount(owners, totals, self.starts.size - 1).astype(float)

@@ -62,8 +62,5 @@ class SharedModel:
 def _of_period(structures: list[Nested], period: Floats) -> Floats:
     """Return the variance of a sum over times, under each structure's part in time."""
     times, weights = period[:, np.argsort(period[0])]
-    each = (
-        in_time(structure, times)(slice(None), weights[:, None])
-        for structure in structures
-    )
-    return np.array([np.vdot(*halves) for halves in each]) + 1e-12 * (weights @ weights)
+    each = [weights @ in_time(own, times)(weights[:, None]) for own in structures]
+    return np.ravel(each) + 1e-12 * (weights @ weights)

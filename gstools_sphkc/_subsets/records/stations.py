@@ -8,7 +8,7 @@ that a subset sees it in its own data. So every slow structure gets the summarie
 needs, and a field that has only weather gets none.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..._geometry.metric import Metric
 from ..._geometry.points import TIME, VARIABLE, Points
 from ..._locks import cached_property
 from ..._system.validation import rows_by_label
+from ..._threads import side_by_side
 from ..._types import Flags, Floats, Indices
 from ..cover import Chooser, Cover
 from ..fits import Fits, Subset
@@ -40,6 +41,9 @@ _WITH_MEAN = 0.3
 _REMOVED = 1200
 #: The bytes of summaries that are kept for later calls.
 _KEPT = 2**28
+#: The places whose summaries are made side by side. Each may take a quarter of `_KEPT`.
+_AHEAD = 2
+_NONE = np.empty(0, int)
 
 
 def at_stations(layout: Layout) -> Flags:
@@ -86,23 +90,31 @@ class Stations:
     def of_cap(self, cap: int) -> Summaries | None:
         """Return the summaries that a cap has, if any."""
         terms = self._fits.family.terms(self._fits.rows[cap], ANYWHERE)
-        return self._summaries(
-            cap, cast(Separable, Separable.of(terms)), np.empty(0, int)
-        )
+        return self._summaries(cap, cast(Separable, Separable.of(terms)), _NONE)
+
+    def prepared(self, caps: list[int]) -> Iterator[int]:
+        """Yield 0, 1, ..., each once the summaries of that one of the caps are kept.
+
+        Those of a few places are made side by side.
+        """
+        moves = np.diff(self._fits.cover.places[caps], axis=0, prepend=np.inf).any(axis=1)
+        firsts = np.append(np.flatnonzero(moves), len(caps))
+        for start in range(0, firsts.size - 1, _AHEAD):
+            some = firsts[start : start + _AHEAD + 1]
+            side_by_side(self.of_cap, [caps[k] for k in some[:-1]])
+            yield from range(some[0], some[-1])
 
     def added(self, subset: Subset, cap: int, rows: Indices, gone: Indices) -> Subset:
         """Give summaries to a cap's subset of some ``rows``, less any rows ``gone``."""
         separable = cast(Separable, Separable.of(subset.terms))
-        summaries = self._summaries(cap, separable, gone[:0]) if rows.size else None
+        summaries = self._summaries(cap, separable, _NONE) if rows.size else None
         if summaries and gone.size:
             gone = np.intersect1d(gone, summaries.rows)
         if summaries and gone.size > _REMOVED:
             # Data that the summaries did not use before must not come in instead.
             kept = np.setdiff1d(summaries.rows, gone)
-            summaries, gone = (
-                self._summaries(cap, separable, kept) if kept.size else None,
-                gone[:0],
-            )
+            summaries = self._summaries(cap, separable, kept) if kept.size else None
+            gone = _NONE
         if summaries is None:
             return subset
         rows = np.append(rows, gone)
@@ -128,12 +140,13 @@ class Stations:
         disc = Cover(cover.places[[cap]], cover.widths[[cap], :1], Metric())
         arrays = disc.centres, disc.widths, only
         key = *(a.tobytes() for a in arrays), separable.time_parameters
-        try:
-            found = self._kept.pop(key)
-        except KeyError:
+        # Threads may replace each other's entries here, which only costs time.
+        if key in (known := self._kept):
+            found = known[key]
+        else:
             window = 2 * cover.metric.lag(TIME, cover.widths[cap, 0])
             found = self._made(disc, window, separable, only)
-        kept = [*self._kept.items(), (key, found)]
+        kept = [*(each for each in self._kept.items() if each[0] != key), (key, found)]
         sizes = np.cumsum([_bytes(summaries) for _, summaries in kept[::-1]])
         self._kept = dict(kept[-max(int(np.sum(sizes < _KEPT)), 1) :])
         return found
