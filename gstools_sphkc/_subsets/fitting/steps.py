@@ -8,7 +8,8 @@
    get summaries of the stations' whole records, or data from other times.
 4. Each subset takes a few steps from the pooled fit, under a prior round it (`local`).
 5. The rows allow for the errors of their parameters (`uncertainty`), and the subsets
-   pool what they know of the drifts' `slopes` and of the local `roughness`.
+   pool what they know of the drifts' `slopes` and of the local `roughness`. Summaries
+   of stations correct the `slow_changes`.
 """
 
 from typing import NamedTuple
@@ -51,6 +52,7 @@ from .record import (
     with_other_times,
     with_times_held,
 )
+from .slow_changes import with_slow_changes
 
 #: The number of subsets in the pooled likelihood. So many fix its variances to within a
 #: few percent.
@@ -128,6 +130,9 @@ def fit_subsets(
         has_knots=not is_given or is_long(subsets.cover),
         summaries=size * has_summaries,
     )
+    if has_summaries and is_nested:
+        with workers.threads(), one_blas_thread():
+            fits = with_slow_changes(fits, sample)
     if not scalable_variances(model, fixed | _unused(primary)):
         return fits
     if has_summaries and periods and sample.variables == 1:
