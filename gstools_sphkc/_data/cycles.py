@@ -73,9 +73,8 @@ def _is_worth_trying(period: float, levels: Floats) -> bool:
     """Tell whether some phase was seen twice, and the steps are fine enough."""
     if np.ptp(levels) < period:
         return False
-    return bool(np.median(np.diff(levels)) <= 0.51 * period) and _has_phases(
-        period, levels
-    )
+    is_fine = np.median(np.diff(levels)) <= 0.51 * period
+    return bool(is_fine) and _has_phases(period, levels)
 
 
 def _is_shown(period: float, times: Floats) -> bool:

@@ -65,16 +65,18 @@ class Cycle(LagFactor):
         return both / (1 - mean[:, None])
 
     def harmonics(self, times: Floats, parameters: Floats, tolerance: float) -> Floats:
-        """Return columns B with BBᵀ the correlation, but for a share of its variance."""
+        """Return columns B with BBᵀ the correlation, but for a share of its variance.
+
+        That share is the ``tolerance``, or more under a range so short that `_HARMONICS`
+        are too few.
+        """
         chords = 2 * np.sin(np.pi * np.arange(_PHASES) / _PHASES)
         shares = np.fft.rfft(self.shape(np.minimum(chords / parameters[0], 1.0))).real[1:]
         shares = np.maximum(shares, 0.0) / np.maximum(shares, 0.0).sum()
         count = 1 + np.searchsorted(np.cumsum(shares)[:_HARMONICS], 1 - tolerance)
         angles = 2 * np.pi * np.outer(times / self.period % 1, 1 + np.arange(count))
-        return (
-            np.hstack([np.cos(angles), np.sin(angles)])
-            * np.tile(shares[:count], 2) ** 0.5
-        )
+        sizes = np.sqrt(shares[:count])
+        return np.hstack([sizes * np.cos(angles), sizes * np.sin(angles)])
 
     @classmethod
     def extend(cls, structures: list[Structure], sampling: Sampling) -> list[Structure]:

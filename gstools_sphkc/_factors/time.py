@@ -92,13 +92,8 @@ def _add_earlier(
         is_new = (times[i] - begun) * rate >= 1
         while (times[i] - times[oldest]) * rate >= 1:
             if not is_new:
-                _add_powers(
-                    sums,
-                    values,
-                    oldest,
-                    1 - (times[i - step] - times[oldest]) * rate,
-                    -1.0,
-                )
+                v = 1 - (times[i - step] - times[oldest]) * rate
+                _add_powers(sums, values, oldest, v, -1.0)
             oldest += step
         if is_new:
             begun = times[i]
@@ -110,11 +105,9 @@ def _add_earlier(
         for j in range(size):
             a, b, c, x = sums[0, j], sums[1, j], sums[2, j], values[i, j]
             sums[3, j] += x - d * (3 * c - d * (3 * b - d * a))
-            sums[0, j], sums[1, j], sums[2, j] = (
-                a + x,
-                b + x - d * a,
-                c + x - d * (2 * b - d * a),
-            )
+            sums[2, j] = c + x - d * (2 * b - d * a)
+            sums[1, j] = b + x - d * a
+            sums[0, j] = a + x
             out[i, j] += sums[3, j]
 
 

@@ -29,12 +29,10 @@ def structure_fields(
     seed: np.random.SeedSequence,
 ) -> Floats:
     """Return fields of one structure at points with that ``layout``, one a column."""
-    ((factor, own),) = (
-        each for each in structure.factors.items() if each[0].column == TIME
-    )
+    factor = next(each for each in structure.factors if each.column == TIME)
     times, stations = layout.times, layout.stations
     if isinstance(factor, Cycle):
-        root = factor.harmonics(times, own[0], _TOLERANCE)
+        root = factor.harmonics(times, structure.factors[factor][0], _TOLERANCE)
         needed = np.full(times.size, root.shape[1])
     else:
         if times.size > _TIMES:
@@ -62,10 +60,8 @@ def structure_fields(
             each = unconditional_fields(
                 structure.timeless, stations[used], size * (stop - start), stream
             )
-            for station, drawn in zip(
-                used, each.reshape(used.size, size, -1), strict=True
-            ):
-                fields[rows[station]] += (
-                    root[layout.time_of[rows[station]], start:stop] @ drawn.T
-                )
+            each = each.reshape(used.size, size, -1)
+            for station, drawn in zip(used, each, strict=True):
+                own = rows[station]
+                fields[own] += root[layout.time_of[own], start:stop] @ drawn.T
     return fields

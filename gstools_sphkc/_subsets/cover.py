@@ -205,9 +205,8 @@ def _are_crowded(cover: Cover, tree: KDTree, most: int) -> Flags:
     is_wide = cover.radii > np.where(width > 0, 1e-7, 1e-3)
     crowded = (distance[:, -1] < cover.radii) & is_wide
     # The ball round a cap may hold too many though the cap itself does not.
-    for cap in np.flatnonzero(
-        crowded & (distance[:, -1] >= cover.widths.min(axis=1))
-    ).tolist():
+    is_in_doubt = crowded & (distance[:, -1] >= cover.widths.min(axis=1))
+    for cap in np.flatnonzero(is_in_doubt).tolist():
         rows = tree.query_ball_point(cover.centres[cap], cover.radii[cap])
         is_inside = cover.lags(cap, tree.data[rows]) < cover.widths[cap]
         crowded[cap] = is_inside.all(axis=1).sum() > most

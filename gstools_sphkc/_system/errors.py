@@ -94,8 +94,8 @@ def _tables(times: Floats, sums: Sums, data: Layout, weights: Floats) -> list[_T
     of_data = np.searchsorted(times, data.times)[data.time_of]
     cells, tables = data.station_of * times.size + of_data, []
     for region, own in enumerate(weights):
-        table = np.bincount(cells, own, len(data.stations) * times.size)
-        table = table.reshape(-1, times.size)
+        flat = np.bincount(cells, own, len(data.stations) * times.size)
+        table = np.asarray(flat, float).reshape(-1, times.size)
         stations = np.flatnonzero(table.any(axis=1))
         series = slice(*sums.starts[region : region + 2])
         of_nodes = np.zeros((times.size, series.stop - series.start))

@@ -27,7 +27,6 @@ _FEW = 300
 _TOLERANCE = 1e-5
 
 
-
 def in_time(structure: Nested, times: Floats) -> Callable[[Floats], Floats]:
     """Return what multiplies values by a structure's correlations in time.
 
@@ -93,10 +92,8 @@ class Sums(NamedTuple):
         a row for each time of the nodes, and a last axis over the structures.
         """
         total, by_region = np.zeros((self.starts.size - 1, rows[0].size)), self.by_region
-        step = (
-            _HELD // (rows[0].size + table.shape[2] * (len(stations) + table.shape[1]))
-            + 1
-        )
+        each = rows[0].size + table.shape[2] * (len(stations) + table.shape[1])
+        step = _HELD // each + 1
         for start in range(0, self.stations.size, step):
             part = slice(start, start + step)
             summed = np.tensordot(self.series[part], table, 1)

@@ -28,7 +28,7 @@ COLUMNS["all together"] = [TIME, Depth.column, VARIABLE]
 CENTRE = np.array([1.0, 0, 0])
 
 
-def case(columns, extent, count=90):
+def case(columns, extent, count=90, periods=()):
     """Return points that often share a place or a level, their family, and a point x."""
     rng = np.random.default_rng(0)
     lat, lon = rng.uniform(-extent, extent, (2, count // 3))[:, np.arange(count) // 3]
@@ -37,6 +37,7 @@ def case(columns, extent, count=90):
     }
     points = Points.at(lat, lon).with_columns(levels)
     sampling = Sampling([points], Metric.spanning(points), 1.0, {"nugget": (0, np.inf)})
+    sampling = sampling._replace(has_lasting=bool(periods), periods=periods)
     ranges = np.radians(extent) * np.array([3, 1, 0.3])
     structures = nested_family(sampling, Place(2, 4, 16), ranges, 1.0).structures
     family = NestedFamily(structures, 1.0, Parameter(0, -1, 1))
@@ -44,14 +45,23 @@ def case(columns, extent, count=90):
     return points, family, np.clip(x, family.low, family.high)
 
 
+def case_of(name, **options):
+    periods = (2.7,) if name in ("Cycle", "all together") else ()
+    found = case(COLUMNS[name], periods=periods, **options)
+    assert name == "all together" or Factor.classes[name] in map(
+        type, found[1].of_factors
+    )
+    return found
+
+
 def test_the_factors_of_the_package_are_among_them():
-    assert {"Place", "Time", "Variable"} < set(COLUMNS)
+    assert {"Place", "Time", "Cycle", "Variable"} < set(COLUMNS)
 
 
 @pytest.mark.parametrize("name", COLUMNS)
 def test_derivatives_equal_differences_and_matrices_are_definite(name):
     # The derivatives in anisotropy take a subset for flat and isotropic, so it is both.
-    points, family, x = case(COLUMNS[name], extent=0.1)
+    points, family, x = case_of(name, extent=0.1)
     x[-2:], rng = 0, np.random.default_rng(1)
     precision, weights = rng.normal(size=(len(points),) * 2), rng.normal(size=len(points))
     precision += precision.T
@@ -78,7 +88,7 @@ def test_derivatives_equal_differences_and_matrices_are_definite(name):
         np.testing.assert_allclose(found, truth, atol=1e-5 * np.abs(truth).max())
 
     # On the whole globe, under any parameters, even with no nugget.
-    points, family, x = case(COLUMNS[name], extent=90, count=300)
+    points, family, x = case_of(name, extent=90, count=300)
     for shift in rng.normal(0, 2, (5, x.size)):
         row = family.row(np.clip(x + shift, family.low, family.high))
         covariance = family.covariance(row, CENTRE)
@@ -88,7 +98,7 @@ def test_derivatives_equal_differences_and_matrices_are_definite(name):
 
 @pytest.mark.parametrize("name", COLUMNS)
 def test_a_family_describes_itself(name):
-    points, family, x = case(COLUMNS[name], extent=20)
+    points, family, x = case_of(name, extent=20)
     again, row = (
         NestedFamily.described(json.loads(json.dumps(family.describe()))),
         family.row(x),
@@ -102,7 +112,7 @@ def test_a_family_describes_itself(name):
 
 @pytest.mark.parametrize("name", COLUMNS)
 def test_sparse_and_interpolated_matrices_equal_the_dense_one(name):
-    points, family, x = case(COLUMNS[name], extent=20)
+    points, family, x = case_of(name, extent=20)
     x[-2:] = 0
     covariance = family.covariance(
         family.row(x - 1 * ~family.is_variance * (x != 0)), CENTRE

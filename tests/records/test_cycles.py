@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from record_cases import YEAR, climate, fitted, months
+from record_cases import YEAR, climate, fitted, months, records
 from subset_cases import coverage, crps, saved_entries
 from time_cases import listed, product
 from truth import jittered
@@ -212,3 +212,16 @@ def test_the_regressor_takes_cycles():
     assert periods_of(regressor.fit(X, y).krige_) == [12]
     with pytest.raises(ValueError, match="cycles need subsets"):
         regressor.set_params(method="exact").fit(X, y)
+
+
+def test_a_forecast_has_the_variance_of_its_own_season():
+    rng, dates = np.random.default_rng(0), months(4, "1990-09")
+    pos, number = rng.uniform(0, 10, (2, 60)), np.arange(48.0)
+    weather = records(product(len_scale=0.05, time_scale=1), pos, number, rng)[0]
+    # The weather is three times as strong from January to April.
+    weather *= np.where(number % 12 // 4 == 1, 3, 1)[:, None]
+    krige = fitted(pos, 10 * np.cos(number * np.pi / 6)[:, None] + weather, times=dates)
+    # The record ends in August, and it holds 240 values of each month.
+    for date, wanted in ("1995-02-01", 9), ("1995-09-01", 1), ("1989-02-01", 9):
+        found = krige((*pos, date))[1].mean()
+        assert np.log(found / wanted) == pytest.approx(0, abs=4 * np.sqrt(2 / 240))

@@ -16,6 +16,7 @@ from ..._system.validation import rows_by_label
 from ..._types import Flags, Floats, Indices
 from ..cover import Chooser
 from ..fits import Fits, Subset
+from ..records.forecasts import for_forecasts
 from ..records.stations import Stations
 from ..workers import CAP_SECONDS, Workers
 from . import in_cap
@@ -120,9 +121,10 @@ class Merger:
                 yield some, self._of(fits, self.data.fields(some))
 
     def factors(self, points: Points, groups: Indices | None = None) -> Floats:
-        """Return what the local roughness multiplies variances by."""
+        """Return what the local roughness, and a forecast's season, do to variances."""
         roughness = self.fits.roughness
-        return roughness.factors(points, groups) if roughness else np.ones(len(points))
+        factors = roughness.factors(points, groups) if roughness else np.ones(len(points))
+        return for_forecasts(factors, self.fits, self.data.points, points)
 
     def nugget(self, points: Points, groups: Indices | None = None) -> Floats:
         """Return the caps' mean nugget at some points."""
@@ -173,15 +175,10 @@ class Merger:
 
     def subset(self, share: Share, gone: Indices = _NONE) -> Subset:
         """Return what a share's cap kriges with. Its summaries lack any rows ``gone``."""
-        subset, rows = (
-            self.fits.subset(share.cap, self.data),
-            self.fits.members[share.cap],
-        )
-        return (
-            self.stations.added(subset, share.cap, rows, gone)
-            if self.stations
-            else subset
-        )
+        subset = self.fits.subset(share.cap, self.data)
+        if not self.stations:
+            return subset
+        return self.stations.added(subset, share.cap, self.fits.members[share.cap], gone)
 
     def predict(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance
@@ -326,9 +323,8 @@ class Merger:
             names, counts = np.unique(own[own >= 0], return_counts=True)
             names = names[counts > _LARGE_GROUP * counts.sum()]
             if self.stations:
-                mixed = self.stations.grouped(
-                    self.subset(Share(cap, ids, weights)), groups
-                )[1]
+                subset = self.subset(Share(cap, ids, weights))
+                mixed = self.stations.grouped(subset, groups)[1]
                 others, counts = np.unique(groups[mixed], return_counts=True)
                 names = np.append(names, others[counts > _LARGE_IN_SUMMARIES])
             is_large = np.isin(groups[ids], names)

@@ -15,7 +15,7 @@ from ..._geometry.metric import Metric
 from ..._geometry.points import Points
 from ..._models.adapter import Sum
 from ..._models.covariance import Covariance
-from ..._progress import progress_bar
+from ..._progress import Advance, progress_bar
 from ..._simulation.ensemble import unconditional_fields
 from ..._simulation.noise import point_noise
 from ..._simulation.records import structure_fields
@@ -47,39 +47,28 @@ def fields_over_time(
         where = Metric.spanning(points).scaled(targets)
         for member, key in enumerate(seed.spawn(1)[0].generate_state(size, np.uint64)):
             noise[:, member] = point_noise(key, where)
-    with progress_bar(
-        "simulating", len(targets) * size, merger.workers.progress
-    ) as advance:
+
+    def draw(members: slice, advance: Advance) -> None:
+        draws = _Draws(merger, model, points, used, fields[:, members].shape[1], seed)
+
+        def task(s: Share) -> tuple[Any, ...]:
+            subset = merger.subset(s)
+            sizes = model.sizes(s.cap) if model.separable else np.ones(1)
+            own_noise = noise[s.ids, members] if nugget else None
+            where = targets[s.ids], design[s.ids], own_noise
+            disagreement = (means[s.cap] - mixture[s.ids])[:, 0] ** 2
+            drawn = *draws.of_cap(s, subset, sizes), disagreement
+            return subset, _as_drawn(model, subset, sizes), *where, *drawn, merger.exact
+
+        def add(share: Share, errors: Floats) -> None:
+            fields[share.ids, members] += share.weights[:, None] * errors
+            advance(share.weights.sum() * errors.shape[1])
+
+        merger.each(_errors, shares, task, add, cost=2.0)
+
+    with progress_bar("simulating", fields.size, merger.workers.progress) as advance:
         for start in range(0, size, step):
-            members = slice(start, min(start + step, size))
-            draws = _Draws(merger, model, points, used, members.stop - start, seed)
-
-            def task(
-                s: Share, draws: _Draws = draws, members: slice = members
-            ) -> tuple[Any, ...]:
-                subset = merger.subset(s)
-                sizes = model.sizes(s.cap) if model.separable else np.ones(1)
-                where = (
-                    targets[s.ids],
-                    design[s.ids],
-                    noise[s.ids, members] if nugget else None,
-                )
-                disagreement = (means[s.cap] - mixture[s.ids])[:, 0] ** 2
-                drawn = draws.of_cap(s, subset, sizes)
-                return (
-                    subset,
-                    _as_drawn(model, subset, sizes),
-                    *where,
-                    *drawn,
-                    disagreement,
-                    merger.exact,
-                )
-
-            def add(share: Share, errors: Floats, members: slice = members) -> None:
-                fields[share.ids, members] += share.weights[:, None] * errors
-                advance(share.weights.sum() * errors.shape[1])
-
-            merger.each(_errors, shares, task, add, cost=2.0)
+            draw(slice(start, start + step), advance)
     return mixture + fields * np.sqrt(merger.factors(targets))[:, None]
 
 
@@ -168,7 +157,7 @@ def _as_drawn(model: SharedModel, subset: Subset, sizes: Floats) -> Covariance:
         return model.covariance
     separable = model.separable.scaled(sizes)
     if isinstance(subset.summarised, Summarised):
-        return replace(subset.summarised, separable=separable)
+        return replace(subset.summarised, separable=separable.exact())
     return Sum([term.quickest() for term in separable.terms], 0.0)
 
 
@@ -187,9 +176,8 @@ def _errors(
     """Return a cap's errors, with its own variance plus its ``disagreement``."""
     system, errors = subset.system(), np.empty(wanted.shape)
     measured, points = system.repeats.average(measured), system.points
-    matrix = drawn.dense_matrix(points, points) + np.diag(
-        system.noise[system.repeats.first]
-    )
+    matrix = drawn.dense_matrix(points, points)
+    matrix = matrix + np.diag(system.noise[system.repeats.first])
     for tile, rows in system.covariances(targets):
         here = targets[tile]
         rows = rows if isinstance(rows, np.ndarray) else rows.toarray()

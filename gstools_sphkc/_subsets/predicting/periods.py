@@ -5,6 +5,7 @@ for each datum, and the variance of that estimate's error is a sum over pairs, u
 `SharedModel`. So an error that lasts counts at all times, and cancels in a trend.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,9 @@ from ..._system import errors
 from ..._system.blocks import own_variances, rows_in_use, with_data, with_points
 from ..._system.periods import Sums
 from ..._threads import side_by_side
-from ..._types import Floats, Indices
+from ..._types import Flags, Floats, Indices
 from ..fits import Subset
-from ..records.summaries import Summarised
+from ..records.summaries import Summaries, Summarised
 from .merging import Merger, Share
 from .shared_model import SharedModel
 
@@ -42,6 +43,28 @@ class CapAnswer(NamedTuple):
     on_data: Floats
     on_summaries: Floats
     on_prior: Floats
+
+
+class PlaceAnswer(NamedTuple):
+    """The weights from all caps at one place, with a row for each of some regions."""
+
+    regions: Indices
+    #: The rows of the data that are in any of the subsets, and their weights.
+    rows: Indices
+    on_data: Floats
+    summaries: Summaries | None
+    on_summaries: Floats
+
+    def parts(self, regions: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
+        """Yield which of some regions it has, rows of the data, and weights of those."""
+        _, which, own = np.intersect1d(regions, self.regions, True, True)
+        yield which, self.rows, self.on_data[own]
+        if self.summaries:
+            yield (
+                which,
+                self.summaries.rows,
+                self.summaries.spread(self.on_summaries[own]),
+            )
 
 
 def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
@@ -76,10 +99,8 @@ def _in_cap(
     subset: Subset, nodes: Points, weights: sparse.csr_array, design: Floats
 ) -> CapAnswer:
     (batch,), covariance = subset.batches(), subset.covariance
-    system, summarised = (
-        batch.system,
-        covariance if isinstance(covariance, Summarised) else None,
-    )
+    system = batch.system
+    summarised = covariance if isinstance(covariance, Summarised) else None
     if summarised:
         rows = summarised.with_sums(Sums.of(nodes, weights), system.points)
     elif separable := Separable.of(subset.terms):
@@ -104,31 +125,25 @@ class _Total:
     ) -> None:
         self._merger, self._regions, self._claims = merger, regions, claims
         fits, count = merger.fits, regions.weights.shape[0]
-        self._model, self._sums = (
-            SharedModel(fits),
-            Sums.of(regions.points, regions.weights),
-        )
-        self._data = (
-            merger.stations.data if merger.stations else fits.gaussian(merger.data)
-        )
-        self._caps_left = np.bincount(
-            np.concatenate([a for a, _ in claims.values()]), None, count
-        )
+        self._model = SharedModel(fits)
+        self._sums = Sums.of(regions.points, regions.weights)
+        stations = merger.stations
+        self._data = stations.data if stations else fits.gaussian(merger.data)
+        active = np.concatenate([own for own, _ in claims.values()])
+        self._caps_left = np.bincount(active, minlength=count)
         # Each draw of the parameters has its own means.
-        self._means = np.zeros(
-            (1 if fits.draws is None else len(fits.draws), count, merger.count)
-        )
-        self._on_prior = np.zeros(
-            (count, fits.borrowed.turns.shape[2] if fits.borrowed else 0)
-        )
+        draws = 1 if fits.draws is None else len(fits.draws)
+        self._means = np.zeros((draws, count, merger.count))
+        borrowed = fits.borrowed.turns.shape[2] if fits.borrowed else 0
+        self._on_prior = np.zeros((count, borrowed))
         # For each structure and then the nugget, the local size and the sum over pairs.
-        self._sizes, self._terms = np.zeros(
-            (2, count, (len(self._model.structures) or 1) + 1)
-        )
+        structures = len(self._model.structures) or 1
+        self._sizes, self._terms = np.zeros((2, count, structures + 1))
         self._known = np.zeros(count)
-        self._summaries: dict[int, Any] = {}
+        self._summaries: dict[int, Summaries | None] = {}
+        # The answers from the latest place, and those that each open region has.
         self._alike: list[tuple[int, CapAnswer]] = []
-        self._weights: dict[int, list[tuple[Indices, Floats]]] = {}
+        self._open: dict[int, list[PlaceAnswer]] = {}
 
     def expect(self, cap: int, subset: Subset) -> None:
         """Note the summaries that a cap's answer will refer to."""
@@ -152,46 +167,50 @@ class _Total:
         self._alike.append((cap, answer))
 
     def _gather(self, waiting: int = _WAITING) -> None:
-        """Turn the answers of the caps at one place into weights of the data."""
-        members, (caps, answers) = (
-            self._merger.fits.members,
-            zip(*self._alike, strict=True),
-        )
+        """Add up the answers at one place, and finish regions if enough are complete."""
+        members, caps = self._merger.fits.members, [cap for cap, _ in self._alike]
         summaries, *_ = [self._summaries.pop(cap) for cap in caps]
         regions = np.unique(np.concatenate([self._claims[cap][0] for cap in caps]))
-        each = [members[cap] for cap in caps] + ([summaries.rows] if summaries else [])
-        rows = np.unique(np.concatenate(each))
-        weights = np.zeros((regions.size, rows.size))
-        on_summaries = np.zeros((regions.size, answers[0].on_summaries.shape[1]))
+        rows = np.unique(np.concatenate([members[cap] for cap in caps]))
+        on_data = np.zeros((rows.size, regions.size))
+        on_summaries = np.zeros((regions.size, len(summaries.sums) if summaries else 0))
         for cap, answer in self._alike:
             active = np.searchsorted(regions, self._claims[cap][0])
-            weights[np.ix_(active, np.searchsorted(rows, members[cap]))] += answer.on_data
+            own = np.searchsorted(rows, members[cap])
+            on_data[np.ix_(own, active)] += answer.on_data.T
             on_summaries[active] += answer.on_summaries
             self._caps_left[regions[active]] -= 1
-        if summaries:
-            weights[:, np.searchsorted(rows, summaries.rows)] += summaries.spread(
-                on_summaries
-            )
-        for region, own in zip(regions.tolist(), weights, strict=True):
-            self._weights.setdefault(region, []).append((rows, own))
+        # The covariances of the summaries are large, and no longer needed.
+        nothing = np.empty(0)
+        summaries = summaries and summaries._replace(with_times=nothing, in_time=nothing)
+        place = PlaceAnswer(regions, rows, on_data.T, summaries, on_summaries)
+        for region in regions.tolist():
+            self._open.setdefault(region, []).append(place)
         self._alike = []
-        complete = np.array([k for k in self._weights if not self._caps_left[k]])
+        complete = np.array([k for k in self._open if not self._caps_left[k]])
         if complete.size > waiting:
             parts = np.array_split(complete, -(-complete.size // _TOGETHER))
             with self._merger.workers.threads(), one_blas_thread():
                 side_by_side(self._sum_pairs, parts)
 
+    def _weights(self, regions: Indices) -> tuple[Indices, Floats]:
+        """Close some regions. Return the rows of the data that they use, and weights."""
+        places = {id(p): p for k in regions.tolist() for p in self._open.pop(k)}
+        parts = [part for place in places.values() for part in place.parts(regions)]
+        is_used = np.zeros(len(self._data.points), bool)
+        for _, rows, _ in parts:
+            is_used[rows] = True
+        numbers, weights = np.cumsum(is_used) - 1, np.zeros((regions.size, is_used.sum()))
+        for which, rows, some in parts:
+            columns = numbers[rows]
+            for region, own in zip(which, some, strict=True):
+                weights[region][columns] += own
+        return np.flatnonzero(is_used), weights
+
     def _sum_pairs(self, regions: Indices) -> None:
         """Find the terms of some regions' variances in which the data take part."""
-        parts = [self._weights.pop(region) for region in regions.tolist()]
-        is_used = np.zeros(len(self._data.points), bool)
-        for rows in {id(rows): rows for own in parts for rows, _ in own}.values():
-            is_used[rows] = True
-        numbers, data = np.cumsum(is_used) - 1, self._data.take(np.flatnonzero(is_used))
-        weights = np.zeros((regions.size, len(data.points)))
-        for total, own in zip(weights, parts, strict=True):
-            for rows, some in own:
-                total[numbers[rows]] += some
+        rows, weights = self._weights(regions)
+        data = self._data.take(rows)
         model, sums, every = self._model, self._sums.of_regions(regions), self._regions
         if model.structures:
             terms = errors.of_structures(
@@ -204,17 +223,14 @@ class _Total:
             terms = errors.over_pairs(model.covariance, cross, data.points, weights)[None]
         # A secondary variable keeps its pooled nugget.
         shares, known = data.noise_parts(model.covariance.nugget(data.points))
-        # One cap may trust a datum whose pseudo-observation elsewhere says nothing.
-        known = (
-            np.minimum(known, 10 * np.var(self._data.columns))
-            if self._merger.fits.pseudo
-            else known
-        )
+        if self._merger.fits.pseudo:
+            # One cap may trust a datum whose pseudo-observation elsewhere says nothing.
+            known = np.minimum(known, 10 * np.var(self._data.columns))
         self._terms[regions] = np.vstack([terms, weights**2 @ shares]).T
         self._known[regions] = weights**2 @ known
 
     @property
-    def _is_seen(self) -> Any:
+    def _is_seen(self) -> Flags:
         """Which structures do not average out between the nodes.
 
         Nested ones never do, since their offsets also stand for scales that are too fine
@@ -232,22 +248,14 @@ class _Total:
         model, regions, terms = self._model, self._regions, self._terms
         with one_blas_thread():
             if model.structures:
-                seen = [
-                    s
-                    for s, seen in zip(model.structures, self._is_seen, strict=True)
-                    if seen
-                ]
-                terms[:, np.flatnonzero(self._is_seen)] += self._sums.variances(
-                    seen, regions
-                ).T
+                which = np.flatnonzero(self._is_seen)
+                seen = [model.structures[k] for k in which]
+                terms[:, which] += self._sums.variances(seen, regions).T
             else:
                 terms[:, 0] += own_variances(model.covariance, regions)
         sizes = self._sizes / abs(regions.weights).sum(axis=1)[:, None].clip(1e-300)
-        variance = (
-            np.sum(sizes * terms, axis=1)
-            + self._known
-            + np.sum(self._on_prior**2, axis=1)
-        )
+        variance = np.sum(sizes * terms, axis=1) + np.sum(self._on_prior**2, axis=1)
+        variance += self._known
         variance *= _roughness(self._merger, regions, np.diff(self._sums.starts))
         means = self._means * len(self._means)
         return means.mean(axis=0), variance[:, None] + means.var(axis=0)
@@ -255,19 +263,17 @@ class _Total:
 
 def _roughness(merger: Merger, regions: Regions, places: Indices) -> Floats:
     """Return the mean factor on each region's variance, from a sample of its nodes."""
-    if not merger.fits.roughness:
+    if not (merger.fits.roughness or merger.fits.periods):
         return np.ones(places.size)
     weights, counts = regions.weights, (_SAMPLED * np.sqrt(places)).astype(int)
     owners = np.repeat(np.arange(places.size), counts)
     # Steps of the golden ratio spread evenly, and do not fall in with any cycle.
-    steps = (
-        np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts) + 1
-    ) * 0.618034
+    ranks = np.arange(owners.size) - np.repeat(np.cumsum(counts) - counts, counts)
+    steps = 0.618034 * (ranks + 1) % 1
     totals = np.repeat(abs(weights).sum(axis=1), np.diff(weights.indptr))
     ends = np.cumsum(np.abs(weights.data) / totals.clip(1e-300))
     starts = np.append(0, ends)[weights.indptr[:-1]]
-    found = np.searchsorted(ends, starts[owners] + steps % 1).clip(
-        max=weights.indptr[1:][owners] - 1
-    )
+    last = weights.indptr[1:][owners] - 1
+    found = np.minimum(np.searchsorted(ends, starts[owners] + steps), last)
     nodes, own = np.unique(weights.indices[found], return_inverse=True)
     return np.bincount(owners, merger.factors(regions.points[nodes])[own]) / counts

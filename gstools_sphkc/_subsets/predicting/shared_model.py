@@ -23,9 +23,7 @@ class SharedModel:
         # Among many caps, anisotropy is each cap's own, and the pooled fit has none.
         self.terms = fits.family.terms(fits.pooled, self._centre)
         self.separable, self.covariance = Separable.of(self.terms), sum_of(self.terms)
-        self.structures: list[Nested] = (
-            self.separable.structures if self.separable else []
-        )
+        self.structures = self.separable.structures if self.separable else []
         self._time_parameters = self.separable and self.separable.time_parameters
 
     def sizes(self, cap: int, period: Floats | None = None) -> Floats:

@@ -75,10 +75,9 @@ class Stations:
     def _choosers(self) -> list[tuple[Indices, Chooser]]:
         """The stations of each variable, and what chooses among them."""
         stations = self.layout.stations
+        variables = stations.labels(VARIABLE).astype(int)
         is_station = np.bincount(self.layout.station_of) >= _LEAST
-        each = rows_by_label(
-            np.where(is_station, stations.labels(VARIABLE).astype(int), -1)
-        )
+        each = rows_by_label(np.where(is_station, variables, -1))
         size = self._fits.summaries // 2
         return [(own, Chooser(stations.xyz[own], size)) for own in each]
 
@@ -155,11 +154,9 @@ class Stations:
         self, disc: Cover, window: float, separable: Separable, only: Indices
     ) -> Summaries | None:
         layout, (stations, closeness) = self.layout, self._near(disc)
-        rows = (
-            only
-            if only.size
-            else np.sort(np.concatenate([self._rows[k] for k in stations]))
-        )
+        rows = only
+        if not only.size:
+            rows = np.sort(np.concatenate([self._rows[k] for k in stations]))
         levels = np.unique(layout.time_of[rows])
         levels = np.sort(np.random.default_rng(0).permutation(levels)[:_TIMES])
         rows, times = rows[np.isin(layout.time_of[rows], levels)], layout.times[levels]
@@ -168,9 +165,8 @@ class Stations:
             return None
         functions, half_waves = _functions(times, window, self._fits.periods)
         gains = self._gains(stations, times, functions)
-        gains[
-            (gains < np.log(_GAIN)) | ~np.isin(stations, layout.station_of[rows])[:, None]
-        ] = 0.0
+        has_data = np.isin(stations, layout.station_of[rows])
+        gains[(gains < np.log(_GAIN)) | ~has_data[:, None]] = 0.0
         # Only slow changes let the means of records that differ in length be compared.
         gains += gains[:, :1] * _WITH_MEAN / half_waves
         worth = gains * closeness[:, None]
@@ -182,10 +178,8 @@ class Stations:
         numbers = np.full(len(layout.stations), -1)
         numbers[stations] = np.arange(stations.size)
         rows = rows[numbers[layout.station_of[rows]] >= 0]
-        where = (
-            numbers[layout.station_of[rows]],
-            np.searchsorted(levels, layout.time_of[rows]),
-        )
+        columns = np.searchsorted(levels, layout.time_of[rows])
+        where = numbers[layout.station_of[rows]], columns
         setting = self.data.take(rows), rows, where, layout.stations[stations], times
         return _summed(
             *setting, functions[:, :-1], is_chosen, separable, self._typical_variance
@@ -245,9 +239,8 @@ def _summed(
     grams = (totals(trust**2) @ products).reshape(-1, *[functions.shape[1]] * 2)
     sizes, axes = np.linalg.eigh(grams * is_chosen[:, None] * is_chosen[..., None])
     station_of, own = np.nonzero(sizes > 1e-8 * sizes[:, -1:])
-    shapes = (
-        axes[station_of, :, own] / np.sqrt(sizes[station_of, own, None]) @ functions.T
-    )
+    multiples = axes[station_of, :, own] / np.sqrt(sizes[station_of, own, None])
+    shapes = multiples @ functions.T
     over_times = shapes * totals(trust)[station_of]
     with_times = separable.applied(times, over_times.T)
     in_time = over_times @ with_times.reshape(times.size, -1)
@@ -275,9 +268,8 @@ def _functions(
     since, span = times - times[0], np.ptp(times)
     count = int(np.clip(span / window, 1, min(_COSINES, times.size // 2)))
     cosines = np.cos(np.outer(since / span, np.pi * np.arange(count + 1)))
-    angles = np.outer(
-        since, np.outer(np.arange(1, _HARMONICS + 1), 2 * np.pi / np.array(periods))
-    )
+    frequencies = np.outer(np.arange(1, _HARMONICS + 1), 2 * np.pi / np.array(periods))
+    angles = np.outer(since, frequencies)
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(times.size, -1)
     quick = np.cos(np.pi * since / min(window, span / 2))
     columns, half_waves = [cosines[:, 0] / np.sqrt(times.size)], [np.inf]

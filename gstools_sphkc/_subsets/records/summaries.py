@@ -81,6 +81,7 @@ class Summarised(Covariance):
     """
 
     plain: Covariance
+    #: With nothing interpolated, since a sum over many times would magnify that error.
     separable: Separable
     summaries: Summaries
     removed: Sample
@@ -121,7 +122,7 @@ class Summarised(Covariance):
         if SUMMARY in left.columns:
             return self._matrix[self._numbers(left)][:, self._numbers(right)]
         nodes = Layout.of(left)
-        in_space = self.separable.exact().in_space(nodes.stations, self._layout.stations)
+        in_space = self.separable.in_space(nodes.stations, self._layout.stations)
         rows = from_tables(in_space, self._table(nodes.times), nodes[2:], self._rows)
         return self._less_removed(rows, right)
 
@@ -179,7 +180,7 @@ class Summarised(Covariance):
     def _matrix(self) -> Floats:
         """That of the removed data, and then of the summaries without them."""
         own, summaries, count = self._layout, self.summaries, len(self.removed.points)
-        in_space = self.separable.exact().in_space(own.stations, own.stations)
+        in_space = self.separable.in_space(own.stations, own.stations)
         data = own.station_of[:count], own.time_of[:count]
         sums = own.station_of[count:], np.arange(len(summaries.sums))
         rows = from_tables(in_space, self._table(own.times), data, self._rows)
@@ -228,5 +229,7 @@ def summarised(
         weights=padded(data.weights, 1.0, np.inf),
         metric=data.metric,
     )
-    covariance = Summarised(subset.covariance, separable, summaries, removed, weights)
+    covariance = Summarised(
+        subset.covariance, separable.exact(), summaries, removed, weights
+    )
     return subset._replace(data=data, summarised=covariance)
