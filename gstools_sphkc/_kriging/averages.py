@@ -29,7 +29,7 @@ _RULES = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 _PANELS_A_SCALE, _SMALL = 2.0, 0.05
 #: Nodes, and their covariances with the data, that are held at a time. A period has more
 #: nodes, since much of the work for them is shared.
-_NODES, _NODES_IN_PERIOD, _HELD = 2**17, 2**21, 2**23
+_NODES, _NODES_IN_PERIOD, _HELD = 2**17, 2**22, 2**23
 
 
 def over_times(
@@ -117,7 +117,7 @@ def _at_a_time(krige: Latent, data: Dataset, where: OverTime, places: int) -> in
     is_period = len(where.times) > 1
     nodes = (_NODES_IN_PERIOD if is_period else _NODES) // (places * len(where.times))
     if is_period and krige._is_local:
-        return int(np.clip(nodes, 1, 8192))
+        return int(np.clip(nodes, 1, 16384))
     return int(np.clip(nodes, 1, min(max(_HELD // len(data.rows.points), 16), 2048)))
 
 

@@ -122,8 +122,13 @@ def _can_travel(task: Task, backend: Any) -> bool:
 def _by_threads(
     count: Any, work: Callable[..., Any], batches: Iterator[list[Task]]
 ) -> Iterator[list[Any]]:
-    for some in _grouped(batches, _AHEAD * count if count > 1 else 1):
-        yield from on_threads(work, some, count)
+    groups = _grouped(batches, _AHEAD * count if count > 1 else 1)
+    some = next(groups, [])
+    while some:
+        # Making the next tasks is one of the jobs, so no thread waits for that.
+        jobs = [partial(next, groups, []), *(partial(work, batch) for batch in some)]
+        some, *results = on_threads(lambda job: job(), jobs, count)
+        yield from results
 
 
 def _by_joblib(

@@ -168,10 +168,7 @@ class Merger:
         seconds *= 1 + (self.count - 1) / _BLOCK
         # Summaries are too large to be worth sending to processes, unless the user asks.
         seconds *= not self.stations
-        caps = [share.cap for share in shares]
-        order = self.stations.prepared(caps) if self.stations else range(len(caps))
-        with self.workers.threads():
-            self.workers.run(function, (task(shares[k]) for k in order), take, seconds)
+        self.workers.run(function, map(task, shares), take, seconds)
 
     def subset(self, share: Share, gone: Indices = _NONE) -> Subset:
         """Return what a share's cap kriges with. Its summaries lack any rows ``gone``."""

@@ -5,7 +5,6 @@ for each datum, and the variance of that estimate's error is a sum over pairs, u
 `SharedModel`. So an error that lasts counts at all times, and cancels in a trend.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,25 +45,14 @@ class CapAnswer(NamedTuple):
 
 
 class PlaceAnswer(NamedTuple):
-    """The weights from all caps at one place, with a row for each of some regions."""
+    """The weights that all caps at one place give to the data, for one region."""
 
-    regions: Indices
-    #: The rows of the data that are in any of the subsets, and their weights.
+    #: The rows of the data that are in any of the subsets, and their weights. Those have
+    #: single precision, since a variance hardly changes with the weights near its least.
     rows: Indices
     on_data: Floats
     summaries: Summaries | None
     on_summaries: Floats
-
-    def parts(self, regions: Indices) -> Iterator[tuple[Indices, Indices, Floats]]:
-        """Yield which of some regions it has, rows of the data, and weights of those."""
-        _, which, own = np.intersect1d(regions, self.regions, True, True)
-        yield which, self.rows, self.on_data[own]
-        if self.summaries:
-            yield (
-                which,
-                self.summaries.rows,
-                self.summaries.spread(self.on_summaries[own]),
-            )
 
 
 def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
@@ -146,19 +134,20 @@ class _Total:
         self._open: dict[int, list[PlaceAnswer]] = {}
 
     def expect(self, cap: int, subset: Subset) -> None:
-        """Note the summaries that a cap's answer will refer to."""
+        """Take in a cap's sizes, and note the summaries that its answer will have."""
+        fits, (active, here) = self._merger.fits, self._claims[cap]
+        sizes = self._model.sizes(cap, self._regions.period)
+        sizes = np.append(sizes, fits.family.nuggets(fits.rows[[cap]]))
+        self._sizes[active] += np.outer(abs(here).sum(axis=1), sizes)
         self._summaries[cap] = getattr(subset.summarised, "summaries", None)
 
     def add(self, share: Share, answer: CapAnswer) -> None:
         """Take in one cap's answer."""
-        fits, cap, (active, here) = self._merger.fits, share.cap, self._claims[share.cap]
+        fits, cap, active = self._merger.fits, share.cap, self._claims[share.cap][0]
         self._means[cap * len(self._means) // len(fits.cover), active] += answer.means
         if fits.borrowed:
             turns = fits.borrowed.turns[cap][: answer.on_prior.shape[1]]
             self._on_prior[active] += answer.on_prior @ turns
-        sizes = self._model.sizes(cap, self._regions.period)
-        sizes = np.append(sizes, fits.family.nuggets(fits.rows[[cap]]))
-        self._sizes[active] += np.outer(abs(here).sum(axis=1), sizes)
         if self._alike:
             last = self._alike[-1][0]
             is_moved = not np.array_equal(*fits.cover.places[[last, cap]])
@@ -172,20 +161,20 @@ class _Total:
         summaries, *_ = [self._summaries.pop(cap) for cap in caps]
         regions = np.unique(np.concatenate([self._claims[cap][0] for cap in caps]))
         rows = np.unique(np.concatenate([members[cap] for cap in caps]))
-        on_data = np.zeros((rows.size, regions.size))
+        on_data = np.zeros((regions.size, rows.size))
         on_summaries = np.zeros((regions.size, len(summaries.sums) if summaries else 0))
         for cap, answer in self._alike:
             active = np.searchsorted(regions, self._claims[cap][0])
             own = np.searchsorted(rows, members[cap])
-            on_data[np.ix_(own, active)] += answer.on_data.T
+            on_data[np.ix_(active, own)] += answer.on_data
             on_summaries[active] += answer.on_summaries
             self._caps_left[regions[active]] -= 1
         # The covariances of the summaries are large, and no longer needed.
         nothing = np.empty(0)
         summaries = summaries and summaries._replace(with_times=nothing, in_time=nothing)
-        place = PlaceAnswer(regions, rows, on_data.T, summaries, on_summaries)
-        for region in regions.tolist():
-            self._open.setdefault(region, []).append(place)
+        for k, region in enumerate(regions.tolist()):
+            place = rows, on_data[k].astype(np.float32), summaries, on_summaries[k]
+            self._open.setdefault(region, []).append(PlaceAnswer(*place))
         self._alike = []
         complete = np.array([k for k in self._open if not self._caps_left[k]])
         if complete.size > waiting:
@@ -195,16 +184,17 @@ class _Total:
 
     def _weights(self, regions: Indices) -> tuple[Indices, Floats]:
         """Close some regions. Return the rows of the data that they use, and weights."""
-        places = {id(p): p for k in regions.tolist() for p in self._open.pop(k)}
-        parts = [part for place in places.values() for part in place.parts(regions)]
+        each = [self._open.pop(region) for region in regions.tolist()]
         is_used = np.zeros(len(self._data.points), bool)
-        for _, rows, _ in parts:
-            is_used[rows] = True
+        for place in {id(p.rows): p for places in each for p in places}.values():
+            is_used[place.rows] = True
+            is_used[place.summaries.rows if place.summaries else []] = True
         numbers, weights = np.cumsum(is_used) - 1, np.zeros((regions.size, is_used.sum()))
-        for which, rows, some in parts:
-            columns = numbers[rows]
-            for region, own in zip(which, some, strict=True):
-                weights[region][columns] += own
+        for total, places in zip(weights, each, strict=True):
+            for rows, on_data, summaries, on_summaries in places:
+                total[numbers[rows]] += on_data
+                if summaries:
+                    total[numbers[summaries.rows]] += summaries.spread(on_summaries)
         return np.flatnonzero(is_used), weights
 
     def _sum_pairs(self, regions: Indices) -> None:

@@ -8,7 +8,7 @@ that a subset sees it in its own data. So every slow structure gets the summarie
 needs, and a field that has only weather gets none.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from typing import Any, cast
 
 import numpy as np
@@ -20,7 +20,6 @@ from ..._geometry.metric import Metric
 from ..._geometry.points import TIME, VARIABLE, Points
 from ..._locks import cached_property
 from ..._system.validation import rows_by_label
-from ..._threads import side_by_side
 from ..._types import Flags, Floats, Indices
 from ..cover import Chooser, Cover
 from ..fits import Fits, Subset
@@ -41,8 +40,6 @@ _WITH_MEAN = 0.3
 _REMOVED = 1200
 #: The bytes of summaries that are kept for later calls.
 _KEPT = 2**28
-#: The places whose summaries are made side by side. Each may take a quarter of `_KEPT`.
-_AHEAD = 2
 _NONE = np.empty(0, int)
 
 
@@ -91,18 +88,6 @@ class Stations:
         terms = self._fits.family.terms(self._fits.rows[cap], ANYWHERE)
         return self._summaries(cap, cast(Separable, Separable.of(terms)), _NONE)
 
-    def prepared(self, caps: list[int]) -> Iterator[int]:
-        """Yield 0, 1, ..., each once the summaries of that one of the caps are kept.
-
-        Those of a few places are made side by side.
-        """
-        moves = np.diff(self._fits.cover.places[caps], axis=0, prepend=np.inf).any(axis=1)
-        firsts = np.append(np.flatnonzero(moves), len(caps))
-        for start in range(0, firsts.size - 1, _AHEAD):
-            some = firsts[start : start + _AHEAD + 1]
-            side_by_side(self.of_cap, [caps[k] for k in some[:-1]])
-            yield from range(some[0], some[-1])
-
     def added(self, subset: Subset, cap: int, rows: Indices, gone: Indices) -> Subset:
         """Give summaries to a cap's subset of some ``rows``, less any rows ``gone``."""
         separable = cast(Separable, Separable.of(subset.terms))
@@ -139,13 +124,12 @@ class Stations:
         disc = Cover(cover.places[[cap]], cover.widths[[cap], :1], Metric())
         arrays = disc.centres, disc.widths, only
         key = *(a.tobytes() for a in arrays), separable.time_parameters
-        # Threads may replace each other's entries here, which only costs time.
-        if key in (known := self._kept):
-            found = known[key]
-        else:
+        try:
+            found = self._kept.pop(key)
+        except KeyError:
             window = 2 * cover.metric.lag(TIME, cover.widths[cap, 0])
             found = self._made(disc, window, separable, only)
-        kept = [*(each for each in self._kept.items() if each[0] != key), (key, found)]
+        kept = [*self._kept.items(), (key, found)]
         sizes = np.cumsum([_bytes(summaries) for _, summaries in kept[::-1]])
         self._kept = dict(kept[-max(int(np.sum(sizes < _KEPT)), 1) :])
         return found

@@ -20,7 +20,6 @@ from ..._geometry.points import SUMMARY, TIME, Points
 from ..._locks import cached_property
 from ..._models.covariance import Covariance
 from ..._system.periods import Sums
-from ..._system.validation import rows_by_label
 from ..._types import Floats, Indices
 from ..fits import Subset
 
@@ -65,11 +64,11 @@ class Summaries(NamedTuple):
         return sparse.csr_array((values, data, starts), (len(self.sums), rows.size))
 
     def spread(self, multiples: Floats) -> Floats:
-        """Return the data's weights in some sums of these sums, each a row."""
-        result = np.empty((len(multiples), len(self.stations), self.times.size))
-        for station, own in enumerate(rows_by_label(self.station_of)):
-            result[:, station] = multiples[:, own] @ self.shapes[own]
-        return result[:, self.where[0], self.where[1]] * self.trust
+        """Return the data's weights in a weighted sum of these sums."""
+        count = len(multiples)
+        entries = multiples, self.station_of, np.arange(count + 1)
+        table = sparse.csc_array(entries, (len(self.stations), count)) @ self.shapes
+        return np.asarray(table[self.where] * self.trust)
 
 
 @dataclass(frozen=True, eq=False)
