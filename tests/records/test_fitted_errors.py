@@ -36,5 +36,4 @@ def test_intervals_cover_for_regions_and_for_places_with_no_station():
     shares = np.array([hits(np.random.default_rng(seed)) for seed in range(24)])
     # The results of one record are related, so the error comes from whole records.
     coverage, error = shares.mean(axis=0), shares.std(axis=0, ddof=1) / np.sqrt(24)
-    print(coverage, error)
     assert np.all((coverage > 0.92 - 2 * error) & (coverage < 0.98 + 2 * error)), coverage

@@ -15,9 +15,9 @@ GRID = np.arange(3.0, 13, 3), np.arange(3.0, 13, 3)
 SIZE = 150
 
 
-def both(model, subsets, count=1, gaps=False, **options):
+def both(model, subsets, count=1, gaps=False, size=SIZE, **options):
     """Return the times of a record that fills so many subsets, and both krigings."""
-    rng, times = np.random.default_rng(1), np.arange(subsets * SIZE / 15)
+    rng, times = np.random.default_rng(1), np.arange(subsets * size / 15)
     values = records(model, STATIONS, times, rng, count)
     values += rng.normal(0, model.nugget**0.5, values.shape)
     # With gaps, a third of the stations start late, and another third end early.
@@ -26,7 +26,7 @@ def both(model, subsets, count=1, gaps=False, **options):
     values = np.squeeze(values.reshape(count, -1)[:, is_kept])
     values = np.exp(values) if "normalizer" in options else values
     data = model, listed(STATIONS, times)[:, is_kept], values
-    ours = sk.SubsetKrige(*data, subset_size=SIZE, **as_given(model), **options)
+    ours = sk.SubsetKrige(*data, subset_size=size, **as_given(model), **options)
     return times, ours, sk.SparseKrige(*data, **options)
 
 
@@ -57,6 +57,15 @@ def test_deviations_are_nearly_those_of_exact_kriging_and_are_true(name, subsets
     excess = np.mean((mean - best) ** 2, axis=0) / least[0]
     low, high = chi2.ppf([[1e-6], [1 - 1e-6]], 100) / 100 * (ratios**2 - 1)
     assert np.all((excess > low - 1e-6) & (excess < high + 1e-6))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("subsets", [1, 5, 25])
+def test_so_are_those_from_subsets_of_the_default_size(name, subsets):
+    times, ours, exact = both(MODELS[name], subsets, size=300)
+    ratios = np.sqrt(sums(ours, times)[1] / sums(exact, times)[1])
+    assert np.all((ratios > 1 - 1e-6) & (ratios < 1.15)), ratios.round(2)
 
 
 @pytest.mark.parametrize("subsets", [1, 5, 25])

@@ -129,3 +129,14 @@ def test_summaries_follow_a_new_trend():
     before = sums(krige)
     krige.trend = 3.0
     np.testing.assert_allclose(sums(krige), before, atol=1e-7)
+
+
+def test_trends_need_no_drift_and_do_not_depend_on_the_datas_level():
+    plain, raised = (fitted(STATIONS, VALUES + level, times=DATES) for level in (0, 1e6))
+    mean, variance = plain.time_trend(PLACES, DATES)
+    found, spread = raised.time_trend(PLACES, DATES)
+    assert np.all(np.abs(found - mean) < 0.05 * np.sqrt(variance))
+    np.testing.assert_allclose(spread, variance, 0.05)
+    simple = fitted(STATIONS, VALUES, times=DATES, unbiased=False)
+    found, spread = simple.time_trend(PLACES, DATES)
+    assert np.all(np.abs(found - WEIGHTS[1] @ FIELD[:, :4]) < 4 * np.sqrt(spread))

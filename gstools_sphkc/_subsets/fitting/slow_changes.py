@@ -43,7 +43,7 @@ class _Likelihood(NamedTuple):
     #: Between the summaries, the k structures' parts in space, and all other covariance.
     in_space: Floats
     rest: Floats
-    #: Orthonormal columns that span the drifts, and a column of values for each field.
+    #: Orthonormal columns that span the drifts, and what those leave of each field.
     drifts: Floats
     values: Floats
 
@@ -63,8 +63,10 @@ class _Likelihood(NamedTuple):
         rest = from_tables(in_space, summaries.in_time, sums, sums)
         rest += covariance.nugget(stations)[own] * summaries.noise[0] + summaries.noise[1]
         values, design = np.hsplit(summaries.sums, [fields])
-        drifts = linalg.orth(design / np.linalg.norm(design, axis=0).clip(1e-300), 1e-8)
-        return cls(summaries, slow, rest, drifts, values)
+        design = design / np.linalg.norm(design, axis=0).clip(1e-300)
+        axes, sizes, _ = np.linalg.svd(design, full_matrices=False)
+        drifts = axes[:, sizes > 1e-8]
+        return cls(summaries, slow, rest, drifts, values - drifts @ (drifts.T @ values))
 
     def __call__(self, x: Floats) -> Floats:
         """Return the value, the gradient and the average information, in one row."""

@@ -50,11 +50,9 @@ def for_forecasts(factors: Floats, fits: Fits, data: Points, targets: Points) ->
     # These are the shares of each structure that a datum at the nearest place explains.
     places = Points(data.xyz[place_labels(data.xyz)[0]])
     nearest = KDTree(places.xyz).query(targets.xyz)[1]
-    pairs, ranges = Pairs(targets, places, np.arange(rows.size), nearest), pooled.factors
-    in_space = np.array(
-        [pooled.place.correlation(pairs, r) for r in ranges[pooled.place]]
-    )
-    in_time = Time.shape(np.minimum(lags[rows] / ranges[Time()], 1.0))
+    pairs, place = Pairs(targets, places, np.arange(rows.size), nearest), pooled.place
+    in_space = np.array([place.correlation(pairs, r) for r in pooled.factors[place]])
+    in_time = Time.shape(np.minimum(lags[rows] / pooled.factors[Time()], 1.0))
     kept, lost = in_time**2, 1 - in_time**2
 
     between = own[-1] + np.sum(own[:-1] * kept * (1 - in_space**2), axis=0)
