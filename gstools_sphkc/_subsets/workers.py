@@ -123,12 +123,18 @@ def _by_threads(
     count: Any, work: Callable[..., Any], batches: Iterator[list[Task]]
 ) -> Iterator[list[Any]]:
     groups = _grouped(batches, _AHEAD * count if count > 1 else 1)
-    some = next(groups, [])
-    while some:
-        # Making the next tasks is one of the jobs, so no thread waits for that.
-        jobs = [partial(next, groups, []), *(partial(work, batch) for batch in some)]
-        some, *results = on_threads(lambda job: job(), jobs, count)
-        yield from results
+    waiting = dict(enumerate(next(groups, []), 1))
+
+    def job(number: int) -> Any:
+        # Making the next tasks is one of the jobs, so no thread waits for that. A batch
+        # is let go once it is done, since its tasks may have stored large matrices.
+        return work(waiting.pop(number)) if number else next(groups, [])
+
+    while waiting:
+        results = on_threads(job, list(range(len(waiting) + 1)), count)[::-1]
+        waiting.update(enumerate(results.pop(), 1))
+        while results:
+            yield results.pop()
 
 
 def _by_joblib(

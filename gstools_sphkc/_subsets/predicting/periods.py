@@ -102,7 +102,8 @@ def _in_cap(
     on_data, on_summaries = np.hsplit(found, [count])
     if summarised:
         on_data = on_data - on_summaries @ summarised.on_removed
-    return CapAnswer(means, on_data, on_summaries, on_prior.T)
+    # A view would keep all of the weights in memory.
+    return CapAnswer(means, on_data, on_summaries.copy(), on_prior.T)
 
 
 class _Total:
