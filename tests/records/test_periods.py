@@ -128,7 +128,7 @@ def test_dates_labels_and_grids_give_the_same_sums():
     drift[1, 1] = np.nan
     wanted = plain.time_average(places, TIMES, WEIGHTS, ext_drift=drift)
     assert np.isnan(wanted).sum(axis=1).tolist() == [1, 1]
-    weights = xr.DataArray(WEIGHTS, {"time": dates}).sortby("time")
+    weights = xr.DataArray(WEIGHTS, {"time": dates.astype("M8[ns]")}).sortby("time")
     over_time = xr.DataArray(drift, {"lat": lat, "lon": lon}).expand_dims(time=dates)
     for given in drift, drift[..., None] + 0 * TIMES, over_time.sortby("time"):
         found = dated.time_average(
