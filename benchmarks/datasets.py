@@ -98,6 +98,36 @@ def load_record(folder, name, shift=0):
     return table[~test & ~is_later], table[test]
 
 
+def load_columns(folder, name, shift=0):
+    """Return the training and the test table of data with levels or platforms.
+
+    They have ``lat``, ``lon`` and ``value``, and any of ``time``, ``vertical``,
+    ``ext_drift`` and ``platform``.
+    """
+    file, *columns = {
+        "calcofi": ("calcofi", "temp", "depth", "date"),
+        "radiosondes": ("radiosondes", "temp", "pressure", None),
+        "wmo": ("wmo_normals_tavg", "temp_annual", "elevation", None),
+        "nights": ("daily_extremes", "tmin", "elevation", None),
+        "ships": ("ships_1916", "sst", None, "day"),
+    }[name]
+    table = pd.read_csv(Path(folder) / f"{file}.csv.gz")
+    names = dict(zip(columns, ["value", "vertical", "time"], strict=True))
+    table = table.rename(columns=names)
+    if name == "calcofi":
+        table["time"], parts = pd.to_datetime(table.time), table.cast % 10
+    elif name == "radiosondes":
+        parts = table.station % 10
+    elif name == "ships":
+        table["platform"], parts = table.ship, (table.time // 7 + table.ship) % 8
+    else:
+        table = table.query("valid == 1" if name == "wmo" else "lat > 20 and lon < -50")
+        table = table.assign(ext_drift=table.vertical, part=np.arange(len(table)) % 10)
+        table = table.query("vertical >= -500").dropna(subset="value")
+        parts = table.part
+    return table[parts != shift], table[parts == shift]
+
+
 def load_pair(folder, name, shift=0):
     """Return rows as `load` does: of the primary, the secondary, and the test."""
     file, primary, secondary, *drifts = {
@@ -117,27 +147,27 @@ def load_pair(folder, name, shift=0):
 
 
 def gpboost(
-    train, test, with_nugget=True, likelihood="gaussian", keep=False, days=(), seasons=0
+    train, test, with_nugget=True, likelihood="gaussian", keep=False, days=(), axes=None
 ):
     """Return the mean, variance, seconds to fit and to predict, and any kept model.
 
-    ``days`` are those of the training and of the test rows, for a model with time. So
-    many of the last drifts are ``seasons``, and so coordinates too.
+    ``days`` are those of the training and of the test rows, for a model with time. With
+    ``axes``, so many of the last drifts are coordinates too, and each has its own range.
     """
     import gpboost as gpb
 
     def xyz(rows, time):
         lat, lon = np.radians(rows[:2])
         vectors = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-        return np.column_stack([*time, *vectors, *rows[len(rows) - seasons :]])
+        return np.column_stack([*time, *vectors, *rows[len(rows) - (axes or 0) :]])
 
     def design(rows):
         return np.column_stack([np.ones(rows.shape[1]), *rows[3:]])
 
-    start, in_time = time.perf_counter(), "matern_ard" if seasons else "matern_space_time"
+    start, plain = time.perf_counter(), "matern_space_time" if days else "exponential"
     model = gpb.GPModel(
         gp_coords=xyz(train, days[:1]),
-        cov_function=in_time if days else "exponential",
+        cov_function=plain if axes is None else "matern_ard",
         cov_fct_shape=0.5,
         likelihood=likelihood,
         gp_approx="vecchia",

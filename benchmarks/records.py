@@ -81,7 +81,7 @@ def by_gpboost(train, test):
         angles = 2 * np.pi * days[-1] / 365.25
         own = table[["lat", "lon", "value", "elevation"]].to_numpy(float).T
         rows.append(np.vstack([own, np.sin(angles), np.cos(angles)]))
-    return gpboost(*rows, days=days, seasons=2)
+    return gpboost(*rows, days=days, axes=2)
 
 
 def bench_scores(folder):

@@ -7,6 +7,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.cf_names import time_rank
 from .._data.matching import any_times
@@ -38,6 +39,8 @@ def to_xarray(
     pos: Positions | gs.field.Field,
     values: Values = None,
     mesh_type: MeshType | None = None,
+    *,
+    levels: ArrayLike | None = None,
 ) -> Any:
     """Return a field as a labelled data set, ready for ``to_netcdf`` and ``.plot()``.
 
@@ -52,6 +55,8 @@ def to_xarray(
         ensembles and many fields do. Masked values become NaN.
     mesh_type : {"unstructured", "structured"}, optional
         With places: "structured" if they are the two axes of a grid.
+    levels : array_like, shape (n_levels,), optional
+        With places: the levels at which the values were kriged or simulated.
 
     Returns
     -------
@@ -62,8 +67,10 @@ def to_xarray(
         Otherwise a kriging object's many fields lie along ``layer``, and the first axes
         of `values` are ``member``, or ``layer`` and ``member``. Positions' times are the
         coordinate ``time``, in their own calendar or as numbers with any unit; on a grid,
-        it is the dimension before ``lat``. A coordinate of tuples, as ``stack`` makes,
-        gives way to its levels, so that netCDF can hold the result.
+        it is the first dimension of ``(time, level, lat, lon)``. A vertical coordinate
+        has the name and attributes that it came with, or else the name ``level``. A
+        coordinate of tuples, as ``stack`` makes, gives way to its levels, so that netCDF
+        can hold the result.
 
     Examples
     --------
@@ -74,7 +81,7 @@ def to_xarray(
     (['field', 'krige_var'], ('lat', 'lon'), 3.0)
     """
     xr = optional("xarray", "xarray", "to_xarray")
-    return _dataset(Results.of(pos, values, mesh_type), xr)
+    return _dataset(Results.of(pos, values, mesh_type, levels), xr)
 
 
 def _dataset(results: Results, xr: Any) -> Any:
@@ -84,6 +91,7 @@ def _dataset(results: Results, xr: Any) -> Any:
         raise ValueError(f"{taken.pop()!r} is the name of a coordinate; choose another")
     is_grid = places.mesh_type == "structured"
     dims, coords = _of_grid(results) if is_grid else _of_points(results)
+    coords |= _of_vertical(results, dims)
     for name, leading in results.leading_dims().items():
         array, (_, own, attrs) = results.arrays[name], results.labels[name]
         # The one time of some data is not that of results which have their own.
@@ -91,7 +99,9 @@ def _dataset(results: Results, xr: Any) -> Any:
             key: (along, values, told)
             for key, (along, values, told) in own.items()
             if along
-            or not (key in dims or (places.times and time_rank(key, told, values)))
+            or not (
+                key in (*dims, *coords) or (places.times and time_rank(key, told, values))
+            )
         }
         parts[name] = xr.DataArray(
             array.reshape(*array.shape[:-1], *places.layout),
@@ -111,12 +121,16 @@ def _dataset(results: Results, xr: Any) -> Any:
     dataset.attrs = {"Conventions": _conventions(dataset)}
     if "field" in parts and "krige_var" in parts:
         dataset["field"].attrs["ancillary_variables"] = "krige_var"
+    level = [] if results.level is None else [results.level]
     if is_grid:
         numbers = dataset["lat"].values, dataset["lon"].values, *places.axes[2:]
         unsorted = [d for d, a in zip(dims, numbers, strict=True) if not _is_monotonic(a)]
-        dataset = dataset.sortby(unsorted).transpose(..., *dims[2:], *dims[:2])
-    for name in axes:
-        dataset[name].encoding["_FillValue"] = None
+        dataset = dataset.sortby(unsorted).transpose(..., *dims[2:], *level, *dims[:2])
+    for dim in level:
+        dataset[dim].attrs.setdefault("axis", "Z")
+        dataset = dataset if _is_monotonic(dataset[dim].values) else dataset.sortby(dim)
+    for key in *axes, *level:
+        dataset[key].encoding["_FillValue"] = None
     return dataset
 
 
@@ -164,6 +178,24 @@ def _of_points(results: Results) -> tuple[tuple[Hashable, ...], dict[Hashable, A
         along = tuple(dim for dim, is_own in zip(dims, has, strict=True) if is_own)
         coords[key] = along, values[tuple(np.s_[:] if k else 0 for k in has)], attrs
     return dims, coords
+
+
+def _of_vertical(results: Results, dims: tuple[Hashable, ...]) -> dict[Hashable, Any]:
+    """Return the coordinate of one level or a surface, on the axes where it varies."""
+    places = results.places
+    if not (places.vertical and places.size) or places.vertical.name in (
+        *_AXES,
+        *results.arrays,
+    ):
+        return {}
+    values, own = places.vertical.labels.reshape(places.layout), list[Hashable]()
+    for dim in dims:
+        first = values.take([0], len(own))
+        if np.array_equal(values, np.broadcast_to(first, values.shape), equal_nan=True):
+            values = first.squeeze(len(own))
+        else:
+            own.append(dim)
+    return {places.vertical.name: (tuple(own), values, places.vertical.attrs)}
 
 
 def _time_attributes(times: Times) -> dict[str, str]:

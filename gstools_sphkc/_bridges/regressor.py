@@ -32,7 +32,7 @@ from .._models.terms import parameter_values, with_values
 from .._models.varying import VaryingKernelSphere
 from .._subsets.krige import SubsetKrige
 from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
-from .tables import column_names, kriging_arguments, with_times_as_numbers
+from .tables import as_numbers, column_names, kriging_arguments, special_columns
 
 #: With more data, local models are quicker to fit, and on real data they score better.
 _EXACT_UP_TO = 1000
@@ -47,7 +47,9 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
 
     ``X`` has the columns lat and lon, in degrees, then time if the model is temporal, and
     then any external drifts. A data frame's columns that are named so may stand anywhere.
-    Do not scale lat and lon. Times are numbers or dates.
+    Do not scale lat and lon. Times are numbers or dates. Columns that are named
+    ``vertical`` and ``platform`` are those arguments of `SubsetKrige`, and predictions
+    are then what each row's platform would read.
 
     Parameters
     ----------
@@ -57,7 +59,8 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         sets that parameter in a copy, and adds it to `fixed`.
     method : {"auto", "exact", "subsets"}
         `SparseKrige` after `fit_reml`, or `SubsetKrige`. "auto" is exact up to 1,000
-        data, and for a `VaryingKernelSphere`, unless periods are given in `cycles`.
+        data, and for a `VaryingKernelSphere`, unless periods are given in `cycles`, or
+        there is a column ``vertical`` or ``platform``.
     fixed : dict, optional
         Parameters that are not to be fitted, as for `fit_reml`: ``{"mu": 1}``.
     drift_functions, mean, normalizer, trend, unbiased, exact, bounds, robust
@@ -87,6 +90,8 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
 
     #: A regressor that was pickled before it had this parameter gets the default.
     cycles: Any = "auto"
+    #: The columns named vertical and platform. In an older fit, they were drifts.
+    _special: Mapping[str, int] = {}
 
     def __init__(
         self,
@@ -197,7 +202,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
                 f"method must be 'auto', 'exact' or 'subsets', got {self.method!r}"
             )
         with restored_on_failure(self):
-            (table, values), times = self._checked(
+            (table, values), *others = self._checked(
                 X,
                 getattr(self.model, "temporal", False),
                 reset=True,
@@ -210,7 +215,8 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             own = {"cond_err": cond_err, "measurement_var": measurement_var}
             data = {name: copy.deepcopy(getattr(self, name)) for name in _OF_THE_DATA}
             data |= {name: given for name, given in own.items() if given is not None}
-            data["cond_pos"], data["ext_drift"] = self._split(table, times)
+            data["cond_pos"], columns = self._split(table, *others)
+            data |= columns
             data["cond_val"] = y if is_labelled(y) else values
             self.krige_ = self._fitted(kriging_arguments(data, sample_weight))
         return self
@@ -222,9 +228,15 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         is_large = data["cond_pos"].size > _EXACT_UP_TO
         suits_subsets = is_large and not isinstance(model, VaryingKernelSphere)
         is_auto = isinstance(self.cycles, str) and self.cycles == "auto"
+        needs = [f"{name} needs" for name in ("vertical", "platform") if name in data]
         if not is_auto and read_periods(self.cycles, data["cond_pos"].times):
+            needs.append("cycles need")
+        if needs:
             if self.method == "exact":
-                raise ValueError("cycles need subsets; use method='auto' or 'subsets'")
+                raise ValueError(
+                    f"{needs[0]} subsets, as in SubsetKrige; use method='auto' or "
+                    "'subsets'"
+                )
             suits_subsets = True
         if self.method == "subsets" or (self.method == "auto" and suits_subsets):
             for name in "cycles", "subset_size", "large_scale", "n_jobs":
@@ -250,39 +262,49 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             Under a normalizer or bounds, they are those of `SparseKrige.distribution`.
         """
         check_is_fitted(self)
-        table, times = self._checked(X, self.krige_.temporal, reset=False)
-        pos, drifts = self._split(table, times)
-        found = self.krige_.distribution(pos, ext_drift=drifts)
+        pos, columns = self._split(*self._checked(X, self.krige_.temporal, reset=False))
+        found = self.krige_.distribution(pos, **columns)
         return (found.mean().T, found.std().T) if return_std else found.mean().T
 
     def _checked(
         self, X: Any, temporal: bool, reset: bool, **checks: Any
-    ) -> tuple[Any, Times | None]:
-        """Return what ``validate_data`` does, and any times, which it cannot read."""
-        if not temporal:
+    ) -> tuple[Any, Times | None, Any]:
+        """Return what ``validate_data`` does, and any times and platforms."""
+        if not (
+            temporal or (special_columns(column_names(X)) if reset else self._special)
+        ):
             checked = validate_data(self, X, reset=reset, dtype=np.float64, **checks)
             self._check_names(column_names(X), reset)
-            return checked, None
+            return checked, None, None
         y = checks.get("y", "no_validation")
         validate_data(self, X, y, reset=reset, skip_check_array=True)
         self._check_names(column_names(X), reset)
-        X, times = with_times_as_numbers(X, self._names)
+        X, times, platform = as_numbers(X, self._names, temporal, self._special)
         check = check_X_y if "y" in checks else check_array
-        return check(X, estimator=self, **checks), times
+        return check(X, estimator=self, **checks), times, platform
 
     def _check_names(self, names: list[str], reset: bool) -> None:
         """Keep the names of a fit's columns, or refuse others than those."""
         if reset:
             self._names = names or list(getattr(self, "feature_names_in_", []))
+            self._special = special_columns(self._names)
         elif names and self._names and names != self._names:
             raise ValueError(
                 f"the feature names must be those of the fit, {self._names}, got {names}"
             )
 
-    def _split(self, table: Floats, times: Times | None) -> tuple[Any, Floats]:
+    def _split(
+        self, table: Floats, times: Times | None, platform: Any
+    ) -> tuple[Any, dict[str, Any]]:
+        """Return the positions, and the other columns by the names of their arguments."""
         columns = position_columns(self._names, bool(times))
         places = Places.of(table[:, columns[:2]].T, name="X").at_times(times)
-        return places, np.delete(table, columns, axis=1).T
+        special = self._special
+        others = {
+            k: platform if k == "platform" else table[:, j] for k, j in special.items()
+        }
+        drifts = np.delete(table, [*columns, *special.values()], axis=1).T
+        return places, others | {"ext_drift": drifts}
 
 
 def _settable(model: gs.CovModel) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """scikit-learn's arrays, with a row for each datum, as the kriging classes' arguments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,23 +33,46 @@ def column_names(X: Any) -> list[str]:
     return names if all(isinstance(name, str) for name in names) else []
 
 
-def with_times_as_numbers(X: Any, names: Sequence[str]) -> tuple[Any, Times]:
-    """Return a table of numbers and its times, given any ``names`` of its columns."""
+def special_columns(names: Sequence[str]) -> dict[str, int]:
+    """Return the numbers of any columns that are named vertical and platform."""
+    bare = [name.rpartition("__")[2].lower() for name in names]
+    return {key: bare.index(key) for key in ("vertical", "platform") if key in bare}
+
+
+def as_numbers(
+    X: Any, names: Sequence[str], temporal: bool, special: Mapping[str, int]
+) -> tuple[Floats, Times | None, Any]:
+    """Return numbers, and any times and platforms, given the columns' ``names``."""
     own = column_names(X)
     table = X if own or hasattr(X, "iloc") else np.asarray(X, getattr(X, "dtype", object))
-    if len(table.shape) != 2 or table.shape[1] < 3:
+    if len(table.shape) != 2 or table.shape[1] < 2 + temporal + len(special):
+        wanted = ["lat", "lon", *["time"] * temporal, *special]
         raise ValueError(
-            "the model has a time, so X must have the columns lat, lon and time, got "
+            "the model has a time, so "
+            * temporal
+            + f"X must have the columns {', '.join(wanted[:-1])} and {wanted[-1]}, got "
             f"shape {table.shape}"
         )
     if own and not hasattr(table, "iloc"):
         columns = [table[name] for name in own]
     else:
         columns = [getattr(table, "iloc", table)[:, k] for k in range(table.shape[1])]
-    time = position_columns(names, True)[2]
-    times = Times.of(columns[time], "X")
-    columns[time] = times.numbers
-    return np.column_stack([as_floats(column, "X") for column in columns]), times
+    times = platform = None
+    if temporal:
+        time = position_columns(names, True)[2]
+        if time in special.values():
+            raise ValueError(
+                f"the model has a time, so X needs a column 'time', got {names}"
+            )
+        times = Times.of(columns[time], "X")
+        columns[time] = times.numbers
+    if (k := special.get("platform")) is not None:
+        platform, columns[k] = np.array(columns[k], object), np.zeros(table.shape[0])
+    return (
+        np.column_stack([as_floats(column, "X") for column in columns]),
+        times,
+        platform,
+    )
 
 
 def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any]:
@@ -84,7 +107,8 @@ def kriging_arguments(data: dict[str, Any], sample_weight: Any) -> dict[str, Any
         k: weighed(data[k], k) for k in ("cond_val", "cond_err", "measurement_var")
     }
     data["cond_pos"] = data["cond_pos"].take(np.flatnonzero(kept))
-    data["ext_drift"] = data["ext_drift"][:, kept]
+    for name in {"ext_drift", "vertical", "platform"} & data.keys():
+        data[name] = data[name][..., kept]
     data["bounds"] = [weighed(side, "bounds") for side in Bounds.pair(data["bounds"])]
     errors, weights = data["cond_err"], weights[kept]
     if np.any(weights != 1):

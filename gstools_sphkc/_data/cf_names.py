@@ -1,6 +1,7 @@
-"""Which coordinate or column is the latitude, the longitude or the time, as CF says."""
+"""Which coordinate or column is latitude, longitude, time or vertical, as CF says."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._warnings import warn
@@ -14,6 +15,11 @@ _AXES = (
 )
 #: The usual names of a time, and its number after those of latitude and longitude.
 TIME_NAMES, TIME = {"time", "times", "date", "datetime", "valid_time"}, 2
+#: CF's standard names of vertical coordinates, and whether each counts up or down.
+_VERTICALS = {
+    **dict.fromkeys(["altitude", "height", "geopotential_height", "surface_altitude"], 1),
+    **dict.fromkeys(["depth", "air_pressure", "sea_water_pressure"], -1),
+}
 
 
 def axis_named(name: Any) -> int | None:
@@ -83,6 +89,24 @@ def time_coordinate(array: Any) -> Any:
         if (rank := time_rank(key, c.attrs, c.values))
     }
     return array.coords[max(ranks, key=ranks.__getitem__)] if ranks else None
+
+
+def vertical_direction(attrs: Mapping[str, Any]) -> int:
+    """Return 1 for a coordinate that says it counts upwards, -1 for downwards, else 0."""
+    standard = re.sub("_(above|below|due_to)_.*", "", str(attrs.get("standard_name")))
+    told = {"up": 1, "down": -1}.get(str(attrs.get("positive")).lower())
+    return told or _VERTICALS.get(standard, 0)
+
+
+def vertical_among(coords: Mapping[Hashable, Mapping[str, Any]]) -> Hashable | None:
+    """Return the name of the vertical coordinate, given the attributes of each."""
+    found = [k for k, attrs in coords.items() if attrs.get("axis") == "Z"]
+    found = found or [k for k, attrs in coords.items() if vertical_direction(attrs)]
+    if len(found) > 1:
+        raise ValueError(
+            f"there are several vertical coordinates, {found}; pass the one that is meant"
+        )
+    return found[0] if found else None
 
 
 def is_run(coordinate: Any) -> bool:

@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag
-from .._geometry.points import Points
+from .._geometry.points import PLATFORM, VERTICAL, Points
 from .._locks import cached_property
 from .._types import Flags, Floats, OfPlace
 from .._warnings import warn
 from .diagnosis import plainest_fault, tied_end
 from .drift import DriftBasis, design_matrix, drift_list
 from .fill_codes import fill_codes
+from .levels import OnLevels, with_vertical
 from .normalizers import is_auto, is_identity
 from .observations import Observations
 from .places import Places
+from .platforms import Platforms, coded
 from .power import ShiftedPower
 from .sample import Sample, determined
 from .screening import first_pseudo
@@ -35,7 +37,8 @@ class Targets(NamedTuple):
     places: Places
     points: Points
     design: Floats
-    #: False where an external drift is missing. The design holds zeros there.
+    #: False where an external drift or a vertical position is missing. Any number that
+    #: is harmless stands in for it.
     known: Flags
 
 
@@ -224,12 +227,34 @@ class Dataset:
         is_ours = restricted and isinstance(self.transform.normalizer, ShiftedPower)
         return float(logs.sum() - (count * logs.mean() if is_ours else 0))
 
+    def placed(self, places: Places, vertical: Any = None, levels: Any = None) -> Places:
+        """Give targets times and vertical positions that compare with the data's."""
+        if not isinstance(places, OnLevels):
+            places = places.counted_like(self.rows.places, "the targets", "the data")
+        return with_vertical(places, vertical, levels, self.rows.places.vertical)
+
+    def measured_by(self, places: Places, platform: Any) -> Places:
+        """Give targets the platforms whose readings are wanted there."""
+        if not (ours := self.listed.places.platforms):
+            raise ValueError(
+                "platform was given, but the data have none; give it to SubsetKrige too"
+            )
+        codes, names = coded(platform)
+        found = Platforms.of(places.read_each(codes, "platform"), names, ours)
+        return replace(places, platforms=found)
+
     def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
-        places = places.counted_like(self.rows.places, "the targets", "the data")
-        drift = self.rows.drift_at(places, ext_drift)
+        places = self.placed(places)
+        drift, points = self.rows.drift_at(places, ext_drift), places.points
         known = np.asarray(np.isfinite(drift).all(axis=0))
+        if (own := places.vertical) and (ours := self.rows.places.vertical):
+            known &= ~np.isnan(own.values)
+            filled = np.where(known, own.values, ours.values[0])
+            points = points.with_columns({VERTICAL: filled})
+        if places.platforms and PLATFORM in self.rows.points.columns:
+            points = points.with_columns({PLATFORM: places.platforms.numbers})
         design = design_matrix(
             places.pos, self.drifts, np.where(known, drift, 0.0), self.unbiased
         )
-        return Targets(places, places.points, design, known)
+        return Targets(places, points, design, known)

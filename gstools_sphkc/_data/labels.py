@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Floats, Indices
 from .arrays import values_of, xarray
-from .cf_names import axis_told, time_rank
+from .cf_names import axis_told, time_rank, vertical_among
 from .times import Times
 from .units import unpacked
 
@@ -85,6 +85,14 @@ class Labels(NamedTuple):
             if dims and (rank := time_rank(key, attrs, values))
         }
         return max(ranks, key=ranks.__getitem__, default=None)
+
+    def vertical_coordinate(self, name: Hashable) -> Any:
+        """Return the coordinate of some name, or else CF's vertical one, or None."""
+        told = {key: attrs for key, (_, _, attrs) in self.coords.items()}
+        if (key := name if name in told else vertical_among(told)) is None:
+            return None
+        dims, values, attrs = self.coords[key]
+        return xarray().DataArray(values, dims=dims, name=key, attrs=attrs)
 
     def flat(self) -> Iterator[tuple[Hashable, Any]]:
         """Yield each coordinate's name, and its value at every place."""

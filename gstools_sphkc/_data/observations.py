@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
 from .._geometry.metric import Metric
-from .._geometry.points import Points
+from .._geometry.points import PLATFORM, Points
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices
 from .._warnings import warn
@@ -19,7 +19,10 @@ from .bounds import Bounds
 from .fill_codes import fill_codes
 from .labels import Labels
 from .places import Places
-from .positions import has_no_time, is_valid, require_valid
+from .platforms import Platforms, coded
+from .positions import has_no_time, require_valid
+from .profiles import spread_over_levels
+from .vertical import VerticalCoordinate
 
 
 class NuggetWeights(NamedTuple):
@@ -56,12 +59,13 @@ class Observations:
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Observations":
         """Check the arguments, by name, that have an entry for each datum."""
-        places = _positions(arguments)
+        places = _positions(arguments := spread_over_levels(arguments))
         return _checked(*_values(places, arguments["cond_val"]), arguments).announced()
 
     @classmethod
     def if_any(cls, arguments: Mapping[str, Any]) -> "Observations | None":
         """Do the same for data with no options, dropping missing values in silence."""
+        arguments = spread_over_levels(arguments)
         places, given = _positions(arguments), arguments["cond_val"]
         if np.isnan(places.read(given, "cond_val", role="data").values).all():
             return None
@@ -73,10 +77,13 @@ class Observations:
         """(lat, lon) in degrees as they were given, and any time, as rows."""
         return self.places.pos
 
-    @property
+    @cached_property
     def points(self) -> Points:
-        """The places as unit vectors, with any time."""
-        return self.places.points
+        """The places as unit vectors, with any time, vertical position and platform."""
+        points, platforms = self.places.points, self.places.platforms
+        if platforms and platforms.are_distinguishable:
+            return points.with_columns({PLATFORM: platforms.numbers})
+        return points
 
     @cached_property
     def metric(self) -> Metric:
@@ -143,7 +150,8 @@ class Observations:
 
         New arrays may have a row for each row first given, or for each that was kept.
         """
-        new = {name: value for name, value in arguments.items() if value is not None}
+        given = spread_over_levels(arguments)
+        new = {name: value for name, value in given.items() if value is not None}
         places = None
         if new.keys() & {"cond_pos", "times"}:
             new["cond_pos"] = places = _positions(new, self.record)
@@ -159,6 +167,7 @@ class Observations:
                     "bounds has a limit for each datum, which new positions would not "
                     "have; make a new kriging object"
                 )
+            places = _with_old_columns(places, old.places, is_moved, new)
         places, values, labels = _values(
             places or old.places, new.get("cond_val", old.values)
         )
@@ -232,6 +241,39 @@ def _positions(arguments: Mapping[str, Any], old: Observations | None = None) ->
         return stations.recorded(arguments.get("cond_val"), times, before)
 
 
+def _with_old_columns(
+    places: Places, old: Places, is_moved: bool, new: Mapping[str, Any]
+) -> Places:
+    """Keep the vertical positions and the platforms of data that have not moved."""
+    for name, column in ("vertical", old.vertical), ("platform", old.platforms):
+        if is_moved and column and name not in new:
+            raise ValueError(
+                f"the data had {name}=, so new positions need it too; pass it, or make a "
+                "new kriging object"
+            )
+    if is_moved:
+        return places
+    return replace(places, vertical=old.vertical, platforms=old.platforms)
+
+
+def _with_columns(places: Places, kept: Flags, arguments: Mapping[str, Any]) -> Places:
+    """Give the data any ``vertical`` and ``platform``, for each row or each ``kept``."""
+    rows = np.flatnonzero(kept)
+    if (given := arguments.get("vertical")) is not None:
+        given, vertical = VerticalCoordinate.described(given, arguments.get("like"))
+        values = _spread(lambda at: at.read_each(given, "vertical"), places, rows)
+        places = replace(places, vertical=vertical.holding(values))
+    if own := places.vertical:
+        rule = "vertical must be finite where there is a value, not missing or infinite"
+        hint = "set that value to NaN to leave it out"
+        require(np.isfinite(own.values) | ~kept, own.values, rule, hint)
+    if (given := arguments.get("platform")) is not None:
+        given, names = coded(given)
+        codes = _spread(lambda at: at.read_each(given, "platform"), places, rows)
+        places = replace(places, platforms=Platforms.of(codes, names))
+    return places
+
+
 @contextlib.contextmanager
 def _positions_first(places: Places) -> Iterator[None]:
     """If values do not suit their positions, blame first any that are off the globe."""
@@ -266,8 +308,9 @@ def _checked(
     places: Places, values: Floats, labels: Labels, arguments: Mapping[str, Any]
 ) -> Observations:
     is_given = ~np.isnan(values)
-    kept = np.atleast_2d(is_given).any(axis=0)
+    kept = np.asarray(np.atleast_2d(is_given).any(axis=0))
     rows, drift_labels = np.flatnonzero(kept), []
+    places = _with_columns(places, kept, arguments)
 
     def read_drifts(where: Places) -> Floats:
         found, own = _drifts(arguments["ext_drift"], where, labels, Labels())
@@ -318,7 +361,7 @@ def _checked(
     codes = arguments.get("codes")
     if codes is None and arguments.get("robust"):
         is_free = is_given if whole.sides is None else is_given & (whole.sides == 0)
-        valid = np.flatnonzero(is_valid(places.pos))
+        valid = np.flatnonzero(places.is_valid)
         placed, codes = whole.take(valid), np.zeros_like(is_free)
         coordinates = placed.metric.coordinates(placed.points)
         codes[..., valid] = fill_codes(coordinates, placed.values, is_free[..., valid])
@@ -332,7 +375,7 @@ def _checked(
 def _rows_kept(whole: Observations) -> Indices:
     """One field keeps the rows that have a value, and many all that have a position."""
     is_many = whole.values.ndim > 1
-    return np.flatnonzero(is_valid(whole.pos) if is_many else ~np.isnan(whole.values))
+    return np.flatnonzero(whole.places.is_valid if is_many else ~np.isnan(whole.values))
 
 
 def _spread(read: Callable[[Places], Floats], places: Places, kept: Indices) -> Floats:

@@ -1,18 +1,20 @@
-"""Places at several times, and the weights that sum the field over those times."""
+"""Places at several times and levels, and the weights that sum the field over those."""
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import as_floats, require
-from .._geometry.points import Points
+from .._geometry.points import TIME, VERTICAL, Points
 from .._types import Flags, Floats, Indices, MeshType, Positions
 from .arrays import is_labelled
 from .dataset import Dataset
 from .labels import Labels
+from .levels import OnLevels
 from .places import Places
 from .times import Times
 
@@ -20,17 +22,41 @@ Kind = TypeVar("Kind", bound="OverTime")
 
 
 class OverTime:
-    """Some places, each at the same times, with their external drifts."""
+    """Some places, each at the same times and on any levels, with external drifts.
+
+    The ``targets`` are the places with their vertical positions or levels. They and each
+    row of the ``drift`` may run over the times too, as their last axis.
+    """
 
     def __init__(
-        self, data: Dataset, places: Places, times: Times | None, drift: Floats
+        self,
+        data: Dataset,
+        places: Places,
+        times: Times | None,
+        targets: Places,
+        drift: Floats,
     ) -> None:
         self._data, self.places, self._given = data, places, times
         #: A row for each time, or one empty row.
         self.times = times.numbers[:, None] if times else np.empty((1, 0))
-        #: The weight of each time.
+        self._on_levels = targets if isinstance(targets, OnLevels) else None
+        #: The levels, if the user gave any.
+        self.levels = self._on_levels.levels.values if self._on_levels else np.empty(0)
+        if self._on_levels and not self.levels.size:
+            raise ValueError("levels is empty; at least one is needed")
+        #: The weight of each time, and of each level.
         self.period = np.full(len(self.times), 1 / len(self.times))
-        self._drift = np.broadcast_to(drift, (len(drift), places.size, len(self.times)))
+        self.layer = np.ones(self.levels.size or 1)
+        self._has_vertical = bool(targets.vertical)
+        own = [*drift, *([targets.vertical.values] if targets.vertical else [])]
+        shape = places.size, self.layer.size
+        own = [
+            row.reshape(*shape, row.size // max(shape[0] * shape[1], 1) or 1)
+            for row in own
+        ]
+        rows = np.array(np.broadcast_arrays(*own)) if own else np.empty((0, *shape, 1))
+        # The drifts and then any vertical position, for each place, level and time.
+        self._rows = np.broadcast_to(rows, (len(rows), *shape, len(self.times)))
 
     @classmethod
     def of(
@@ -40,6 +66,8 @@ class OverTime:
         times: Any,
         mesh_type: MeshType,
         ext_drift: ArrayLike | None,
+        vertical: ArrayLike | None,
+        levels: ArrayLike | None,
     ) -> "OverTime":
         """Check a user's places, and the times that are given apart from them."""
         if not (theirs := data.rows.places.times):
@@ -55,21 +83,64 @@ class OverTime:
         if not (each and each.numbers.size):
             raise ValueError("times is empty; at least one is needed")
         each = each.counted_like(theirs, "times", "the data")
-        return cls(data, places, each, _drift(data, places, each, ext_drift))
+        targets = data.placed(places, vertical, levels)
+        return cls(data, places, each, targets, _drift(data, targets, each, ext_drift))
 
     @property
     def known(self) -> Flags:
-        """False at the places where an external drift is ever missing."""
-        return np.isfinite(self._drift.sum(axis=(0, 2)))
+        """False at the places where an external drift or the vertical is ever missing."""
+        return np.isfinite(self._rows.sum(axis=(0, 2, 3)))
+
+    @property
+    def count(self) -> int:
+        """The number of nodes at each place."""
+        return self.layer.size * self.period.size
+
+    def common_columns(self) -> dict[str, Floats] | None:
+        """Return the columns of a place's nodes, or None if they differ among places."""
+        times = np.tile(self.times.ravel(), self.layer.size)
+        columns = {TIME: times} if times.size else {}
+        if self._has_vertical:
+            each = self._rows[-1].reshape(self.places.size, self.count)
+            if not np.all(each == each[:1]):
+                return None
+            columns[VERTICAL] = each[0]
+        return columns
 
     def at_times(self: Kind, rows: Indices, weights: Floats) -> Kind:
         """Return the same at some of the times, with other weights."""
         some = copy.copy(self)
         some.times, some.period = self.times[rows], weights
         if rows.size < len(self.times):
-            is_steady = not self._drift.strides[2]
-            some._drift = self._drift[..., slice(rows.size) if is_steady else rows]
+            is_steady = not self._rows.strides[3]
+            some._rows = self._rows[..., slice(rows.size) if is_steady else rows]
         return some
+
+    def on_levels(self: Kind, rows: Indices, weights: Floats) -> Kind:
+        """Return the same on some of the levels, with other weights."""
+        some = copy.copy(self)
+        some.levels, some.layer = self.levels[rows], weights
+        once = self._rows if self._rows.strides[3] else self._rows[..., :1]
+        shape = *once.shape[:2], rows.size, len(self.times)
+        some._rows = np.broadcast_to(once[:, :, rows], shape)
+        return some
+
+    def first(self: Kind) -> Kind:
+        """Return the same at just the first time, and on the first of any levels."""
+        some = next(self.each_time())
+        return next(some.each_level()) if some.levels.size else some
+
+    def each_level(self: Kind) -> Iterator[Kind]:
+        """Yield the same on one level after another."""
+        return (
+            self.on_levels(k, np.ones(1)) for k in np.arange(self.layer.size)[:, None]
+        )
+
+    def layer_weights(self, layer: Any) -> Floats:
+        """Return the levels' weights for True, or for a user's own."""
+        if not self._on_levels:
+            raise ValueError("layer needs levels=, the levels that it is the sum over")
+        return self._on_levels.weights_of(layer)
 
     def each_time(self: Kind) -> Iterator[Kind]:
         """Yield the same at one time after another."""
@@ -111,20 +182,29 @@ class OverTime:
         def few(size: int, count: int) -> Indices:
             return np.linspace(0, size - 1, min(size, count)).astype(int)
 
-        pos = self.places.pos[:, few(self.places.size, 50)]
-        times = self.times[few(len(self.times), 7), 0]
-        lat, lon = pos.repeat(times.size, axis=1)
-        return Points.at(lat, lon, np.tile(times, pos.shape[1]))
+        owners = few(self.places.size, 50)
+        times = self.at_times(rows := few(len(self.times), 7), np.ones(rows.size))
+        return times.nodes(self.places.pos[:, owners], owners)[1]
+
+    def vertical(self) -> Floats:
+        """Return the vertical positions of all places, if they have any."""
+        return self._rows[
+            len(self._rows) - self._has_vertical :, ..., :: self.period.size
+        ]
 
     def nodes(self, pos: Floats, owners: Indices) -> tuple[Floats, Points, Floats]:
-        """Return positions, points and design, at one time after another for each place.
+        """Return positions, points and design: by place, then by level, then by time.
 
-        Each place has the external drifts of its owner, which is one of `places`.
+        Each place has the drifts and any surface of its owner, which is one of `places`.
         """
-        count = len(self.times)
-        pos = np.vstack([pos.repeat(count, axis=1), np.tile(self.times.T, owners.size)])
-        drift = self._drift[:, owners].reshape(len(self._drift), pos.shape[1])
-        return pos, *self._data.targets(Places(tuple(pos)), drift)[1:3]
+        times = np.tile(self.times.T, owners.size * self.layer.size)
+        pos = np.vstack([pos.repeat(self.count, axis=1), times])
+        rows = self._rows[:, owners].reshape(len(self._rows), pos.shape[1])
+        places = Places(tuple(pos))
+        if vertical := self._data.rows.places.vertical:
+            places = replace(places, vertical=vertical._replace(values=rows[-1]))
+        drift = rows[: len(rows) - self._has_vertical]
+        return pos, *self._data.targets(places, drift)[1:3]
 
 
 def _has_times(array: Any) -> bool:
@@ -134,7 +214,7 @@ def _has_times(array: Any) -> bool:
 
 
 def _drift(data: Dataset, places: Places, times: Times, given: Any) -> Floats:
-    """Return the external drifts with a last axis over the times, or one of length 1."""
+    """Return the external drifts as rows. If they change, the time varies fastest."""
     count, each = len(data.rows.ext_drift), times.numbers.size
     parts = given if isinstance(given, list | tuple) else [given]
     if labelled := [part for part in parts if is_labelled(part)]:
@@ -142,14 +222,19 @@ def _drift(data: Dataset, places: Places, times: Times, given: Any) -> Floats:
     else:
         changes = each > 1 and np.size(given) == count * places.size * each
     if not changes:
-        return data.rows.drift_at(places, given)[..., None]
+        return data.rows.drift_at(places, given)
+    base = places.base if isinstance(places, OnLevels) else places
     if places.mesh_type == "structured":
-        whole = places.at_times(times)
+        whole = base.at_times(times)
+        whole = (
+            OnLevels.over(whole, places.levels) if isinstance(places, OnLevels) else whole
+        )
     elif labelled:
-        record = data.rows.drift_at(places.recorded(None, times), given)
-        return record.reshape(count, each, places.size).swapaxes(1, 2)
+        record = data.rows.drift_at(base.recorded(None, times), given)
+        drift = record.reshape(count, each, base.size).swapaxes(1, 2)
+        return drift.repeat(places.size // max(base.size, 1), axis=1).reshape(count, -1)
     else:
         whole = Places(
             tuple(places.pos.repeat(each, 1)), given_shape=(*places.layout, each)
         )
-    return data.rows.drift_at(whole, given).reshape(count, places.size, each)
+    return data.rows.drift_at(whole, given)

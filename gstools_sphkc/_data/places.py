@@ -8,15 +8,17 @@ from typing import Any, cast
 import numpy as np
 
 from .._checks import as_floats, require
-from .._geometry.points import Points
+from .._geometry.points import VERTICAL, Points
 from .._locks import cached_property
-from .._types import Floats, Indices, MeshType, Offset
+from .._types import Flags, Floats, Indices, MeshType, Offset
 from .alignment import aligned
 from .arrays import is_labelled
 from .labels import Aligned, Labels, Nodes, Role, Spans
 from .layouts import times_of_data
-from .positions import checked_shape, nodes_of, require_valid
+from .platforms import Platforms
+from .positions import checked_shape, is_valid, nodes_of, require_valid
 from .times import Times
+from .vertical import VerticalCoordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,9 @@ class Places:
     is_record: bool = False
     #: As in `Nodes`.
     spans: Spans = ()
+    #: If given, these have an entry for each place.
+    vertical: VerticalCoordinate | None = None
+    platforms: Platforms | None = None
 
     @classmethod
     def of(
@@ -116,7 +121,12 @@ class Places:
 
     def take(self, rows: Indices) -> "Places":
         """Return some of the scattered places, flat."""
-        places = Places(tuple(self.pos[:, rows]), labels=self.labels.take(rows))
+        places = Places(
+            tuple(self.pos[:, rows]),
+            labels=self.labels.take(rows),
+            vertical=self.vertical and self.vertical.at(rows),
+            platforms=self.platforms and self.platforms.at(rows),
+        )
         return places.at_times(self.times and self.times.at(rows))
 
     @property
@@ -148,8 +158,16 @@ class Places:
 
     @cached_property
     def points(self) -> Points:
-        """The places as unit vectors, with any time."""
-        return Points.at(*self.pos)
+        """The places as unit vectors, with any time and vertical position."""
+        vertical = {VERTICAL: self.vertical.values} if self.vertical else {}
+        return Points.at(*self.pos).with_columns(vertical)
+
+    @property
+    def is_valid(self) -> Flags:
+        """Which places are on the globe, and lack none of their coordinates."""
+        return is_valid(self.pos) & np.isfinite(
+            self.vertical.values if self.vertical else 0
+        )
 
     @property
     def nodes(self) -> Nodes:
@@ -187,6 +205,22 @@ class Places:
         return found._replace(
             values=self.over_time(values) if role == "other" else values
         )
+
+    def read_each(self, given: Any, name: str) -> Floats:
+        """Return a value for each place, from one for each or one for all."""
+        array = self.read(given, name).values
+        return (
+            np.full(self.size, array.item())
+            if array.size == 1
+            else self.flat(array, name)
+        )
+
+    def read_vertical(
+        self, given: Any, data: VerticalCoordinate | None = None
+    ) -> VerticalCoordinate:
+        """Return a user's ``vertical``, in the unit and direction of any ``data``."""
+        given, found = VerticalCoordinate.described(given, data)
+        return found.holding(self.read_each(given, "vertical"))
 
     def over_time(self, array: Floats) -> Floats:
         """Repeat an array over stations, or over a grid, along any axis of time.

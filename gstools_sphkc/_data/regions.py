@@ -18,11 +18,23 @@ from .places import Places
 class Lattice(NamedTuple):
     """Where nodes lie on a grid whose meridians are ``step`` degrees apart."""
 
-    #: A row for each parallel: its latitude and any time. A time has its own parallels.
+    #: A row for each parallel: its latitude, and its value in each of the ``columns``.
+    #: So each time and each level has its own parallels.
     lines: Floats
+    columns: tuple[str, ...]
     step: float
     rows: Indices
     cols: Indices
+
+    def at(self, nodes: Indices) -> "Lattice":
+        """Return that of some of the nodes."""
+        return self._replace(rows=self.rows[nodes], cols=self.cols[nodes])
+
+    def without(self, column: str) -> "Lattice":
+        """Return the same for points that lack a column."""
+        k = self.columns.index(column)
+        columns = *self.columns[:k], *self.columns[k + 1 :]
+        return self._replace(lines=np.delete(self.lines, 1 + k, axis=1), columns=columns)
 
 
 class Regions(NamedTuple):
@@ -39,12 +51,17 @@ class Regions(NamedTuple):
     negligible: float = 0.0
     #: If they are sums over several times, those times and their weights, as two rows.
     period: Floats | None = None
+    #: The same for sums over several levels.
+    layer: Floats | None = None
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether they have several nodes at each place."""
+        return self.period is not None or self.layer is not None
 
     def part(self, nodes: Indices, weights: sparse.csr_array) -> "Regions":
         """Return other regions, with weights over some of the nodes."""
-        lattice = self.lattice and self.lattice._replace(
-            rows=self.lattice.rows[nodes], cols=self.lattice.cols[nodes]
-        )
+        lattice = self.lattice and self.lattice.at(nodes)
         return Regions(
             weights, self.pos[:, nodes], self.points[nodes], self.design[nodes], lattice
         )
@@ -58,34 +75,42 @@ def nodes_in_use(weights: sparse.csr_array) -> Indices:
 def regions_of(
     where: OverTime, weights: sparse.csr_array, pos: Floats, owners: Indices
 ) -> Regions:
-    """Return regions with ``weights`` over some places, summed over the period too."""
-    count = len(where.times)
+    """Return regions with ``weights`` over places, and over any layer and period."""
+    count = where.count
     weights = sparse.csr_array(
         (
-            np.outer(weights.data, where.period).ravel(),
+            np.outer(weights.data, np.outer(where.layer, where.period)).ravel(),
             np.add.outer(count * weights.indices.astype(int), range(count)).ravel(),
             count * weights.indptr.astype(int),
         ),
         (weights.shape[0], count * owners.size),
     )
-    period = np.vstack([where.times.T, where.period]) if count > 1 else None
-    return Regions(weights, *where.nodes(pos, owners), period=period)
+    period = np.vstack([where.times.T, where.period]) if where.period.size > 1 else None
+    layer = np.vstack([where.levels, where.layer]) if where.layer.size > 1 else None
+    return Regions(weights, *where.nodes(pos, owners), period=period, layer=layer)
 
 
 class Grid(OverTime):
-    """A user's grid, with its cells and external drifts. Means are over all its times."""
+    """A user's grid, with its cells and external drifts. Means are over all its times
+    and levels.
+    """
 
     def __init__(
-        self, data: Dataset, grid: Positions, ext_drift: ArrayLike | None
+        self,
+        data: Dataset,
+        grid: Positions,
+        ext_drift: ArrayLike | None,
+        vertical: ArrayLike | None,
+        levels: ArrayLike | None,
     ) -> None:
         whole = Places.of(grid, "structured", "grid", bool(data.rows.places.times))
         whole = whole.counted_like(data.rows.places, "grid", "the data")
         if whole.times and not whole.times.numbers.size:
             raise ValueError("grid has no times; it needs at least one")
-        places, drift = whole.at_times(None), data.rows.drift_at(whole, ext_drift)
+        places, whole = whole.at_times(None), data.placed(whole, vertical, levels)
         self.cells = Cells(*places.axes)
-        drift = drift.reshape(len(drift), places.size, *whole.shape[2:] or [1])
-        super().__init__(data, places, whole.times, drift)
+        drift = data.rows.drift_at(whole, ext_drift)
+        super().__init__(data, places, whole.times, whole, drift)
 
     def sizes(self, cells: Indices) -> Floats:
         """Return the widths of some cells, in radians."""
@@ -117,17 +142,19 @@ class Grid(OverTime):
         lattice = None
         if even := even_meridians(lon):
             lon, numbers, step = even
-            count = len(self.times)
-            lines = np.column_stack(
-                [lat.repeat(count), np.tile(self.times, (lat.size, 1))]
-            )
-            own = np.add.outer(count * rows, np.arange(count)).ravel()
-            lattice = Lattice(lines, step, own, numbers[cols].repeat(count))
+            if (columns := self.common_columns()) is not None:
+                count = self.count
+                own = np.add.outer(count * rows, np.arange(count)).ravel()
+                each = (np.tile(column, lat.size) for column in columns.values())
+                lines = np.column_stack([lat.repeat(count), *each])
+                lattice = Lattice(
+                    lines, (*columns,), step, own, numbers[cols].repeat(count)
+                )
         pos = np.array([lat[rows], lon[cols]])
         return regions_of(self, weights[:, nodes], pos, nodes)._replace(lattice=lattice)
 
     def within(self, cells: Indices, panels: int) -> Regions:
-        """Return some cells as regions, with their external drifts constant in each."""
+        """Return some cells as regions, with drifts and any surface constant in each."""
         rows, cols = np.divmod(cells, self.places.shape[1])
         pos, weights = self.cells.nodes(rows, cols, panels)
         count = weights.shape[1]
@@ -137,4 +164,4 @@ class Grid(OverTime):
         widths = np.round((self.cells.east - self.cells.west)[cols], 11)
         shapes = np.unique(rows + 1j * widths, return_inverse=True)[1]
         regions = regions_of(self, matrix, pos.reshape(2, -1), np.repeat(cells, count))
-        return regions._replace(shapes=shapes)
+        return regions._replace(shapes=None if self.common_columns() is None else shapes)

@@ -24,6 +24,10 @@ class Repeats:
                 leader, return_inverse=True, return_counts=True
             )
 
+    def shared_out(self, weights: Floats) -> Floats:
+        """Divide the weights of the places, a row each, among their data."""
+        return (weights / self.counts[:, None])[self.labels]
+
     def average(self, columns: Floats) -> Floats:
         """Return one row for each place, leaving out NaN unless that is all there is."""
         if self.first.size == self.labels.size:

@@ -1,5 +1,6 @@
 """Results on their way out, with the labels that a data set or a globe gives them."""
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -16,6 +17,7 @@ from .alignment import joined
 from .arrays import is_labelled
 from .labels import FIELDS, Aligned, Labels
 from .layouts import located
+from .levels import OnLevels, read_levels
 from .matching import any_times
 from .normalizers import is_identity
 from .places import Places
@@ -59,14 +61,18 @@ class Results(NamedTuple):
     sheet: Flags | None = None
     #: Whether a field stored the arrays, each at a time of its own.
     is_stored: bool = False
+    #: If the targets were on levels, the name of that axis. It is the last of the first.
+    level: Hashable | None = None
 
     @classmethod
-    def of(cls, pos: Any, values: Values, mesh_type: MeshType | None) -> "Results":
+    def of(
+        cls, pos: Any, values: Values, mesh_type: MeshType | None, levels: Any = None
+    ) -> "Results":
         """Read a GSTools field, a labelled array or data set, or positions and values."""
         if isinstance(pos, gs.field.Field) or (values is None and is_labelled(pos)):
-            if values is not None or mesh_type is not None:
+            if not (values is None and mesh_type is None and levels is None):
                 raise ValueError(
-                    "a field has its own values and mesh_type; pass it alone"
+                    "a field has its own values, mesh_type and levels; pass it alone"
                 )
             return _of_labelled(pos) if is_labelled(pos) else _of_field(pos)
         if values is None:
@@ -75,7 +81,10 @@ class Results(NamedTuple):
             )
         places = Places.of(pos, mesh_type or "unstructured", temporal=None)
         named = values if isinstance(values, Mapping) else {"field": values}
-        return _at(places, joined(named, places.nodes))
+        if levels is None:
+            return _at(places, joined(named, places.nodes))
+        places = OnLevels.over(places, read_levels(levels, None))
+        return _at(places, {k: places.read(a, str(k)) for k, a in named.items()})
 
     def in_frames(self) -> "Results":
         """Return the same at places with no time, which becomes an axis before theirs.
@@ -159,7 +168,22 @@ def _at(places: Places, named: Mapping[Any, Aligned]) -> Results:
     for key, (values, own, _) in named.items():
         name = str(key)
         arrays[name], labels[name] = places.layered(as_floats(values, name), name), own
-    return Results(places, arrays, labels)
+    results = Results(places, arrays, labels)
+    return _levels_first(results, places) if isinstance(places, OnLevels) else results
+
+
+def _levels_first(results: Results, places: OnLevels) -> Results:
+    """Make the levels an axis before that of the places, as fields and members are."""
+    leading, levels, arrays, labels = results.leading_dims(), places.levels, {}, {}
+    taken = {"lat", "lon", "time", *leading, *itertools.chain(*leading.values())}
+    dim = "level" if levels.name in taken else levels.name
+    for name, dims in leading.items():
+        arrays[name] = places.levels_first(results.arrays[name])
+        _, coords, attrs = results.labels[name]
+        own = {dim: ((dim,), levels.labels, levels.attrs)}
+        sizes = dict(zip((*dims, dim), arrays[name].shape, strict=False))
+        labels[name] = Labels(sizes, {**coords, **own}, attrs)
+    return Results(places.base, arrays, labels, level=dim)
 
 
 def _of_field(field: gs.field.Field) -> Results:

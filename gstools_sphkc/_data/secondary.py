@@ -8,32 +8,45 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from .._geometry.points import VARIABLE, Points
+from .._geometry.metric import Metric
+from .._geometry.points import VARIABLE, VERTICAL, Points
 from .._types import Floats
 from .._warnings import warn
+from .arrays import is_labelled
 from .dataset import Dataset
 from .diagnosis import gross_error
 from .drift import DriftBasis
+from .labels import Labels
 from .observations import Observations
 from .places import Places
 from .sample import PseudoObservations, Sample
 from .screening import first_pseudo
 from .transform import Transform
+from .vertical import VerticalCoordinate
 
 #: The data of each, or None if it has no value.
 Secondaries = list[Observations | None]
 
 
-def read_secondaries(given: Any, temporal: bool, robust: bool, times: Any) -> Secondaries:
-    """Check a user's ``secondary``. A record with no times of its own has ``times``."""
-    rule = "secondary must be a list of (pos, values) or (pos, values, ext_drift)"
+def read_secondaries(
+    given: Any, temporal: bool, robust: bool, times: Any, like: VerticalCoordinate | None
+) -> Secondaries:
+    """Check a user's ``secondary``. A record with no times of its own has ``times``.
+
+    ``like`` is the primary's vertical coordinate, if it has one.
+    """
+    rule = (
+        "secondary must be a list of (pos, values) or (pos, values, ext_drift), with any "
+        "vertical coordinate as a fourth entry"
+    )
     given = [] if given is None else given
     if not isinstance(given, list | tuple):
         raise ValueError(f"{rule}, got {type(given).__name__}")
     found, options = [], {"temporal": temporal, "robust": robust, "usual_times": times}
+    options["like"] = like
     for k, entry in enumerate(given):
         hint = "; one variable goes in a list too" * isinstance(given, tuple)
-        if not (isinstance(entry, list | tuple) and len(entry) in (2, 3)):
+        if not (isinstance(entry, list | tuple) and len(entry) in (2, 3, 4)):
             raise ValueError(f"{rule}, but its entry {k} is not{hint}")
         try:
             found.append(_read(options, *entry))
@@ -44,13 +57,28 @@ def read_secondaries(given: Any, temporal: bool, robust: bool, times: Any) -> Se
 
 
 def _read(
-    options: dict[str, Any], pos: Any, values: Any, ext_drift: Any = None
+    options: dict[str, Any],
+    pos: Any,
+    values: Any,
+    ext_drift: Any = None,
+    vertical: Any = None,
 ) -> Observations | None:
-    temporal = options["temporal"]
+    temporal, like = options["temporal"], options["like"]
+    if like and vertical is None and is_labelled(values):
+        vertical = Labels.of(values, values.dims).vertical_coordinate(like.name)
+        vertical = None if vertical is None else str(vertical.name)
+    if (like is None) != (vertical is None):
+        raise ValueError(
+            "there must be a vertical coordinate for all variables or for none; give the "
+            "primary vertical=, and each secondary a fourth entry, as in "
+            "(pos, values, None, vertical)"
+        )
     # One variable has no many fields, so more axes than the positions' are a grid's.
     axes = list(pos) if isinstance(pos, list | tuple) else []
     is_grid = np.ndim(values) == len(axes) == 2 + temporal
     is_grid &= all(np.ndim(axis) == 1 for axis in axes)
+    # With levels, the further axis is theirs.
+    is_grid &= np.ndim(vertical) == 0 and not isinstance(vertical, str)
     if is_grid and np.size(values) != np.size(axes[0]):
         grid = Places.of(pos, "structured", temporal=temporal)
         values = grid.flat(grid.read(values, "values", role="data").values, "values")
@@ -62,7 +90,7 @@ def _read(
             grid.times and grid.times.spread(grid.shape)
         )
     arguments = {"cond_pos": pos, "cond_val": values, "ext_drift": ext_drift}
-    rows = Observations.if_any(arguments | options)
+    rows = Observations.if_any(arguments | options | {"vertical": vertical})
     if rows and rows.values.ndim > 1:
         raise ValueError(
             f"values must be one field, got shape {rows.values.shape}; give each "
@@ -111,7 +139,8 @@ def _fault(primary: Dataset, data: Dataset) -> str:
     values, basis = data.latent, data.design @ DriftBasis(data.design).transform
     if np.std(values - basis @ (values @ basis)) <= 1e-12 * np.abs(values).max():
         return "is constant" if np.ptp(values) == 0 else "is all explained by its drifts"
-    metric = primary.rows.metric
+    # A variable on other levels, such as the surface, is not far for that reason.
+    metric = Metric(tuple(a for a in primary.rows.metric.axes if a.column != VERTICAL))
     ours, theirs = (metric.coordinates(each.rows.points) for each in (primary, data))
     radius = np.linalg.norm(ours - ours.mean(axis=0), axis=1).max()
     gaps = KDTree(ours, balanced_tree=False).query(theirs, distance_upper_bound=radius)[0]

@@ -25,6 +25,13 @@ _SPELLINGS = {
 }
 #: A number before a unit scales it, as in "1e-3 m" and "0.001".
 _FACTOR = re.compile(r"\s*(\d+\.?\d*(?:[eE][+-]?\d+)?(?![\d.]|\s*(?:/|\*\*|\^)))?(.*)")
+#: The units of vertical coordinates: lengths in metres, and pressures in pascals.
+_VERTICAL_UNITS = (
+    {"m|met(er|re)": 1, "km|kilomet(er|re)": 1e3, "cm|centimet(er|re)": 1e-2}
+    | {"mm|millimet(er|re)": 1e-3, "ft|foot|feet": 0.3048},
+    {"pa|pascal": 1, "hpa|hectopascal|mb|mbar|millibar": 1e2, "kpa|kilopascal": 1e3}
+    | {"db|dbar|decibar": 1e4, "bar": 1e5},
+)
 
 
 def unpacked(array: Any, unit: str | None = None, power: int = 1) -> Any:
@@ -70,6 +77,25 @@ def _magnitude(quantity: Any, unit: str, power: int) -> Any:
             "; or else pass plain numbers in that unit"
         ) from None
     return numbers / float(factor) ** power if factor else numbers
+
+
+def unit_ratio(ours: Any, theirs: Any) -> float:
+    """Return what turns levels from our unit into theirs; 1 if either is unknown."""
+    if not (ours and theirs) or ours == theirs:
+        return 1.0
+    for kind in _VERTICAL_UNITS:
+        sizes = [
+            size
+            for unit in (ours, theirs)
+            for names, size in kind.items()
+            if re.fullmatch(f"({names})s?", str(unit).strip().lower())
+        ]
+        if len(sizes) == 2:
+            return sizes[0] / sizes[1]
+    raise ValueError(
+        f"a vertical coordinate in {theirs!r} cannot be converted to {ours!r}; give both "
+        "the same units, or pass its .values if the two mean the same"
+    )
 
 
 def in_degrees(axes: Sequence[Any], name: str) -> tuple[Floats, Floats]:

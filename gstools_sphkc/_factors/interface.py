@@ -39,7 +39,7 @@ class Structure(NamedTuple):
     kind: str
     variances: tuple[Parameter, ...]
     factors: dict["Factor", tuple[Parameter, ...]]
-    #: Whether it is an error of the data, and so no part of the field at targets.
+    #: Whether it is an error of platforms, and so no part of the field.
     is_error: bool = False
 
     def times(self, factor: "Factor", *parameters: Parameter) -> "Structure":
@@ -60,6 +60,8 @@ class Sampling(NamedTuple):
     #: Whether to add structures that outlast the record, and the periods of any cycles.
     has_lasting: bool = False
     periods: tuple[float, ...] = ()
+    #: Whether the field is smooth in the vertical.
+    is_smooth: bool = False
 
     def distinct(self, *columns: str) -> int:
         """Count the places that differ, or whose values in some columns do."""

@@ -5,7 +5,7 @@ With k the kernel, whose radius is half the range, and s a place on the sphere,
     ρ(x, y) = ∫ k(x, s) k(y, s) ds / ∫ k(x, s)² ds.
 
 The source is Gribov and Krivoruchko, "New Flexible Compact Covariance Model on a Sphere",
-arXiv:1701.03405. Every structure but the nugget has this factor. Its range is not fitted,
+arXiv:1701.03405. Every structure of the field has this factor. Its range is not fitted,
 since the structures have so many ranges that their variances can stand in for that.
 """
 
@@ -51,6 +51,8 @@ class Place(Factor):
         return [(np.finfo(float).tiny, 2 * np.pi)]
 
     def correlation(self, pairs: Pairs, parameters: Floats) -> Floats:
+        if np.isinf(parameters[0]):
+            return np.ones(pairs.chords.size)
         table = correlation_table(self.kernel, float(parameters[0]))
         # Most pairs lie beyond the range of a short structure.
         near = np.flatnonzero(pairs.chords < 2 * table.cutoff)
@@ -69,5 +71,6 @@ class Place(Factor):
 
 
 def spatial_range(structure: Structure) -> float:
-    """Return a structure's range in radians."""
-    return next(p[0].value for f, p in structure.factors.items() if isinstance(f, Place))
+    """Return a structure's range in radians. An error of platforms has no limit."""
+    own = (p[0].value for f, p in structure.factors.items() if isinstance(f, Place))
+    return next(own, np.inf)

@@ -55,17 +55,21 @@ class Time(LagFactor):
                 for s, lag in zip(extended, ranges, strict=True)
             ]
         if sampling.distinct() < 0.9 * sampling.distinct(TIME):
-            place = next(f for f in structures[0].factors if isinstance(f, Place))
-            length = min(STATION_RANGE, min(map(spatial_range, structures)) / 10)
-            offset = Structure(OFFSET, (sampling.variance(0.1),), {})
             # Beside one that lasts, this one is left to follow a station's slow changes.
             own = factor.guess(span / 2, sampling) if sampling.has_lasting else lasting
-            extended.append(offset.times(place, Parameter(length)).times(factor, own))
+            extended.append(station_offset(structures, sampling).times(factor, own))
         slow = of_long_records(extended) if sampling.has_lasting else []
         return extended + [s._replace(kind=LASTING).times(factor, lasting) for s in slow]
 
     def model_arguments(self, parameters: Floats, geo_scale: float) -> dict[str, Any]:
         return {"temporal": True, "time_scale": parameters[0]}
+
+
+def station_offset(structures: list[Structure], sampling: Sampling) -> Structure:
+    """Return a structure that only the data at one place share."""
+    place = next(f for f in structures[0].factors if isinstance(f, Place))
+    length = min(STATION_RANGE, min(map(spatial_range, structures)) / 10)
+    return Structure(OFFSET, (sampling.variance(0.1),), {place: (Parameter(length),)})
 
 
 def of_long_records(structures: list[Structure]) -> list[Structure]:

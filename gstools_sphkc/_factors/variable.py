@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._geometry.pairs import Pairs
-from .._geometry.points import VARIABLE
+from .._geometry.points import PLATFORM, VARIABLE
 from .._types import Floats
 from .interface import SCALE, SHARED_NUGGET, Factor, Parameter, Sampling, Structure
 
@@ -64,17 +64,23 @@ class Variable(Factor):
         """
         points = sampling.subsets[-1]
         factor = cls(1 + int(points.labels(VARIABLE).max()))
-        others = [name for name in points.columns if name != VARIABLE]
+        others = [name for name in points.columns if name not in (VARIABLE, PLATFORM)]
         is_free = sampling.limits["nugget"][1] == np.inf
-        if is_free and sampling.distinct(*others) < sampling.distinct(*points.columns):
+        if is_free and sampling.distinct(*others) < sampling.distinct(*others, VARIABLE):
             same: dict[Factor, tuple[Parameter, ...]] = {
                 f: (f.coincident(structures, sampling),) for f in structures[0].factors
             }
             shared = Structure(SHARED_NUGGET, (sampling.variance(0.02),), same)
             structures = [*structures, shared]
         guesses = [Parameter(0.0, -6.0, 6.0)] * len(factor.limits)
+        # Platforms are those of the primary variable.
+        none = (Parameter(0.0),) * len(guesses)
         return [
-            s._replace(variances=s.variances * factor.count).times(factor, *guesses)
+            s._replace(variances=s.variances + none[: factor.count - 1]).times(
+                factor, *none
+            )
+            if s.is_error
+            else s._replace(variances=s.variances * factor.count).times(factor, *guesses)
             for s in structures
         ]
 

@@ -59,8 +59,10 @@ class Family(ABC):
     is_scalable: bool
     #: Whether that number is left out of x, for the likelihood to supply.
     is_profiled = False
-    #: Whether some structure is an error of the data, which targets do not have.
+    #: Whether some structure is an error of platforms, and so no part of the field.
     has_errors = False
+    #: Which entries of x belong to those errors.
+    is_of_errors: Flags | bool = False
     #: The largest nugget that the primary variable may get.
     largest_nugget: float
 

@@ -12,7 +12,7 @@ from .._factors.lags import LagFactor
 from .._factors.place import Place
 from .._factors.variable import Variable
 from .._geometry.pairs import CrossPairs, Pairs, Reach
-from .._geometry.points import TARGET, TIME, VARIABLE, Points
+from .._geometry.points import PLATFORM, VARIABLE, Points
 from .._kernels.interpolation import Lagged, cubics, interpolated, summed
 from .._locks import cached_property
 from .._models.covariance import Covariance
@@ -31,7 +31,7 @@ class Nested(Covariance):
     variances: Floats
     #: Each factor's parameters, a row a structure. They are infinite where it is absent.
     factors: dict[Factor, Floats]
-    #: Which structures are errors of the data.
+    #: Which structures are errors of platforms.
     is_error: Flags
     stretch: Floats | None = None
     #: Whether the factor in space is interpolated, which is several times quicker.
@@ -46,8 +46,12 @@ class Nested(Covariance):
         return self.approximate() if is_noisy else self
 
     def only(self, k: int) -> "Nested":
-        """Return one of the structures alone, with just the factors that it has."""
-        factors = {f: p[[k]] for f, p in self.factors.items() if np.isfinite(p[k]).all()}
+        """Return one of the structures alone, with its factors and that in space."""
+        factors = {
+            factor: own[[k]]
+            for factor, own in self.factors.items()
+            if np.isfinite(own[k]).all() or factor is self.place
+        }
         return Nested(self.variances[[k, -1]], factors, self.is_error[[k]], self.stretch)
 
     @cached_property
@@ -68,10 +72,10 @@ class Nested(Covariance):
 
     def radii(self, points: Points) -> Floats:
         longest = self.factors[self.place].max() if self.is_isotropic else 2 * np.pi
-        return np.full(len(points), longest / 2)
+        return np.full(len(points), min(longest / 2, np.pi))
 
     def variance(self, points: Points) -> Floats:
-        if TARGET in points.columns:
+        if self.is_error.any():
             return self._variances_at(points).sum(axis=0)
         return self.variances[:-1].sum(axis=0).take(points.labels(VARIABLE))
 
@@ -80,22 +84,19 @@ class Nested(Covariance):
 
     def _variances_at(self, points: Points) -> Floats:
         variances = self.variances[:-1].take(points.labels(VARIABLE), axis=1)
-        if TARGET in points.columns:
-            variances[np.ix_(self.is_error, points.labels(TARGET) > 0)] = 0.0
+        variances[np.ix_(self.is_error, points.labels(PLATFORM) == 0)] = 0.0
         return variances
 
     def dense_matrix(self, left: Points, right: Points) -> Floats:
         return self.at(CrossPairs(left, right)).reshape(len(left), len(right))
 
     def at(self, pairs: Pairs) -> Floats:
-        if self.is_interpolated and not _has_targets(pairs):
+        if self.is_interpolated:
             return self.summed(self.stretched(pairs))[0]
         return sum(self._exactly(pairs), np.zeros(1))
 
     def each(self, pairs: Pairs) -> Floats:
         """Return each structure's covariance, a column each."""
-        if _has_targets(pairs):
-            return np.column_stack(list(self._exactly(pairs)))
         pairs, count = self.stretched(pairs), len(self.sills[0])
         if self.is_interpolated:
             out = np.zeros((pairs.chords.size, len(self.sills)))
@@ -115,14 +116,14 @@ class Nested(Covariance):
         """Yield each structure's covariance, with nothing interpolated."""
         pairs, sides = self.stretched(pairs), (pairs.left, pairs.right)
         left, right = (np.sqrt(self._variances_at(points)) for points in sides)
-        is_uniform = self.variances.shape[1] == 1 and not _has_targets(pairs)
+        is_uniform = self.variances.shape[1] == 1
         for k, variance in enumerate(self.variances[:-1, 0]):
             term = variance if is_uniform else pairs.each(np.multiply, left[k], right[k])
             yield self._times(term, self.factors, k, pairs)
 
-    def each_in_time(self, pairs: Pairs) -> Iterator[Floats]:
-        """Yield the product of each structure's factors in time."""
-        own = [factor for factor in self.factors if factor.column == TIME]
+    def each_along(self, pairs: Pairs, axis: str) -> Iterator[Floats]:
+        """Yield the product of each structure's factors in one column."""
+        own = [factor for factor in self.factors if factor.column == axis]
         ones = np.ones(len(pairs.left) * len(pairs.right))
         return (self._times(ones, own, k, pairs) for k in range(len(self.is_error)))
 
@@ -134,11 +135,20 @@ class Nested(Covariance):
                 term = term * factor.correlation(pairs, parameters)
         return term
 
+    def without(self, axis: str) -> "Nested":
+        """Return the same without its factors in one column."""
+        if axis not in self._without:
+            others = {f: p for f, p in self.factors.items() if f.column != axis}
+            self._without[axis] = replace(self, factors=others)
+        return self._without[axis]
+
     @cached_property
-    def timeless(self) -> "Nested":
-        """The same without its factors in time."""
-        others = {f: p for f, p in self.factors.items() if f.column != TIME}
-        return replace(self, factors=others)
+    def _without(self) -> dict[str, "Nested"]:
+        return {}
+
+    def scaled(self, sizes: Floats, nugget: float = 1.0) -> "Nested":
+        """Return the same with the variances of each structure multiplied by a number."""
+        return replace(self, variances=self.variances * np.append(sizes, nugget)[:, None])
 
     def moved(self, points: Points) -> Floats:
         """Return the unit vectors between which chords are measured."""
@@ -202,10 +212,6 @@ class Nested(Covariance):
         bits = chords.view(np.int64)
         summed(table, counts, chords, bits, *lagged, sills, kinds, *work, out)
         return out
-
-
-def _has_targets(pairs: Pairs) -> bool:
-    return TARGET in pairs.left.columns or TARGET in pairs.right.columns
 
 
 def tangent_axes(centre: Floats) -> Floats:

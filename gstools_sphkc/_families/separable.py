@@ -3,7 +3,10 @@
 A record has few distinct places and few distinct times, though it has many data. So it is
 far quicker to evaluate the factors on those, and to sum over time before multiplying by
 the factors in space. A "station" here is all that a point has besides its time: its
-place, and any variable or depth.
+place, and any variable, level or platform.
+
+Profiles have the same form. With the vertical as the ``axis``, levels take the part of
+the times, and a "station" is a place at one time.
 """
 
 from collections.abc import Sequence
@@ -34,15 +37,15 @@ class Layout(NamedTuple):
     time_of: Indices
 
     @classmethod
-    def of(cls, points: Points) -> "Layout":
+    def of(cls, points: Points, axis: str = TIME) -> "Layout":
         """Find them. Times come out in order."""
-        stations = points.only(*(set(points.columns) - {TIME}))
+        stations = points.only(*(set(points.columns) - {axis}))
         table = stations.table
         order = np.lexsort(table.T)
         is_new = np.diff(table[order], axis=0, prepend=np.inf).any(axis=1)
         station_of = np.empty(len(points), np.intp)
         station_of[order] = np.cumsum(is_new) - 1
-        times, time_of = np.unique(points.columns[TIME], return_inverse=True)
+        times, time_of = np.unique(points.columns[axis], return_inverse=True)
         return cls(stations[order[is_new]], times, station_of, time_of)
 
 
@@ -50,14 +53,17 @@ class Separable(NamedTuple):
     """Some terms, whose structures are products of a part in space and one in time."""
 
     terms: list[Nested]
+    axis: str = TIME
 
     @classmethod
-    def of(cls, terms: Sequence[gs.CovModel | Nested]) -> "Separable | None":
+    def of(
+        cls, terms: Sequence[gs.CovModel | Nested], axis: str = TIME
+    ) -> "Separable | None":
         """Return None if some term is no such product, as GSTools' own models are not."""
         parts = parts_of(terms)
         if not all(isinstance(part, Nested | StepKernelSphere) for part in parts):
             return None
-        return cls([p if isinstance(p, Nested) else _as_nested(p) for p in parts])
+        return cls([p if isinstance(p, Nested) else _as_nested(p) for p in parts], axis)
 
     @property
     def structures(self) -> list[Nested]:
@@ -72,18 +78,15 @@ class Separable(NamedTuple):
 
     def exact(self) -> "Separable":
         """Return the same with nothing interpolated."""
-        return Separable([replace(t, is_interpolated=False) for t in self.terms])
+        return self._replace(
+            terms=[replace(t, is_interpolated=False) for t in self.terms]
+        )
 
     def scaled(self, sizes: Floats) -> "Separable":
         """Return the same with each structure's variance multiplied by a number."""
         cuts = np.cumsum([len(term.is_error) for term in self.terms])[:-1]
         each = zip(self.terms, np.split(sizes, cuts), strict=True)
-        return Separable(
-            [
-                replace(t, variances=t.variances * np.append(own, 1)[:, None])
-                for t, own in each
-            ]
-        )
+        return self._replace(terms=[term.scaled(own) for term, own in each])
 
     def variance(self, points: Points) -> Floats:
         """Return that at each point, without the nugget."""
@@ -92,19 +95,19 @@ class Separable(NamedTuple):
     def in_space(self, left: Points, right: Points) -> Floats:
         """Return each structure's covariance between stations, along a last axis."""
         pairs = CrossPairs(left, right)
-        each = [term.timeless.each(pairs) for term in self.terms]
+        each = [term.without(self.axis).each(pairs) for term in self.terms]
         return (np.hstack(each) if each[1:] else each[0]).reshape(*pairs.shape, -1)
 
     def in_time(self, left: Floats, right: Floats) -> Floats:
         """Return each structure's correlation between times, along a first axis."""
-        pairs = _pairs_of(left, right)
-        each = [part for term in self.terms for part in term.each_in_time(pairs)]
+        pairs = _pairs_of(left, right, self.axis)
+        each = [part for term in self.terms for part in term.each_along(pairs, self.axis)]
         return np.reshape(each, (len(each), *pairs.shape))
 
     def applied(self, times: Floats, columns: Floats) -> Floats:
         """Multiply columns by each structure's correlation in time, along a last axis."""
-        pairs = _pairs_of(times, times)
-        each = (part for term in self.terms for part in term.each_in_time(pairs))
+        pairs = _pairs_of(times, times, self.axis)
+        each = (part for term in self.terms for part in term.each_along(pairs, self.axis))
         return np.stack([part.reshape(pairs.shape) @ columns for part in each], axis=-1)
 
 
@@ -113,8 +116,8 @@ def parts_of(terms: Sequence[gs.CovModel | Nested]) -> list[gs.CovModel | Nested
     return [p for t in terms for p in ([t] if isinstance(t, Nested) else components(t))]
 
 
-def _pairs_of(left: Floats, right: Floats) -> CrossPairs:
-    return CrossPairs(*(Points(np.empty((t.size, 0)), {TIME: t}) for t in (left, right)))
+def _pairs_of(left: Floats, right: Floats, axis: str) -> CrossPairs:
+    return CrossPairs(*(Points(np.empty((t.size, 0)), {axis: t}) for t in (left, right)))
 
 
 def _as_nested(model: StepKernelSphere) -> Nested:

@@ -61,6 +61,8 @@ class NestedFamily(Family):
         self.is_variance = self.free < self.of_variances.size
         in_time = [own for f, own in self.of_factors.items() if f.column == TIME]
         self.is_in_time = np.isin(self.free, in_time)
+        entries = [self.of_variances[:-1], *self.of_factors.values()]
+        self.is_of_errors = np.isin(self.free, np.hstack(entries)[self._is_error])
         fixed_variances = np.setdiff1d(self.of_variances, self.free)
         self.is_scalable = not self.guesses[fixed_variances].any()
         self.largest_nugget = max(structures[-1].variances[0])

@@ -10,6 +10,7 @@ from .._models.adapter import check_model
 from .._models.time_range import check_time_unit
 from .._types import Drifts, Errors, Limits, Method, Normalizing, Offset, Positions
 from .likelihoods.given_model import log_probability
+from .parameters import refuse_columns
 from .transforms import with_transform
 
 
@@ -31,6 +32,8 @@ def log_likelihood(
     robust: bool = False,
     times: ArrayLike | None = None,
     method: Method = "exact",
+    vertical: None = None,
+    platform: None = None,
 ) -> float:
     """Return the log-likelihood of data under a model.
 
@@ -57,6 +60,8 @@ def log_likelihood(
         expectation propagation.
     method : {"exact", "vecchia"}
         Vecchia's approximation conditions each datum on 30 others.
+    vertical, platform
+        These are refused, since only `SubsetKrige` has a covariance for them.
 
     Returns
     -------
@@ -69,6 +74,7 @@ def log_likelihood(
     -2.394
     """
     check_model(model)
+    refuse_columns(locals())
     if method not in ("exact", "vecchia"):
         raise ValueError(f"method must be 'exact' or 'vecchia', got {method!r}")
     data = Dataset.of(locals(), model.temporal)

@@ -1,7 +1,7 @@
 """Which of a model's parameters are fixed, by the user or for want of data."""
 
 from collections.abc import Mapping
-from typing import cast
+from typing import Any, cast
 
 import gstools as gs
 import numpy as np
@@ -13,6 +13,16 @@ from .._models.terms import assign, components, has_time_ratio, parameter_values
 from .._models.varying import VaryingKernelSphere
 from .._types import Choice
 from .._warnings import warn
+
+
+def refuse_columns(arguments: Mapping[str, Any]) -> None:
+    """Refuse the arguments for which a GSTools model has no covariance."""
+    for name in "vertical", "platform":
+        if arguments.get(name) is not None:
+            raise ValueError(
+                f"{name} cannot go with a single GSTools model, which has no vertical "
+                "range and no error of platforms; use SubsetKrige, which fits those"
+            )
 
 
 def known_names(model: gs.CovModel) -> list[str]:
@@ -28,6 +38,7 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
     fixed = set()
     for name, choice in select.items():
         if name not in known:
+            refuse_columns({name: choice})
             raise ValueError(
                 f"unknown parameter {name!r}; the model has {', '.join(known)}"
             )
@@ -53,10 +64,10 @@ def fix_parameters(model: gs.CovModel, select: Mapping[str, Choice]) -> set[str]
 
 def undetermined(model: gs.CovModel, points: Points) -> set[str]:
     """Return the parameters that data at one time, or at one place, cannot tell."""
-    if not model.temporal:
+    if not points.axes:
         return set()
     stems: tuple[str, ...] = ()
-    if not np.ptp(points.columns[TIME]):
+    if model.temporal and not np.ptp(points.columns[TIME]):
         stems = "time_scale", "anis"
     elif np.ptp(points.xyz, axis=0).max() < SAME_PLACE:
         has_kernel = any(hasattr(part, "steps") for part in components(model))
@@ -67,7 +78,8 @@ def undetermined(model: gs.CovModel, points: Points) -> set[str]:
 def warn_if_undetermined(model: gs.CovModel, fixed: set[str], points: Points) -> None:
     """Name the parameters that a fit leaves as they were."""
     if names := sorted(undetermined(model, points) - fixed):
-        where = "at one place" if np.ptp(points.columns[TIME]) else "at one time"
+        is_one_time = model.temporal and not np.ptp(points.columns[TIME])
+        where = "at one time" if is_one_time else "at one place"
         warn(
             f"all data are {where}, so {', '.join(names)} cannot be fitted, and results "
             "elsewhere rest on what the model was given; fix that by name to silence this"

@@ -35,7 +35,7 @@ from .likelihoods.given_model import settled_by
 from .likelihoods.vecchia import NEAREST, locally
 from .optimiser.problem import Estimate, Problem
 from .optimiser.search import EXACT_LIMIT
-from .parameters import known_names
+from .parameters import known_names, refuse_columns
 from .reml import check_method, fitted, summary
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
@@ -185,6 +185,7 @@ def select_model(
     'StepKernelSphere'
     """
     check_method(method)
+    refuse_columns(para_select)
     if isinstance(models, gs.CovModel | type):
         models = [models]
     named = (

@@ -14,8 +14,11 @@ from .._blas import one_blas_thread
 from .._data.dataset import Dataset
 from .._data.power import ShiftedPower
 from .._data.sample import PseudoObservations, Sample
+from .._geometry.metric import Axis, Metric
 from .._geometry.partition import nearest_others, tiles
+from .._geometry.points import TIME, VERTICAL, Points
 from .._models.adapter import covariance_of
+from .._models.stationary import StepKernelSphere
 from .._models.terms import parameter_values
 from .._system.equations import KrigingSystem
 from .._system.propagation import ROUGHLY, settled
@@ -49,6 +52,9 @@ def with_transform(
     if not data.sample.is_free.any():
         return data
     transform, (sample, places, fields) = data.transform, _end_to_end(data.sample)
+    if sample.metric.lag(VERTICAL, 1.0):
+        model = StepKernelSphere(temporal=True, nugget=model.nugget)
+        fixed = {"mu", "nu"} | fixed & {"nugget"}
     offsets = -transform.offsets(data.rows.pos)[0][places]
     values = sample.values - offsets
     is_sound = sample.pseudo.gross < 0.5 if sample.pseudo else np.ones(values.size, bool)
@@ -69,7 +75,8 @@ def with_transform(
         def work(index: int, sample: Sample = sample) -> Patch | None:
             rows = parts[index]
             with contextlib.suppress(ValueError, ArithmeticError):
-                fitted, part = _fitted(model, fixed, sample.take(rows), fits[index])
+                part = _for_one_model(sample.take(rows))
+                fitted, part = _fitted(model, fixed, part, fits[index])
                 fits[index] = parameter_values(fitted)
                 return _model_patch(fitted, part, values[rows], offsets[rows])
             return None
@@ -100,6 +107,19 @@ def _end_to_end(data: Sample) -> tuple[Sample, Indices, Indices]:
     pseudo = data.pseudo and PseudoObservations(*map(pick, data.pseudo))
     joined = [data.points[places], values, data.design[places], *rest, pseudo]
     return Sample._make([*joined, data.metric]), places, fields
+
+
+def _for_one_model(patch: Sample) -> Sample:
+    """Drop any platforms, and pass off any levels as times, of which a patch has few."""
+    for axis in patch.metric.axes:
+        if axis.column == VERTICAL:
+            points = Points(
+                patch.points.xyz,
+                {TIME: patch.metric.scaled(patch.points).columns[VERTICAL]},
+            )
+            metric = Metric((Axis(TIME, 0.0, axis.length, axis.length),))
+            return patch._replace(points=points, metric=metric)
+    return patch._replace(points=patch.points.only(TIME))
 
 
 def _parts(points: Floats, fields: Indices, is_free: Flags) -> list[Indices]:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from .._types import Floats
 from .partition import place_labels, shuffled
-from .points import Points
+from .points import VERTICAL, Points
 
 #: A column is rounded to this share of its span, so that its unit cannot break a tie.
 _RESOLUTION = 2.0**-24
@@ -28,6 +28,8 @@ class Axis(NamedTuple):
     start: float
     span: float
     length: float = 1.0
+    #: Whether the chord is measured from the other end.
+    is_reversed: bool = False
 
 
 class Metric(NamedTuple):
@@ -40,7 +42,7 @@ class Metric(NamedTuple):
         """Return the one in which each axis is as long as a radius of the sphere."""
         columns = {name: points.columns[name] for name in points.axes if len(points)}
         axes = (Axis(k, float(v.min()), float(np.ptp(v))) for k, v in columns.items())
-        return cls(tuple(axis for axis in axes if axis.span))
+        return cls(tuple(axis for axis in axes if axis.span))._turned(points, 3)
 
     @classmethod
     def of(cls, points: Points, values: Floats) -> "Metric":
@@ -59,10 +61,26 @@ class Metric(NamedTuple):
             field[rows], return_inverse=True, return_counts=True
         )
         ranks = (np.cumsum(counts) - counts / 2)[labels]
+        metric = metric._turned(points[rows], 1, ranks)._turned(points, 3)
         for axis in metric.axes:
             length = _best_length(metric.scaled(points[rows]), axis.column, ranks)
             metric = metric.stretched(axis.column, length)
         return metric
+
+    def _turned(self, points: Points, power: int, weights: Any = 1.0) -> "Metric":
+        """Turn any vertical axis so that a weighted moment along it is not negative.
+
+        Depths and heights then give the same coordinates, and so the same caps. The third
+        moment decides, or if the levels are symmetric, their covariance with the values.
+        """
+        axes = list(self.axes)
+        for k, axis in enumerate(axes):
+            if axis.column == VERTICAL:
+                levels = points.columns[VERTICAL]
+                terms = weights * ((levels - levels.mean()) / axis.span) ** power
+                if abs(terms.sum()) > _RESOLUTION * np.abs(terms).sum():
+                    axes[k] = axis._replace(is_reversed=bool(terms.sum() < 0))
+        return Metric(tuple(axes))
 
     @property
     def lengths(self) -> Floats:
@@ -80,18 +98,20 @@ class Metric(NamedTuple):
 
     def extended(self, points: Points) -> "Metric":
         """Return the same over the spans of more points."""
-        whole = self.spanning(points)
-        spans = {axis.column: axis.span for axis in whole.axes}
-        for column, _, span, length in self.axes:
+        axes = {axis.column: axis for axis in self.spanning(points).axes}
+        for own in self.axes:
             # The ratio is rounded for the same reason as the coordinates are.
-            whole = whole.stretched(column, length * round(spans[column] / span, 6))
-        return whole
+            whole = axes[own.column]
+            length = own.length * round(whole.span / own.span, 6)
+            axes[own.column] = whole._replace(length=length, is_reversed=own.is_reversed)
+        return Metric(tuple(axes.values()))
 
     def scaled(self, points: Points) -> Points:
         """Return the points with just the axes as columns, each turned into a chord."""
         columns = {}
-        for column, start, span, length in self.axes:
+        for column, start, span, length, is_reversed in self.axes:
             steps = np.round((points.columns[column] - start) / span / _RESOLUTION)
+            steps = 1 / _RESOLUTION - steps if is_reversed else steps
             columns[column] = steps * (_RESOLUTION * length)
         return Points(points.xyz, columns)
 
@@ -102,17 +122,17 @@ class Metric(NamedTuple):
     def clipped(self, points: Points) -> Floats:
         """Return `coordinates`, with any point beyond an axis moved to its end."""
         scaled = self.scaled(points)
-        for column, *_, length in self.axes:
-            np.clip(scaled.columns[column], 0, length, out=scaled.columns[column])
+        for axis, column in zip(self.axes, scaled.columns.values(), strict=True):
+            np.clip(column, 0, axis.length, out=column)
         return scaled.table
 
     def points(self, coordinates: Floats) -> Points:
         """Invert `coordinates`."""
         scaled = Points.of_table(coordinates, (axis.column for axis in self.axes))
-        columns = {
-            column: start + self.lag(column, scaled.columns[column])
-            for column, start, *_ in self.axes
-        }
+        columns = {}
+        for column, start, span, _, is_reversed in self.axes:
+            lags = self.lag(column, scaled.columns[column])
+            columns[column] = start + (span - lags if is_reversed else lags)
         return Points(scaled.xyz, columns)
 
     def lag(self, column: str, chord: Any) -> Any:

@@ -1,6 +1,6 @@
 """Grouping and ordering points by where they are.
 
-These functions take plain rows of numbers: unit vectors, or a `Metric`'s coordinates.
+Most functions take plain rows of numbers: unit vectors, or a `Metric`'s coordinates.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from .._types import Floats, Indices
+from .points import TIME, VERTICAL, Points
 
 #: Points closer than this many radians, 6 mm on the Earth, are one place.
 SAME_PLACE = 1e-9
@@ -56,6 +57,18 @@ def place_labels(points: Floats) -> tuple[Indices, Indices]:
     first_of_group = np.unique(group, return_index=True)[1]
     first, labels = np.unique(first_of_group[group], return_inverse=True)
     return first, labels
+
+
+def profile_labels(points: Points) -> Indices:
+    """Number the profiles: points that share a place and any time, and have levels."""
+    if VERTICAL not in points.columns:
+        return np.arange(len(points))
+    return place_labels(points.only(TIME).table)[1]
+
+
+def has_profiles(points: Points) -> bool:
+    """Tell whether any two points belong to one profile."""
+    return bool(profile_labels(points).max(initial=-1) + 1 < len(points))
 
 
 def nearest_others(points: Floats, count: int, rows: Indices | None = None) -> Indices:

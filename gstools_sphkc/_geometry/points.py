@@ -19,8 +19,10 @@ from .sphere import unit_vectors
 TIME = "time"
 #: The column that numbers the variables in cokriging. The primary variable is 0.
 VARIABLE = "variable"
-#: The column that is 1 at targets, where errors of the data do not reach, and 0 at data.
-TARGET = "target"
+#: The column of depths, heights or pressures, in the user's unit.
+VERTICAL = "vertical"
+#: The column that numbers the platforms from 1. It is 0 where there is just the field.
+PLATFORM = "platform"
 #: The column that numbers a subset's summaries of whole records from 1, and is 0 at data.
 SUMMARY = "summary"
 

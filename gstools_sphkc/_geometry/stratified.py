@@ -5,16 +5,18 @@ from scipy import sparse
 
 from .._types import Floats, Indices
 
-_BITS = 15
+#: The most bits of a key for each axis, and for all together.
+_BITS, _KEY_BITS = 15, 62
 
 
 def morton_ranks(coordinates: Floats) -> Indices:
     """Rank points so that any run of them in that order lies close together."""
     offsets = coordinates - coordinates.min(axis=0)
-    cells = (offsets * ((2**_BITS - 1) / (offsets.max() or 1.0))).astype(int)
+    bits = min(_BITS, _KEY_BITS // coordinates.shape[1])
+    cells = (offsets * ((2**bits - 1) / (offsets.max() or 1.0))).astype(int)
     # Each integer with its bits moved apart, to leave room for those of the other axes
     count, spread = coordinates.shape[1], np.zeros(1, np.int64)
-    for place in range(_BITS):
+    for place in range(bits):
         spread = np.append(spread, spread + (1 << count * place))
     ranks, keys = np.empty(len(cells), int), spread[cells] @ (1 << np.arange(count))
     ranks[np.argsort(keys, kind="stable")] = np.arange(keys.size)

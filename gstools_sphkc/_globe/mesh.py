@@ -8,6 +8,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.results import Results, Values
 from .._geometry.sphere import unit_vectors
@@ -21,6 +22,8 @@ def to_globe(
     pos: Positions | gs.field.Field,
     values: Values = None,
     mesh_type: MeshType | None = None,
+    *,
+    levels: ArrayLike | None = None,
 ) -> Any:
     """Return a field as a mesh on the unit sphere, with +x at (0, 0) and +z north.
 
@@ -36,9 +39,11 @@ def to_globe(
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
         ``"field"``; or several such arrays by name. Masked values become NaN. Many
         fields or members, along first axes, become ``"field_0"``, ``"field_1"``, ...,
-        and so do the times of positions (lat, lon, time), in order.
+        and so do levels, and the times of positions (lat, lon, time), in order.
     mesh_type : {"unstructured", "structured"}, optional
         With places: "structured" if they are the two axes of a grid.
+    levels : array_like, shape (n_levels,), optional
+        With places: the levels at which the values were kriged or simulated.
 
     Returns
     -------
@@ -53,7 +58,7 @@ def to_globe(
     (62, 0, 90.0)
     """
     pyvista()
-    results = Results.of(pos, values, mesh_type).in_frames()
+    results = Results.of(pos, values, mesh_type, levels).in_frames()
     mesh, at_points = surface_of(results)
     for name, array in results.arrays.items():
         is_one = math.prod(array.shape[:-1]) == 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import gstools as gs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import file_to_write
 from .._data.places import Places
@@ -33,6 +34,7 @@ def plot_globe(
     values: Values = None,
     mesh_type: MeshType | None = None,
     *,
+    levels: ArrayLike | None = None,
     scalars: str | None = None,
     std: bool | None = None,
     label: str | None = None,
@@ -48,12 +50,12 @@ def plot_globe(
 ) -> Any:
     """Draw a field on a globe, in a window, a notebook, a file or your own plotter.
 
-    Many times, fields or members share one colour scale, and get a slider. In a window,
-    the space bar plays and stops them.
+    Many times, levels, fields or members share one colour scale, and get a slider. In a
+    window, the space bar plays and stops them.
 
     Parameters
     ----------
-    pos, values, mesh_type
+    pos, values, mesh_type, levels
         As for `to_globe`.
     scalars : str, optional
         The stored array to draw. By default ``"field"``, or else the first.
@@ -102,7 +104,7 @@ def plot_globe(
     ['anomaly']
     """
     pyvista()
-    results = Results.of(pos, values, mesh_type).in_frames()
+    results = Results.of(pos, values, mesh_type, levels).in_frames()
     mesh, at_points = surface_of(results)
     if not (
         mesh.n_points and results.arrays and all(a.size for a in results.arrays.values())

@@ -52,10 +52,15 @@ def cubics(kernel: StepKernel, ranges: tuple[float, ...]) -> tuple[Floats, Indic
     chords = ends[:-1, None] + np.diff(ends)[:, None] * nodes
     # Shorter chords count as the least, and one place must have its full variance.
     chords[0, 0] = 0.0
-    exact = [correlation_table(kernel, length)(chords) for length in ranges]
+    exact = [
+        correlation_table(kernel, length)(chords) if length < np.inf else 1 + 0 * chords
+        for length in ranges
+    ]
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
     values = np.ascontiguousarray(np.einsum("pn,sin->ips", to_powers, exact))
-    is_reached = (ends[:-1, None] < chord(ranges)) | (np.array(ranges) >= np.pi)
+    is_reached = (ends[:-1, None] < chord(np.minimum(ranges, np.pi))) | (
+        np.array(ranges) >= np.pi
+    )
     counts = np.max(is_reached * np.arange(1, len(ranges) + 1), axis=1)
     return values, counts.astype(np.uint32)
 

@@ -14,9 +14,8 @@ from .._data.periods import Kind, OverTime
 from .._data.regions import Grid, Regions, nodes_in_use, regions_of
 from .._factors.time import STATION_RANGE
 from .._geometry.partition import tiles
-from .._geometry.points import Points
 from .._system.validation import rows_by_label
-from .._types import Floats
+from .._types import Floats, Indices
 from .._warnings import warn
 from .latent import Latent
 from .transformed_means import transformed_moments
@@ -46,11 +45,30 @@ def over_times(
         raise ValueError(
             f"period={period!r} needs a temporal model and a grid (lat, lon, time)"
         )
-    weights = where.weights_of(period, name)
+    return _summed(means, where.at_times, where.weights_of(period, name))
+
+
+def over_levels(
+    means: Callable[[Kind], tuple[Any, Any]], layer: Any, where: Kind
+) -> tuple[Any, Any]:
+    """Sum over any levels with the weights of a ``layer``; if False, add an axis."""
+    if np.ndim(layer) or flag(layer, "layer"):
+        return _summed(means, where.on_levels, where.layer_weights(layer))
+    if not where.levels.size:
+        return means(where)
+    mean, variance = np.stack(list(map(means, where.each_level())), axis=-1)
+    return mean, variance
+
+
+def _summed(
+    means: Callable[[Kind], tuple[Any, Any]],
+    chosen: Callable[[Indices, Floats], Kind],
+    weights: Floats,
+) -> tuple[Any, Any]:
     rows = np.flatnonzero(weights)
-    # A single time then has the weight 1, and is an area mean like any other.
+    # A single time or level then has the weight 1, and is an area mean like any other.
     scale = np.abs(weights).sum() * np.sign(weights[rows[0]])
-    mean, variance = means(where.at_times(rows, weights[rows] / scale))
+    mean, variance = means(chosen(rows, weights[rows] / scale))
     return scale * mean, scale**2 * variance
 
 
@@ -89,7 +107,7 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
     results = np.full((2, *data.rows.values.shape[:-1], grid.places.size), np.nan)
     if not cells.size:
         return results[0], results[1]
-    at_first = Points.at(*grid.places.pos[:, cells], *grid.times[[0] * cells.size].T)
+    at_first = grid.first().nodes(grid.places.pos[:, cells], cells)[1]
     centres, sizes = at_first.xyz, grid.sizes(cells)
     negligible = _negligible(sizes)
     scale = krige._finest_scale(at_first, negligible)
@@ -114,8 +132,8 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
 
 def _at_a_time(krige: Latent, data: Dataset, where: OverTime, places: int) -> int:
     """Return how many regions of so many places are taken together."""
-    is_period = len(where.times) > 1
-    nodes = (_NODES_IN_PERIOD if is_period else _NODES) // (places * len(where.times))
+    is_period = where.count > 1
+    nodes = (_NODES_IN_PERIOD if is_period else _NODES) // (places * where.count)
     if is_period and krige._is_local:
         return int(np.clip(nodes, 1, 16384))
     return int(np.clip(nodes, 1, min(max(_HELD // len(data.rows.points), 16), 2048)))

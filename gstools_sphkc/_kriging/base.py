@@ -21,7 +21,7 @@ from .._types import (
     MeshType,
     Positions,
 )
-from .averages import over_cells, over_places, over_regions, over_times
+from .averages import over_cells, over_levels, over_places, over_regions, over_times
 from .field import KrigedField, blanked
 
 
@@ -53,6 +53,10 @@ class SphereKrige(KrigedField):
         pos: Positions | None = None,
         mesh_type: MeshType = "unstructured",
         ext_drift: ArrayLike | None = None,
+        *,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        platform: ArrayLike | None = None,
     ) -> Distribution:
         """Return the distribution of a new value at each target, in the data's units.
 
@@ -60,7 +64,7 @@ class SphereKrige(KrigedField):
 
         Parameters
         ----------
-        pos, mesh_type, ext_drift
+        pos, mesh_type, ext_drift, vertical, levels, platform
             As for kriging.
 
         Returns
@@ -78,7 +82,9 @@ class SphereKrige(KrigedField):
         >>> far.median(), far.mean().round(4), far.sf(np.e).round(4)
         (array([1.]), array([1.6487]), array([0.1587]))
         """
-        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        places, targets, design, known = self._targets(
+            pos, mesh_type, ext_drift, vertical, levels, platform
+        )
         with progress_bar("kriging", len(targets), self.progress) as advance:
             moments = self._predict(targets, design, True, advance)
         mean, variance = (blanked(self._data.by_field(a), known) for a in moments)
@@ -91,6 +97,9 @@ class SphereKrige(KrigedField):
         ext_drift: ArrayLike | None = None,
         *,
         period: bool | str | ArrayLike = False,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        layer: bool | ArrayLike = False,
     ) -> tuple[Any, Any]:
         """Return the mean and variance of the field's mean over regions.
 
@@ -111,12 +120,18 @@ class SphereKrige(KrigedField):
         period : bool, "trend" or array_like of shape (n_time,)
             Give one result for all the times, in place of one for each. True gives their
             mean, "trend" the slope as in `time_trend`, and weights the weighted sum.
+        vertical, levels
+            As for kriging. A region where `vertical` is NaN gets NaN.
+        layer : bool or array_like of shape (n_levels,)
+            Give one result for all the `levels`, with a variance that counts their
+            correlation. True gives the mean from the first to the last, by the
+            trapezoidal rule. Weights give the weighted sum, and may be negative.
 
         Returns
         -------
         mean, variance : float or numpy.ndarray, shape (r,)
-            With many fields, both have a first axis of length t. With times and no
-            `period`, they have a last axis over those.
+            With many fields, both have a first axis of length t. With `levels` and no
+            `layer` they have an axis over those, and with times and no `period`, a last.
 
         Examples
         --------
@@ -127,7 +142,7 @@ class SphereKrige(KrigedField):
         2.00 ± 0.69
         """
         data = self._data
-        cells = self._grid(grid, ext_drift)
+        cells = self._grid(grid, ext_drift, vertical, levels)
         masks = None if weights is None else cells.places.read(weights, "weights").values
 
         def means(grid: Grid) -> tuple[Any, Any]:
@@ -136,7 +151,7 @@ class SphereKrige(KrigedField):
             mean, variance = (a[..., 0][()] if is_one else a for a in results)
             return mean, variance
 
-        return over_times(means, cells, period, "period")
+        return over_times(partial(over_levels, means, layer), cells, period, "period")
 
     def cell_average(
         self,
@@ -144,6 +159,9 @@ class SphereKrige(KrigedField):
         ext_drift: ArrayLike | None = None,
         *,
         period: bool | str | ArrayLike = False,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        layer: bool | ArrayLike = False,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over each cell.
 
@@ -155,13 +173,13 @@ class SphereKrige(KrigedField):
             Two axes in degrees, and any times. Cells meet halfway between the nodes.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
             The external drifts' means over the cells.
-        period : bool, "trend" or array_like of shape (n_time,)
+        period, vertical, levels, layer
             As for `average`.
 
         Returns
         -------
         mean, variance : numpy.ndarray, shape (n_lat, n_lon) or (t, n_lat, n_lon)
-            With times and no `period`, they have a last axis over those.
+            Axes over levels and times follow, as for `average`.
 
         Examples
         --------
@@ -171,14 +189,14 @@ class SphereKrige(KrigedField):
         True
         """
         data = self._data
-        cells = self._grid(grid, ext_drift)
+        cells = self._grid(grid, ext_drift, vertical, levels)
         shape = *data.rows.values.shape[:-1], *cells.places.shape
 
         def means(grid: Grid) -> tuple[Floats, Floats]:
             mean, variance = over_cells(self, data, grid)
             return mean.reshape(shape), variance.reshape(shape)
 
-        return over_times(means, cells, period, "period")
+        return over_times(partial(over_levels, means, layer), cells, period, "period")
 
     def time_average(
         self,
@@ -188,6 +206,8 @@ class SphereKrige(KrigedField):
         *,
         mesh_type: MeshType = "unstructured",
         ext_drift: ArrayLike | None = None,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over times, at each place.
 
@@ -208,6 +228,8 @@ class SphereKrige(KrigedField):
         ext_drift : array_like, shape (k, m) or (k, n_lat, n_lon), optional
             The external drifts at the places. If they change, they have a last axis over
             the times. A place where one is NaN gets NaN.
+        vertical, levels
+            As for kriging. With `levels`, results have a last axis over those.
 
         Returns
         -------
@@ -227,7 +249,10 @@ class SphereKrige(KrigedField):
             raise ValueError(
                 f"weights must have one entry for each time, got {weights!r}"
             )
-        return self._over_period(pos, times, weights, mesh_type, ext_drift)
+        where = OverTime.of(
+            self._data, pos, times, mesh_type, ext_drift, vertical, levels
+        )
+        return self._over_period(where, weights)
 
     def time_trend(
         self,
@@ -236,6 +261,8 @@ class SphereKrige(KrigedField):
         *,
         mesh_type: MeshType = "unstructured",
         ext_drift: ArrayLike | None = None,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's least-squares slope, at each place.
 
@@ -244,7 +271,7 @@ class SphereKrige(KrigedField):
 
         Parameters
         ----------
-        pos, times, mesh_type, ext_drift
+        pos, times, mesh_type, ext_drift, vertical, levels
             As for `time_average`. At least two times must differ.
 
         Returns
@@ -259,25 +286,19 @@ class SphereKrige(KrigedField):
         >>> krige.time_trend(([0], [0]), [0, 1, 2])[0].round(6)
         array([2.5])
         """
-        return self._over_period(pos, times, "trend", mesh_type, ext_drift)
+        where = OverTime.of(
+            self._data, pos, times, mesh_type, ext_drift, vertical, levels
+        )
+        return self._over_period(where, "trend")
 
-    def _over_period(
-        self,
-        pos: Positions,
-        times: ArrayLike,
-        period: Any,
-        mesh_type: MeshType,
-        ext_drift: ArrayLike | None,
-    ) -> tuple[Floats, Floats]:
-        data = self._data
-        where = OverTime.of(data, pos, times, mesh_type, ext_drift)
-        self._warn_if_unseen(where.some_points())
-        return over_times(partial(over_places, self, data), where, period, "weights")
+    def _over_period(self, where: OverTime, period: Any) -> tuple[Floats, Floats]:
+        self._warn_if_unseen(where.some_points(), where.vertical())
+        means = partial(over_levels, partial(over_places, self, self._data), False)
+        return over_times(means, where, period, "weights")
 
-    def _grid(self, grid: Positions, ext_drift: ArrayLike | None) -> Grid:
-        cells = Grid(self._data, grid, ext_drift)
-        if self.temporal:
-            self._warn_if_unseen(cells.some_points())
+    def _grid(self, *arguments: Any) -> Grid:
+        cells = Grid(self._data, *arguments)
+        self._warn_if_unseen(cells.some_points(), cells.vertical())
         return cells
 
     def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
@@ -319,6 +340,9 @@ class SphereKrige(KrigedField):
         post_process: bool = True,
         *,
         nugget: bool = True,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        platform: ArrayLike | None = None,
     ) -> Floats:
         """Draw fields conditioned on the data.
 
@@ -328,7 +352,7 @@ class SphereKrige(KrigedField):
 
         Parameters
         ----------
-        pos, mesh_type, ext_drift, post_process
+        pos, mesh_type, ext_drift, post_process, vertical, levels, platform
             As for kriging.
         size : int
             The number of fields.
@@ -354,7 +378,9 @@ class SphereKrige(KrigedField):
         stream = np.random.SeedSequence(
             None if seed is None else whole_number(seed, "seed", 0)
         )
-        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        places, targets, design, known = self._targets(
+            pos, mesh_type, ext_drift, vertical, levels, platform
+        )
         data = self._data
         shape = *data.rows.values.shape[:-1], size, *places.shape
         if not (size and len(targets)):

@@ -69,12 +69,15 @@ class Conditioned(gs.Krige, ABC):
         *,
         measurement_var: ArrayLike | None = None,
         times: ArrayLike | None = None,
+        vertical: ArrayLike | None = None,
+        platform: ArrayLike | None = None,
     ) -> None:
         """Replace the data, as in GSTools. A failure changes nothing.
 
         Arguments that are None keep their values, except that new positions or times
-        drop the external drift. ``fit_normalizer`` and ``fit_variogram`` fit in place.
-        Under ``normalizer="auto"``, the transform is chosen again.
+        drop the external drift, and need any ``vertical`` and ``platform`` anew.
+        ``fit_normalizer`` and ``fit_variogram`` fit in place. Under
+        ``normalizer="auto"``, the transform is chosen again.
         """
         check_model(self.model)
         old: Observations | None = getattr(self, "_rows", None)
@@ -87,6 +90,8 @@ class Conditioned(gs.Krige, ABC):
             "cond_err": cond_err,
             "measurement_var": measurement_var,
             "times": times,
+            "vertical": vertical,
+            "platform": platform,
             "temporal": self.model.temporal,
             "robust": self._robust,
         } | self.__dict__.pop("_first", {})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import gstools as gs
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._data.dataset import Targets
 from .._data.labels import Labels
+from .._data.levels import OnLevels
 from .._data.normalizers import is_identity
 from .._data.places import Places
 from .._data.results import kriged_labels
@@ -85,6 +87,9 @@ class KrigedField(Conditioned, Latent):
         return places.counted_like(data, "the targets", "the data")
 
     def _set_places(self, places: Places, info: bool = False) -> Any:
+        # GSTools would keep stored fields, since it sees only the same positions.
+        if (last := self._last_places) and not _are_on_same_levels(last, places):
+            self.delete_fields()
         self._last_places = places
         return super().set_pos(places.axes, places.mesh_type, info)
 
@@ -112,7 +117,13 @@ class KrigedField(Conditioned, Latent):
         return field
 
     def _targets(
-        self, pos: Positions | None, mesh_type: MeshType, ext_drift: ArrayLike | None
+        self,
+        pos: Positions | None,
+        mesh_type: MeshType,
+        ext_drift: ArrayLike | None,
+        vertical: ArrayLike | None,
+        levels: ArrayLike | None,
+        platform: ArrayLike | None,
     ) -> Targets:
         """Check the targets; by default, the last ones."""
         places = (
@@ -122,8 +133,13 @@ class KrigedField(Conditioned, Latent):
         )
         if places is None:
             raise ValueError("there are no targets yet; pass pos=(lat, lon)")
-        targets = self._data.targets(places, ext_drift)
-        self._warn_if_unseen(targets.points)
+        data = self._data
+        places = replace(data.placed(places, vertical, levels), platforms=None)
+        if platform is not None:
+            places = data.measured_by(places, platform)
+        targets = data.targets(places, ext_drift)
+        vertical = places.vertical.values if places.vertical else np.empty(0)
+        self._warn_if_unseen(targets.points, vertical)
         return targets
 
     @property
@@ -131,7 +147,10 @@ class KrigedField(Conditioned, Latent):
         """The model as it was fitted, if it was; it is not to be changed."""
         return self.model
 
-    def _warn_if_unseen(self, targets: Points) -> None:
+    def _warn_if_unseen(self, targets: Points, vertical: Floats) -> None:
+        """Warn of targets at lags or ``vertical`` positions that no data have."""
+        if own := self._rows.sound.places.vertical:
+            own.warn_if_beyond(vertical)
         if self.temporal and (lags := noted_lags(model := self._fitted_model)):
             lags.warn_if_unseen(model, self._rows.sound.points, targets)
 
@@ -145,6 +164,10 @@ class KrigedField(Conditioned, Latent):
         return_var: bool = True,
         post_process: bool = True,
         store: Store = True,
+        *,
+        vertical: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+        platform: ArrayLike | None = None,
     ) -> Any:
         """Krige at the targets, as ``gs.Krige`` does.
 
@@ -163,6 +186,16 @@ class KrigedField(Conditioned, Latent):
             Return just the estimated drift.
         return_var, post_process, store
             As in GSTools.
+        vertical : float or array_like, shape (m,), optional
+            If the data have a vertical coordinate, that of the targets: one level, or a
+            surface, shaped like one external drift. Where it is NaN, so are the results.
+        levels : array_like, shape (n_levels,), optional
+            In place of `vertical`, several levels for every target. Results gain an axis
+            after those of the places, and before a grid's time. External drifts may run
+            over the places, the levels, or both.
+        platform : label or array_like of shape (m,), optional
+            If the data have platforms, predict what these would read, with their errors.
+            A new or missing label is an unknown platform. By default, predict the field.
 
         Returns
         -------
@@ -170,7 +203,9 @@ class KrigedField(Conditioned, Latent):
             The variance includes the nugget. Only the field is returned if `only_mean`,
             or if not `return_var`. With many fields, there is a first axis of length t.
         """
-        places, targets, design, known = self._targets(pos, mesh_type, ext_drift)
+        places, targets, design, known = self._targets(
+            pos, mesh_type, ext_drift, vertical, levels, platform
+        )
         return_var = return_var and not only_mean
         if only_mean:
             mean = variance = self._drift(targets, design)
@@ -203,6 +238,8 @@ class KrigedField(Conditioned, Latent):
     def field_shape(self) -> tuple[int, ...] | None:
         """The shape of a result, with a first axis over the fields if they are many."""
         shape = super().field_shape
+        if shape and isinstance(places := self._places, OnLevels):
+            shape = places.shape
         return shape and (*self._rows.values.shape[:-1], *shape)
 
     def post_field(
@@ -293,6 +330,13 @@ class KrigedField(Conditioned, Latent):
         if centre is None:
             return super().mesh(mesh, points, direction, name, **kwargs)
         return evaluate_on_sphere(self, mesh, centre, points, name, **kwargs)
+
+
+def _are_on_same_levels(ours: Places, theirs: Places) -> bool:
+    if not (ours.vertical and theirs.vertical):
+        return ours.vertical is theirs.vertical
+    both = ours.vertical.values, theirs.vertical.values
+    return ours.shape == theirs.shape and np.array_equal(*both, equal_nan=True)
 
 
 def blanked(results: Floats, known: Flags) -> Floats:

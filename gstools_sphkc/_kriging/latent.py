@@ -66,8 +66,8 @@ class Latent(ABC):
         """Return the means and variances of area means."""
 
     @abstractmethod
-    def _orders(self, field: int, is_period: bool) -> Orders:
-        """Return those of one field."""
+    def _orders(self, field: int, is_summed: bool) -> Orders:
+        """Return those of one field. Regions may be summed over times or levels."""
 
     @abstractmethod
     def _smooth_moments(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._data.regions import Regions
 from .._data.sample import Sample
 from .._families.separable import Separable
+from .._fitting.parameters import refuse_columns
 from .._fitting.transforms import with_transform
 from .._geometry.partition import tiles
 from .._geometry.points import Points
@@ -100,6 +101,8 @@ class SparseKrige(SphereKrige):
         Drifts, errors and limits may then have the shape (n,), (t, 1) or (t, n).
     progress : bool
         Whether long work shows a bar on a terminal or in a notebook.
+    vertical, platform
+        These are refused, since only `SubsetKrige` has a covariance for them.
 
     Examples
     --------
@@ -133,8 +136,11 @@ class SparseKrige(SphereKrige):
         robust: bool = False,
         times: ArrayLike | None = None,
         progress: bool = True,
+        vertical: None = None,
+        platform: None = None,
     ) -> None:
         check_model(model)
+        refuse_columns({"vertical": vertical, "platform": platform})
         self.progress = progress
         super().__init__(
             model,
@@ -156,6 +162,8 @@ class SparseKrige(SphereKrige):
 
     def _condition(self) -> None:
         self._check_model()
+        places = self._rows.places
+        refuse_columns({"vertical": places.vertical, "platform": places.platforms})
         model, data = copy.deepcopy(self.model), self._data
         covariance = covariance_of(model)
         result = settled(data.sample, covariance)
@@ -257,7 +265,7 @@ class SparseKrige(SphereKrige):
         (batch,) = batches(covariance_of(self._frozen), sample, None, False, self._system)
         return batch
 
-    def _orders(self, field: int, is_period: bool) -> Orders:
+    def _orders(self, field: int, is_summed: bool) -> Orders:
         batch = self._batch_of(field)
         return Orders(
             partial(self._moments_of, [batch], 1), partial(higher_orders, batch.system)

@@ -42,7 +42,7 @@ def transformed_moments(
     for field, row in enumerate(np.flatnonzero(data.usable).tolist()):
         if not np.atleast_2d(is_lacking)[row].all():
             variances[:, field] = _variances(
-                krige._orders(field, regions.period is not None),
+                krige._orders(field, regions.is_summed),
                 field,
                 regions,
                 nodes._of_field(row) if means.ndim > 1 else nodes,
@@ -75,7 +75,7 @@ def _variances(
     signs, higher = np.sign(higher.data), abs(higher)
 
     # A sample of the times would spoil the cancelling of lasting errors in a trend.
-    least = _LEAST_SAMPLED if regions.period is None else _MOST_SAMPLED
+    least = _MOST_SAMPLED if regions.is_summed else _LEAST_SAMPLED
     sizes = np.clip(_SAMPLED * np.sqrt(lengths), least, _MOST_SAMPLED)
     ranks = morton_ranks(Metric.spanning(regions.points).coordinates(regions.points))
     u, v = two_samples(higher, ranks, sizes.astype(int), seed)

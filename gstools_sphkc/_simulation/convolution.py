@@ -7,11 +7,11 @@ from scipy.spatial.transform import Rotation
 from .._compiled import compiled, inlined
 from .._geometry.ovals import MINOR, holds, record
 from .._geometry.pairs import Reach
-from .._geometry.points import TIME, Points
+from .._geometry.points import TIME, VERTICAL, Points
 from .._kernels.stacks import Kernels, Stacks
 from .._threads import in_slices
 from .._types import Floats, Indices
-from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, Keys, X, Y, Z, faces, split
+from .noise import FACE_SIDE, MAX_LEVEL, WEIGHT, Keys, Layer, X, Y, Z, faces, split
 
 #: The least number of cells that a kernel effectively averages, (∫k²)²/∫k⁴ over a cell's
 #: area. Three over this bounds the excess kurtosis.
@@ -21,27 +21,34 @@ _FEWEST_ACROSS, _MOST_ACROSS = 8.0, 512.0
 
 
 def smoothed_noise(
-    where: Points, kernels: Kernels, seed: np.random.SeedSequence, reach: Reach
+    where: Points,
+    kernels: Kernels,
+    seed: np.random.SeedSequence,
+    reach: Reach,
+    is_smooth: bool = False,
 ) -> Floats:
     """Return the integral of each point's kernel against one white noise.
 
-    If there is a ``reach`` in time, the noise has that time range.
+    The noise has any range in time and in the vertical that ``reach`` gives. In the
+    vertical, it may have the smooth shape.
     """
-    points, times = where.xyz, np.full(len(where), np.nan)
-    if TIME in reach:
-        times = where.columns[TIME] / reach[TIME]
+    points, layers = where.xyz, np.full((len(where), 3), np.nan)
+    layers[:, 2] = is_smooth
+    for k, column in enumerate((TIME, VERTICAL)):
+        if column in reach:
+            layers[:, k] = where.columns[column] / reach[column]
     rng = np.random.default_rng(seed)
     key = np.uint64(rng.integers(2**63))
     # Turning the cube at random leaves no place or direction special.
     turn = Rotation.from_quat(rng.normal(size=4)).as_matrix()
     # Neighbours in this order share their cells.
     order = KDTree(points, leafsize=4, balanced_tree=False).indices
-    order = order[np.argsort(times[order], kind="stable")]
+    order = order[np.lexsort(layers[order].T)]
     out = np.empty(len(points))
 
     def work(part: slice) -> None:
         ids = order[part]
-        out[ids] = _smooth(key, turn, points[ids], times[ids], kernels.stacks(ids))
+        out[ids] = _smooth(key, turn, points[ids], layers[ids], kernels.stacks(ids))
 
     in_slices(work, len(points), 2048)
     return out
@@ -95,10 +102,10 @@ def _depth(radii: Floats, areas: Floats, weights: Floats) -> float:
 
 @compiled
 def _smooth(
-    key: np.uint64, turn: Floats, points: Floats, times: Floats, stacks: Stacks
+    key: np.uint64, turn: Floats, points: Floats, layers: Floats, stacks: Stacks
 ) -> Floats:
     # For each level, the cells of the last region that was read, and that region.
-    patches = [faces(key, times[0])] * (MAX_LEVEL + 1)
+    patches = [faces(key, (layers[0, 0], layers[0, 1], layers[0, 2]))] * (MAX_LEVEL + 1)
     regions = np.full((MAX_LEVEL + 1, 8), -1.0)
     out, frame = np.zeros(len(points)), np.empty((3, 3))
     point, has_ovals = frame[2], len(stacks.ovals) > 0
@@ -120,12 +127,15 @@ def _smooth(
                 point[axis - 2] * frame[0, axis - 1]
                 - point[axis - 1] * frame[0, axis - 2]
             )
-        if times[n] > times[max(n - 1, 0)]:
-            patches[0], regions[:] = faces(key, times[n]), -1.0
+        layer = layers[n, 0], layers[n, 1], layers[n, 2]
+        if _differ(layers, n, max(n - 1, 0)):
+            patches[0], regions[:] = faces(key, layer), -1.0
         after = min(n + 1, len(points) - 1)
-        step = np.inf if times[after] > times[n] else _distance(points[n], points[after])
+        step = (
+            np.inf if _differ(layers, after, n) else _distance(points[n], points[after])
+        )
         for share, levels in plans:
-            _read_noise(patches, regions, frame, rims, widths, levels, step, times[n])
+            _read_noise(patches, regions, frame, rims, widths, levels, step, layer)
             first = 0
             for j in range(1, rims.size + 1):
                 if j == rims.size or levels[j] != levels[first]:
@@ -144,6 +154,12 @@ def _smooth(
     return out
 
 
+@inlined
+def _differ(layers: Floats, i: int, j: int) -> bool:
+    """Tell whether two points lie at other times or vertical positions. NaN is none."""
+    return abs(layers[i, 0] - layers[j, 0]) > 0 or abs(layers[i, 1] - layers[j, 1]) > 0
+
+
 @compiled
 def _read_noise(
     patches: list[tuple[Floats, Keys]],
@@ -153,7 +169,7 @@ def _read_noise(
     widths: Floats,
     levels: Indices,
     step: float,
-    time: float,
+    layer: Layer,
 ) -> None:
     """Renew the patches that do not cover a kernel, from the finest level up.
 
@@ -187,7 +203,7 @@ def _read_noise(
             for axis in range(3):
                 held[axis], held[4 + axis] = point[axis], normal[axis]
             held[3], held[7] = needed[level, 0], needed[level, 1]
-            patches[level] = split(cells, keys, level - 1, held, time)
+            patches[level] = split(cells, keys, level - 1, held, layer)
 
 
 @compiled

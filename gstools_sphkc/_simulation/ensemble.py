@@ -6,8 +6,9 @@ import gstools as gs
 import numpy as np
 
 from .._families.nested import Nested
+from .._families.separable import Layout, Separable
 from .._geometry.partition import place_labels
-from .._geometry.points import Points
+from .._geometry.points import VERTICAL, Points
 from .._linalg.factor import cholesky, product
 from .._models.adapter import covariance_of
 from .._models.terms import components
@@ -20,6 +21,8 @@ from .generator import correlated_field, has_kernel, levels_of
 _DENSE_WITH_KERNEL, _DENSE_WITHOUT = 2000, 8000
 #: For nested structures, the factor is quicker up to so many places for each member.
 _DENSE_A_MEMBER = 300
+#: Values at profiles and levels that are held at a time.
+_HELD = 2**24
 
 
 def unconditional_fields(
@@ -35,6 +38,12 @@ def unconditional_fields(
         model = replace(model, is_interpolated=False)
         # The generator takes a pass for each structure, member and level of a column.
         levels = place_labels(levels_of(model, points).table)[0].size
+        if any(factor.column == VERTICAL for factor in model.factors):
+            profiles = Layout.of(points, VERTICAL)
+            levels *= profiles.times.size
+            sides = len(profiles.stations), profiles.times.size
+            if max(sides) < min(len(points) / 4, _DENSE_WITHOUT / 2):
+                return _in_profiles(model, profiles, size, seed)
         passes = size * max(levels - model.variances.shape[1] + 1, 1)
         limit = int(
             np.clip(_DENSE_A_MEMBER * passes, _DENSE_WITH_KERNEL / 4, _DENSE_WITHOUT)
@@ -58,4 +67,28 @@ def unconditional_fields(
     for member, stream in enumerate(seed.spawn(size)):
         fields[:, member] = correlated_field(model, points, stream)
         advance(1)
+    return fields
+
+
+def _in_profiles(
+    model: Nested, layout: Layout, size: int, seed: np.random.SeedSequence
+) -> Floats:
+    """Mix fields at the profiles by the root of each structure's vertical correlation."""
+    profiles, levels, profile_of, level_of = layout
+    fields, step = (
+        np.zeros((level_of.size, size)),
+        _HELD // (len(profiles) * levels.size) + 1,
+    )
+    for k, stream in enumerate(seed.spawn(len(model.is_error))):
+        (matrix,) = Separable([structure := model.only(k)], VERTICAL).in_time(
+            levels, levels
+        )
+        root = cholesky(matrix + 1e-11 * np.eye(levels.size))
+        for start in range(0, size, step):
+            count = min(step, size - start) * levels.size
+            each = unconditional_fields(
+                structure.without(VERTICAL), profiles, count, stream.spawn(1)[0]
+            )
+            mixed = each.reshape(len(profiles), -1, levels.size) @ root.T
+            fields[:, start : start + step] += mixed[profile_of, :, level_of]
     return fields

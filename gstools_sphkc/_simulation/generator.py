@@ -11,9 +11,11 @@ from gstools.field.generator import Generator, RandMeth
 
 from .._checks import require, whole_number
 from .._factors.place import Place
+from .._factors.platform import Platform, end_to_end
 from .._factors.time import Time
+from .._factors.vertical import SmoothVertical, Vertical
 from .._families.nested import Nested
-from .._geometry.points import TARGET, TIME, Points
+from .._geometry.points import PLATFORM, TIME, Points
 from .._kernels.stacks import OneKernel
 from .._models.adapter import covariance_of
 from .._models.stationary import StepKernelSphere
@@ -67,11 +69,12 @@ def correlated_field(
 
 
 def levels_of(model: Nested, points: Points) -> Points:
-    """Move all points to one place, and to one time if the noise itself has that.
+    """Move all points to one place, and make alike whatever the noise itself has.
 
     What still tells them apart, such as their variable, is their level.
     """
-    mixed = {f.column for f in model.factors if type(f) not in (Place, Time)} | {TARGET}
+    in_noise = Place, Time, Vertical, Platform
+    mixed = {f.column for f in model.factors if not isinstance(f, in_noise)}
     same = dict.fromkeys(set(points.columns) - mixed, 0.0)
     return points.with_columns(same).moved_to(np.tile([0.0, 0, 1], (len(points), 1)))
 
@@ -81,20 +84,35 @@ def _nested_field(model: Nested, points: Points, seed: np.random.SeedSequence) -
     field, where = np.zeros(len(points)), points.moved_to(model.moved(points))
     for index in range(count := len(model.is_error)):
         structure = model.only(index)
+        if structure.is_error[0]:
+            field += _platform_errors(structure, points, _stream(seed, index))
+            continue
         levels = levels_of(structure, points)
         _, first, own = np.unique(levels.table, True, True, axis=0)
         matrix = structure.dense_matrix(levels[first], levels[first])
-        # Close levels are singular to rounding, and an error has no variance at targets.
+        # Close levels are singular to rounding, and a variance may be zero.
         matrix += np.diag(1e-11 * matrix.diagonal() + 1e-300)
         kernel = OneKernel(
             model.place.kernel, float(structure.factors[model.place][0, 0])
         )
         is_mixed = TIME in levels.columns and levels.columns[TIME].any()
-        reach = {} if is_mixed else structure.reach
+        reach = (structure.without(TIME) if is_mixed else structure).reach
+        is_smooth = SmoothVertical() in structure.factors
         for level, root in enumerate(np.linalg.cholesky(matrix).T[:, own.ravel()]):
             rows, stream = np.flatnonzero(root), _stream(seed, index + level * count)
-            field[rows] += root[rows] * smoothed_noise(where[rows], kernel, stream, reach)
+            noise = smoothed_noise(where[rows], kernel, stream, reach, is_smooth)
+            field[rows] += root[rows] * noise
     return field
+
+
+def _platform_errors(
+    error: Nested, points: Points, seed: np.random.SeedSequence
+) -> Floats:
+    """Draw one long series at a single place, and give each platform a piece of it."""
+    line = end_to_end(points.labels(PLATFORM).astype(int), points, error.reach)
+    where = Points.at(0 * line, 0 * line, line)
+    noise = smoothed_noise(where, OneKernel(error.place.kernel, 1.0), seed, {TIME: 1.0})
+    return np.sqrt(error.variance(points)) * noise
 
 
 def _stream(seed: np.random.SeedSequence, index: int) -> np.random.SeedSequence:

@@ -10,7 +10,12 @@ has exactly the covariance of the integral, however coarse the level is.
 In time, each number is a sum of step functions, which take a new value at every line of
 three unit grids that are shifted at random. Two times u apart then share a value with
 the probability (1 - u)³, which is the model's correlation. A time of NaN is none.
+
+In the vertical, they take a new value at the lines of three more grids. For the smooth
+shape there is just one, and between two of its lines the value is scaled by a parabola.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +26,9 @@ from .._geometry.points import Points
 from .._types import Floats, Indices
 
 Keys = NDArray[np.uint64]
+#: Where the noise is read: a time and a vertical position, each over its range or NaN,
+#: and 1 for the smooth shape in the vertical or else 0.
+Layer = tuple[float, float, float]
 
 #: The side of a level-0 cell of mean area, in radians. Each level halves it.
 FACE_SIDE = float(np.sqrt(4 * np.pi / 6))
@@ -62,20 +70,44 @@ def _normal(key: np.uint64, which: int) -> float:
 
 
 @inlined
-def _normals(key: np.uint64, time: float) -> tuple[float, float, float]:
-    """Return three independent standard normal numbers, at a time."""
-    if np.isnan(time):
-        return _normal(key, 0), _normal(key, 1), _normal(key, 2)
-    whole, a, b, c = np.floor(time), 0.0, 0.0, 0.0
-    fraction, mask = np.uint64((time - whole) * 2.0**21), np.uint64(2**21 - 1)
+def _step(shifts: np.uint64, position: float) -> Any:
+    """Number the intervals between the lines of three unit grids with some shifts."""
+    whole, mask = np.floor(position), np.uint64(2**21 - 1)
+    fraction, step = np.uint64((position - whole) * 2.0**21), 3 * np.int64(whole)
+    for grid in range(3):
+        step += ((shifts >> np.uint64(21 * grid)) & mask) + fraction > mask
+    return step
+
+
+@compiled
+def _varying_normals(key: np.uint64, layer: Layer) -> tuple[float, float, float]:
+    time, vertical, is_smooth = layer
+    a, b, c = 0.0, 0.0, 0.0
     for function in range(_STEP_FUNCTIONS):
-        shifts, step = mix(key, function + 1), 3 * np.int64(whole)
-        for grid in range(3):
-            step += ((shifts >> np.uint64(21 * grid)) & mask) + fraction > mask
-        own = mix(shifts, step)
-        a, b, c = a + _normal(own, 0), b + _normal(own, 1), c + _normal(own, 2)
+        own, weight = mix(key, function + 1), 1.0
+        if not np.isnan(time):
+            own = mix(own, _step(own, time))
+        if not np.isnan(vertical):
+            shifts = mix(key, _STEP_FUNCTIONS + function + 1)
+            if is_smooth:
+                position = vertical + _uniforms(shifts)[0]
+                own, s = mix(own, np.int64(np.floor(position))), position % 1
+                weight = 30**0.5 * s * (1 - s)
+            else:
+                own = mix(own, _step(shifts, vertical))
+        a += weight * _normal(own, 0)
+        b += weight * _normal(own, 1)
+        c += weight * _normal(own, 2)
     scale = _STEP_FUNCTIONS**-0.5
     return a * scale, b * scale, c * scale
+
+
+@inlined
+def _normals(key: np.uint64, layer: Layer) -> tuple[float, float, float]:
+    """Return three independent standard normal numbers."""
+    if np.isnan(layer[0]) and np.isnan(layer[1]):
+        return _normal(key, 0), _normal(key, 1), _normal(key, 2)
+    return _varying_normals(key, layer)
 
 
 @inlined
@@ -94,19 +126,19 @@ def _locate(face: float, u: float, v: float) -> tuple[float, float, float, float
 
 
 @compiled
-def faces(key: np.uint64, time: float) -> tuple[Floats, Keys]:
+def faces(key: np.uint64, layer: Layer) -> tuple[Floats, Keys]:
     """Return the six cells of level 0. They only serve to be split."""
     cells, keys = np.zeros((8, 6)), np.empty(6, np.uint64)
     for face in range(6):
         keys[face] = mix(key, face + 1)
-        cells[NORMAL, face] = _normals(mix(keys[face], 8), time)[0]
+        cells[NORMAL, face] = _normals(mix(keys[face], 8), layer)[0]
         cells[U, face], cells[V, face], cells[FACE, face] = -1.0, -1.0, face
     return cells, keys
 
 
 @compiled
 def split(
-    cells: Floats, keys: Keys, level: int, region: Floats, time: float
+    cells: Floats, keys: Keys, level: int, region: Floats, layer: Layer
 ) -> tuple[Floats, Keys]:
     """Return, in order, the children of the cells that may touch a region.
 
@@ -137,7 +169,7 @@ def split(
         i = chosen[n]
         key, normal, face = keys[i], cells[NORMAL, i], cells[FACE, i]
         u0, v0 = cells[U, i], cells[V, i]
-        a, b, c = _normals(mix(key, 5), time)
+        a, b, c = _normals(mix(key, 5), layer)
         for quarter in range(4):
             j, right, up = np.uint64(4 * n + quarter), quarter & 1, quarter >> 1
             su, sv = 2 * right - 1, 2 * up - 1

@@ -24,12 +24,14 @@ _TOLERANCE = 1e-5
 def structure_fields(
     structure: Nested,
     points: Points,
-    layout: Layout,
+    layout: Layout | None,
     size: int,
     seed: np.random.SeedSequence,
 ) -> Floats:
     """Return fields of one structure at points with that ``layout``, one a column."""
-    factor = next(each for each in structure.factors if each.column == TIME)
+    factor = next((each for each in structure.factors if each.column == TIME), None)
+    if factor is None or layout is None:
+        return unconditional_fields(structure, points, size, seed)
     times, stations = layout.times, layout.stations
     if isinstance(factor, Cycle):
         root = factor.harmonics(times, structure.factors[factor][0], _TOLERANCE)
@@ -58,7 +60,7 @@ def structure_fields(
     ):
         if (used := np.flatnonzero(counts > start)).size:
             each = unconditional_fields(
-                structure.timeless, stations[used], size * (stop - start), stream
+                structure.without(TIME), stations[used], size * (stop - start), stream
             )
             each = each.reshape(used.size, size, -1)
             for station, drawn in zip(used, each, strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 from .._data.drift import DriftPrior
 from .._data.sample import PseudoObservations, Sample
 from .._factors.cycle import Cycle
+from .._factors.interface import Factor
 from .._families.interface import Family
 from .._families.nested import Nested
 from .._families.structures import NestedFamily
@@ -23,10 +24,14 @@ from .roughness import Roughness
 from .slopes import Borrowed
 
 
+def factors_of(family: Family) -> list[Factor]:
+    """Return those of nested structures. A user's model has none."""
+    return list(family.of_factors) if isinstance(family, NestedFamily) else []
+
+
 def periods_of(family: Family) -> tuple[float, ...]:
     """Return those of a family's cycles."""
-    factors = family.of_factors if isinstance(family, NestedFamily) else {}
-    return tuple(factor.period for factor in factors if isinstance(factor, Cycle))
+    return tuple(each.period for each in factors_of(family) if isinstance(each, Cycle))
 
 
 class Subset(NamedTuple):
@@ -43,6 +48,11 @@ class Subset(NamedTuple):
     def covariance(self) -> Covariance:
         """That of all its terms together."""
         return self.summarised or sum_of(self.terms)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether it includes errors of platforms."""
+        return isinstance(own := self.terms[0], Nested) and bool(own.is_error.any())
 
     def system(self) -> KrigingSystem:
         """Factorise the data's covariance."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -26,7 +26,7 @@ from .._families.structures import NestedFamily
 from .._fitting.parameters import fix_parameters, undetermined, warn_if_undetermined
 from .._fitting.sampled_lags import SampledLags, note_lags
 from .._fitting.transforms import with_transform
-from .._geometry.points import Points
+from .._geometry.points import PLATFORM, VERTICAL, Points
 from .._geometry.sphere import lat_lon
 from .._kriging.base import SphereKrige
 from .._kriging.latent import Orders
@@ -50,12 +50,14 @@ from .._types import (
     PathLike,
     Positions,
 )
+from .._warnings import warn
 from .cover import Subsets
 from .files import storage
 from .files.storage import Saved
-from .fits import Fits
+from .fits import Fits, factors_of
 from .fitting.long_range import fit_long_range, least_long_range
 from .fitting.steps import Settings, fit_subsets, is_plain
+from .predicting.biases import platform_biases
 from .predicting.ensembles import conditional_fields
 from .predicting.higher_orders import higher_orders_in_caps
 from .predicting.means import area_moments
@@ -93,7 +95,7 @@ class SubsetKrige(SphereKrige):
         As for `SparseKrige`.
     fit_normalizer, progress
         As for `SparseKrige`.
-    secondary : list of (pos, values) or (pos, values, ext_drift), optional
+    secondary : list of (pos, values[, ext_drift[, vertical]]), optional
         Other variables, for cokriging with nested structures. Each has places of its own,
         or the axes of a grid, and its own mean and drift coefficients. Missing values are
         dropped. Results, and all options but `robust`, are for the primary alone.
@@ -102,6 +104,16 @@ class SubsetKrige(SphereKrige):
         ``time_scale``. They need nested structures. With dates, "auto" tries the year of
         their calendar and the day, where the record is long and fine enough, and keeps
         what the data support. With numbers it tries none.
+    vertical : array_like or str, optional
+        Each datum's depth, height, pressure or elevation, in any unit and direction. Each
+        nested structure then has a vertical range, and targets need ``vertical`` or
+        ``levels``. For profiles, values of shape (n, levels) take one of the shape
+        (levels,) or (n, levels). With labelled values, it may be the name of their
+        coordinate, or "auto" for the one that CF calls vertical.
+    platform : array_like, shape (n,), optional
+        A label for each datum: its ship, float, instrument or survey. Data with one label
+        share an error, which has a constant part and, given times, a part that wanders.
+        Results are of the field without it. A missing label shares nothing.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one. In a
         long record, a subset also has up to as many summaries of stations' records.
@@ -138,6 +150,8 @@ class SubsetKrige(SphereKrige):
     _pooled: gs.CovModel | None = None
     #: What keeps the summaries of the stations' records from one call to the next.
     _stations: Stations | None = None
+    #: The user's ``secondary`` and ``times``, until they have been read.
+    _unread: tuple[Any, Any] | None = None
 
     def __init__(
         self,
@@ -160,6 +174,8 @@ class SubsetKrige(SphereKrige):
         fit_normalizer: bool = False,
         secondary: Sequence[tuple[Any, ...]] | None = None,
         cycles: Any = "auto",
+        vertical: ArrayLike | None = None,
+        platform: ArrayLike | None = None,
         subset_size: int = 300,
         large_scale: bool = True,
         n_jobs: int | None = None,
@@ -180,11 +196,10 @@ class SubsetKrige(SphereKrige):
         normalizer = self._take_options(
             normalizer, measurement_var, bounds, robust, times
         )
-        self._secondaries = (
-            _fits.secondaries
-            if _fits
-            else read_secondaries(secondary, model.temporal, self._robust, times)
-        )
+        self._first |= {"vertical": vertical, "platform": platform}
+        # Secondaries are read once the primary's vertical coordinate is known.
+        self._unread = None if _fits else (secondary, times)
+        self._secondaries = _fits.secondaries if _fits else []
         if _fits:
             # Saved subsets count their rows after the fill codes that were recognised at
             # the time had been dropped, so the same rows must be dropped now.
@@ -207,6 +222,10 @@ class SubsetKrige(SphereKrige):
 
     def _condition(self) -> None:
         self._check_model()
+        if self._unread:
+            (given, times), self._unread = self._unread, None
+            options = self.temporal, self._robust, times, self._rows.places.vertical
+            self._secondaries = read_secondaries(given, *options)
         if isinstance(self.model, VaryingKernelSphere):
             raise ValueError(
                 "SubsetKrige fits a stationary model in each subset; pass one"
@@ -238,9 +257,16 @@ class SubsetKrige(SphereKrige):
         check_time_unit(template, data.rows.places.times)
         warn_if_undetermined(template, fixed, data.rows.points)
         warn_of_copies(data.sample_as_given, fixed)
-        fixed |= undetermined(template, data.rows.points)
-        cycles = Cycles.of(self._cycles, data.rows.places.times)
+        places, unknown = data.rows.places, undetermined(template, data.rows.points)
+        fixed |= unknown
+        if places.vertical or places.platforms:
+            # Even at one place, there are nested structures to fit.
+            fixed -= unknown & {"len_scale"}
+        cycles = Cycles.of(self._cycles, places.times)
         if not (self._large_scale and is_plain(template, fixed)):
+            if places.vertical or places.platforms:
+                name = "vertical" if places.vertical else "platform"
+                raise ValueError(f"{name} needs {_NESTED}; use a plain StepKernelSphere")
             if self._secondaries:
                 remedy = "krige the secondary first, and pass it as ext_drift"
                 raise ValueError(f"secondary needs {_NESTED}; or {remedy}")
@@ -249,6 +275,11 @@ class SubsetKrige(SphereKrige):
                 raise ValueError(f"cycles need {_NESTED}; or {remedy}")
         used = usable_secondaries(data, self._secondaries)
         sample = self._stacked(data, used, with_pseudo=True)
+        if places.vertical and not sample.metric.lag(VERTICAL, 1.0):
+            warn(
+                "all data are on one level, so no vertical range can be fitted, and "
+                "results are the same on all levels; leave out vertical to silence this"
+            )
         settings = self._fit_settings._replace(cycles=cycles)
         fits = fit_subsets(template, fixed, data.sample, sample, settings)
         DriftBasis(data.design).warn_if_dependent()
@@ -295,6 +326,11 @@ class SubsetKrige(SphereKrige):
         """Return one model of the whole field for each subset, fitting it just once."""
         if _has_one_term(fits := self._current_fits):
             return fits
+        if {VERTICAL, PLATFORM} & {factor.column for factor in factors_of(fits.family)}:
+            raise ValueError(
+                "a single model has no vertical range and no error of platforms, so none "
+                "suits these subsets; use pooled_model and subset_variances"
+            )
         if self._single is None:
             data = self._data
             even = Subsets.of(data.sample, self._subset_size).even
@@ -322,7 +358,8 @@ class SubsetKrige(SphereKrige):
         Nested structures are a ``gs.SumModel``, from the longest range to the shortest,
         in the unit of the model's ``geo_scale``. A term of almost no range is the
         stations' offset, if they have data at many times. In a long record, terms that
-        last may follow, in the same order. Cycles are left out. Any other model has the
+        last may follow, in the same order. It is the covariance on one level, and cycles
+        and the errors of platforms are left out. Any other model has the
         subsets' median parameters, and is followed in a sum by any long-range term. It
         describes the field after any trend and normalizer, and `SparseKrige` takes it as
         it is; so does GSTools, unless it is temporal.
@@ -378,6 +415,41 @@ class SubsetKrige(SphereKrige):
         return found
 
     @property
+    def platform_bias(self) -> dict[Hashable, tuple[Any, Any]]:
+        """For each platform's label, the estimate and the variance of its mean error.
+
+        That is the error averaged over the platform's data, in the normalised field's
+        unit; subtract it to correct them. It is estimated from all subsets together,
+        whenever it is asked for. With many fields, both have the shape (t,). If all data
+        have one platform, or no two have the same, the error cannot be told from the
+        field: it is then 0, with the variance of the data themselves.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-20, 20, (2, 240))
+        >>> field = gs.SRF(sk.StepKernelSphere(), generator=sk.SphereGenerator, seed=1)
+        >>> ships = np.tile(["a", "b", "c"], 80)
+        >>> values = field(pos) + (ships == "a")
+        >>> bias = sk.SubsetKrige(field.model, pos, values, platform=ships).platform_bias
+        >>> print(round(bias["a"][0] - bias["b"][0], 1))
+        1.0
+        """
+        data, merger = self._data, self._merger
+        if not (platforms := data.rows.places.platforms):
+            return {}
+        found = np.zeros((2, len(platforms.names), merger.count))
+        if merger.fits.family.has_errors:
+            for field in range(merger.count):
+                found[..., field] = platform_biases(merger.one(field)[1], found.shape[1])
+        else:
+            found[1] = np.nanvar(data.sample.columns, axis=0)
+        means, variances = (data.by_field(a).T for a in found)
+        return {
+            platforms.names[k - 1]: (means[k - 1], variances[k - 1])
+            for k in np.unique(platforms.numbers[platforms.numbers <= len(means)])
+        }
+
+    @property
     def large_scale_model(self) -> StepKernelSphere | None:
         """A copy of the long-range term that the subsets share, or None.
 
@@ -420,12 +492,13 @@ class SubsetKrige(SphereKrige):
         """(lat, lon) in degrees of the centres of the k caps, of shape (2, k).
 
         With a temporal model, a third row holds their times; dates are days since 1970.
+        With `vertical`, a last row holds that.
         """
         cover = self._fits.cover
         # A column that is the same for all data is no axis of the metric.
         centres = self._rows.points[:1].moved_to(cover.places)
         centres = centres.with_columns(cover.metric.points(cover.centres).columns)
-        return np.array([*lat_lon(centres.xyz), *centres.columns.values()])
+        return np.array([*lat_lon(centres.xyz), *map(centres.columns.get, centres.axes)])
 
     @property
     def subset_parameters(self) -> dict[str, Floats]:
@@ -469,12 +542,11 @@ class SubsetKrige(SphereKrige):
         return conditional_fields(one, targets, design, size, seed, nugget)
 
     def _block_moments(self, regions: Regions) -> tuple[Floats, Floats]:
-        moments = area_moments if regions.period is None else period_moments
-        return moments(self._merger, regions)
+        return area_moments(self._merger, regions)
 
-    def _orders(self, field: int, is_period: bool) -> Orders:
+    def _orders(self, field: int, is_summed: bool) -> Orders:
         one = self._merger.one(field)[1]
-        if is_period:
+        if is_summed:
             return Orders(partial(period_moments, one), None)
         return Orders(partial(area_moments, one), partial(higher_orders_in_caps, one))
 

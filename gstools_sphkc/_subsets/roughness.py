@@ -13,15 +13,17 @@ nearest in place and phase, in any year.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial import KDTree
 
 from .._factors.cycle import Cycle
 from .._fitting.optimiser.objective import EVIDENCE
 from .._geometry.metric import Metric
-from .._geometry.partition import SAME_PLACE, place_labels, snapped
-from .._geometry.points import TIME, Points
+from .._geometry.partition import SAME_PLACE, place_labels, profile_labels, snapped
+from .._geometry.points import TIME, VERTICAL, Points
 from .._locks import cached_property
 from .._system.batches import Batch
+from .._system.equations import LOST
 from .._threads import in_slices
 from .._types import Floats, Indices
 
@@ -46,16 +48,47 @@ def squared_errors(parts: list[Batch], size: int, start: int) -> Floats:
     totals = np.zeros((2, size))
     for batch in parts:
         system, first = batch.system, batch.system.repeats.first
-        precision = batch.precisions(int(np.sum(batch.rows[first] < start)))
+        begin, profiles = (
+            int(np.sum(batch.rows[first] < start)),
+            profile_labels(system.points),
+        )
+        if profiles.max() + 1 < profiles.size:
+            precision, weights = _without_profiles(batch, profiles, begin)
+        else:
+            precision, weights = batch.precisions(begin), batch.solution[1]
         # The part of an error that comes from a known error variance, or that a bound
         # hides, says nothing of the field. It counts as being of the expected size.
         known = system.noise - system.errors * (batch.data.errors is None)
         known = known + _UNSEEN * system.covariance.variance(batch.data.points)
         seen = np.clip(1 - known[first, None] * precision, 0, 1)
-        squares = 1 - seen + seen * batch.solution[1] ** 2 / precision
+        squares = 1 - seen + seen * weights**2 / precision
         terms = np.fmax(np.minimum(squares, _LARGEST), 0), np.isfinite(squares)
         totals[:, batch.rows[first]] += np.sum(terms, axis=2)
     return totals
+
+
+def _without_profiles(
+    batch: Batch, profiles: Indices, start: int
+) -> tuple[Floats, Floats]:
+    """Return each datum's precision given the other profiles, and that times its error.
+
+    With P the data's precision, a profile g has the errors P_gg⁻¹(Py)_g.
+    """
+    system, pulls = batch.system, batch.solution[1]
+    rows = np.flatnonzero(np.isin(profiles, profiles[start:]))
+    units = np.zeros((profiles.size, rows.size))
+    units[rows, np.arange(rows.size)] = 1.0
+    plain, share = system.factor.solve(units)[rows], system.drift_share[rows]
+    blocks = (plain - share @ share.T) * (profiles[rows, None] == profiles[rows])
+    # A profile that alone determines a drift cannot be predicted.
+    least = 100 * LOST * plain.diagonal()
+    inverse = linalg.inv(blocks + np.diag(least), check_finite=False)
+    precision, weights = np.full((2, *pulls.shape), np.nan)
+    own = 1 / inverse.diagonal()
+    precision[rows] = np.where(own > 10 * least.sum(), own, np.nan)[:, None]
+    weights[rows] = precision[rows] * (inverse @ pulls[rows])
+    precision[np.isnan(batch.data.columns[system.repeats.first])] = np.nan
+    return precision, weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +118,7 @@ class Roughness:
         """Return a further neighbourhood, with the errors that the others leave."""
         errors = self.errors
         if self.prior_counts:
-            factors = self.factors(self.points, np.arange(len(self.points)))
+            factors = self.factors(self.points, profile_labels(self.points))
             errors = errors / np.array([factors, np.ones(factors.size)])
         return Neighbourhood(self.points, self.metric, period, errors)
 
@@ -118,9 +151,12 @@ class Neighbourhood:
             places = points.xyz[place_labels(points.xyz)[0]]
             gaps = KDTree(places).query(places, [min(2, len(places))])[0]
             self._spacing = float(np.median(gaps)) or 1.0
-            self._metric = Metric.spanning(points.only(TIME)).stretched(
+            in_time = Metric.spanning(points.only(TIME)).stretched(
                 TIME, self._spacing / 2
             )
+            others = (axis for axis in metric.axes if axis.column != TIME)
+            self._metric = Metric((*in_time.axes, *others))
+        self._profiles = profile_labels(points)
         self.points = self._coordinates(points)
 
     def _coordinates(self, points: Points) -> Floats:
@@ -135,8 +171,10 @@ class Neighbourhood:
         rows = np.lexsort(snapped(points).T)[:: len(points) // _TRIED_ON + 1]
         ranks = 1 + np.arange(min(self._nearest + _ADJACENT + 1, len(points)))
         chords, near = self._tree.query(points[rows], ranks)
-        weights = _weights(chords)[:, 1 + _ADJACENT :]
-        sums = np.sum(weights * errors[:, near[:, 1 + _ADJACENT :]], axis=2)
+        weights, near = _weights(chords)[:, 1 + _ADJACENT :], near[:, 1 + _ADJACENT :]
+        # So do all of its own profile.
+        weights[self._profiles[near] == self._profiles[rows, None]] = 0.0
+        sums = np.sum(weights * errors[:, near], axis=2)
         squares, counts = errors[:, rows]
 
         def gain(count: float) -> float:
@@ -154,8 +192,11 @@ class Neighbourhood:
     @cached_property
     def _lags(self) -> Floats:
         """How far each datum was predicted from: its second nearest other place."""
-        first, labels = place_labels(self.points)
-        places = self.points[first]
+        columns = 3 + np.flatnonzero([a.column == VERTICAL for a in self._metric.axes])
+        is_single = self._profiles.max() + 1 == self._profiles.size
+        points = self.points if is_single else np.delete(self.points, columns, axis=1)
+        first, labels = place_labels(points)
+        places = points[first]
         return KDTree(places).query(places, [min(3, first.size)])[0][labels, 0]
 
     def factors(

@@ -170,7 +170,7 @@ def _by_fourier(
     entries = weights.tocoo()
     used, rows = np.unique(lattice.rows[entries.col], return_inverse=True)
     distinct, same = np.unique(lattice.lines[used], axis=0, return_inverse=True)
-    (lines, *times), rows = distinct.T, same.ravel()[rows]
+    (lines, *columns), rows = distinct.T, same.ravel()[rows]
     cols = lattice.cols[entries.col]
     cols, turn = cols - cols.min(), 360 / lattice.step
     # Either the grid's own period serves, or twice the region's width, so nothing wraps.
@@ -183,9 +183,9 @@ def _by_fourier(
     lags = np.arange(period // 2 + 1)
     folded = np.minimum(np.arange(period), period - np.arange(period))
     doubled = np.bincount(folded) / period
-    when = [time[:, None] for time in times]
-    pos = np.broadcast_arrays(lines[:, None], lattice.step * lags, *when)
-    nodes = Points.at(*map(np.ravel, pos))
+    pos = np.broadcast_arrays(lines[:, None], lattice.step * lags)
+    named = zip(lattice.columns, np.repeat(columns, lags.size, -1), strict=True)
+    nodes = Points.at(*map(np.ravel, pos)).with_columns(dict(named))
     firsts = nodes[:: lags.size]
     reach = np.degrees(2 * covariance.radii(firsts).max()) + 1e-9
     total = np.zeros(weights.shape[0])

@@ -123,7 +123,7 @@ class Distribution:
         first = array.ndim - len(targets.layout)
         # Results on a curvilinear grid are flat.
         if targets.layout != targets.shape and array.shape[first:] == targets.layout:
-            return array.reshape(*array.shape[:first], -1)
+            return array.reshape(*array.shape[:first], *targets.shape)
         return array
 
     def _at(self, places: _Latent, z: Floats | float) -> Floats:

@@ -11,10 +11,11 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._families.nested import Nested
 from .._families.separable import Layout, Separable
-from .._geometry.points import Points
+from .._geometry.points import TIME, VERTICAL, Points
 from .._models.covariance import Covariance
 from .._types import Flags, Floats, Indices
 from .periods import Sums, in_time
@@ -23,20 +24,42 @@ from .periods import Sums, in_time
 _HELD = 2**22
 #: Stations that are paired at a time with the later ones that are within range.
 _STRIP = 96
+#: One covariance takes as long as so many steps of a product of matrices.
+_FLOPS = 300
 
 
 def of_structures(
     structures: list[Nested], is_seen: Flags, sums: Sums, data: Points, weights: Floats
 ) -> Floats:
     """Return the terms for each structure and region. Nodes have those ``is_seen``."""
-    layout = Layout.of(data)
-    if len(layout.stations) ** 2 < 10 * len(data):
+    layout = Layout.of(data, sums.axis)
+    if _is_compact(layout, sums.axis, len(weights)):
         return _at_stations(structures, is_seen, sums, layout, weights)
-    terms = np.empty((len(structures), len(weights)))
+    terms, profiles = np.zeros((len(structures), len(weights))), None
+    if sums.axis != VERTICAL and VERTICAL in data.columns:
+        profiles = Layout.of(data, VERTICAL)
+    if by_profiles := profiles and _is_compact(profiles, VERTICAL, len(weights)):
+        # Floats have no stations, but the pairs among the data still go by profiles.
+        nothing = Sums.of(data[:0], sparse.csr_array((len(weights), 0)), VERTICAL)
+        terms = _at_stations(structures, is_seen & False, nothing, profiles, weights)
     for own, structure, seen in zip(terms, structures, is_seen, strict=True):
-        rows = sums.with_data(Separable([structure]), data) if seen else 0.0
-        own[:] = over_pairs(structure, rows, data, weights)
+        rows = sums.with_data(Separable([structure], sums.axis), data) if seen else 0.0
+        if by_profiles:
+            own -= 2 * np.sum(weights * rows, axis=1)
+        else:
+            own[:] = over_pairs(structure, rows, data, weights)
     return terms
+
+
+def _is_compact(data: Layout, axis: str, regions: int) -> bool:
+    """Tell whether tables are quicker than taking all pairs of some data."""
+    stations, times, count = len(data.stations), data.times.size, data.time_of.size
+    if axis == TIME:
+        return stations**2 < 10 * count
+    cells = regions * stations * times
+    by_tables = cells * (stations + times) + _FLOPS * (stations**2 + times**2)
+    fits = max(cells, times**2) < 16 * _HELD
+    return fits and by_tables < (regions + _FLOPS) * count**2 / 2
 
 
 def over_pairs(
@@ -76,14 +99,17 @@ def _at_stations(
     sizes = [structure.variances[0].max() for structure in structures]
     for k, structure in enumerate(structures):
         if sizes[k]:
-            own = structure.variances[0] / sizes[k], *structure.timeless.factors.values()
-            key = bool(structure.is_error[0]), np.concatenate(own, axis=None).tobytes()
+            factors = structure.without(sums.axis).factors
+            own = structure.variances[0] / sizes[k], *factors.values()
+            key = tuple(factors), np.concatenate(own, axis=None).tobytes()
             alike.setdefault(key, []).append(k)
     for first, *others in alike.values():
         seen = nodes if is_seen[first] else None
-        products = _in_space(structures[first].timeless, data.stations, seen, tables)
+        products = _in_space(
+            structures[first].without(sums.axis), data.stations, seen, tables
+        )
         for k in first, *others:
-            applied = in_time(structures[k], times)
+            applied = in_time(structures[k], times, sums.axis)
             for region, table in enumerate(tables):
                 terms[k, region] = np.vdot(products[region], applied(table.of_data))
             terms[k] *= sizes[k] / sizes[first]

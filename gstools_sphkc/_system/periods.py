@@ -1,7 +1,8 @@
 """Covariances of weighted sums over places and times, without those of all their nodes.
 
 Where each structure is a product, a sum over time can be taken first. The cost then
-follows the number of places plus that of the times, and not their product.
+follows the number of places plus that of the times, and not their product. The
+levels of a layer are summed in the same way, with the vertical as the ``axis``.
 """
 
 from collections.abc import Callable
@@ -27,12 +28,15 @@ _FEW = 300
 _TOLERANCE = 1e-5
 
 
-def in_time(structure: Nested, times: Floats) -> Callable[[Floats], Floats]:
-    """Return what multiplies values by a structure's correlations in time.
+def in_time(structure: Nested, times: Floats, axis: str) -> Callable[[Floats], Floats]:
+    """Return what multiplies values by a structure's correlations along an axis.
 
-    The values have a row for each of the times, which are in order.
+    The values have a row for each of the times or levels, which are in order.
     """
-    factor = next(each for each in structure.factors if each.column == TIME)
+    factor = next((each for each in structure.factors if each.column == axis), None)
+    if not isinstance(factor, Time | Cycle):
+        (matrix,) = Separable([structure], axis).in_time(times, times)
+        return lambda values: matrix @ values
     parameters = structure.factors[factor][0]
     if isinstance(factor, Cycle):
         waves = factor.harmonics(times, parameters, _TOLERANCE)
@@ -50,11 +54,12 @@ class Sums(NamedTuple):
     series: Floats
     #: Each region's series are those from its entry to the next.
     starts: Indices
+    axis: str
 
     @classmethod
-    def of(cls, points: Points, weights: sparse.csr_array) -> "Sums":
+    def of(cls, points: Points, weights: sparse.csr_array, axis: str = TIME) -> "Sums":
         """Arrange the weights of some regions, a row each."""
-        nodes, count = Layout.of(points), weights.shape[0]
+        nodes, count = Layout.of(points, axis), weights.shape[0]
         regions = np.repeat(np.arange(count), np.diff(weights.indptr))
         keys = regions * len(nodes.stations) + nodes.station_of[weights.indices]
         keys, first, own = np.unique(keys, return_index=True, return_inverse=True)
@@ -63,15 +68,14 @@ class Sums(NamedTuple):
         regions, stations = np.divmod(keys, len(nodes.stations))
         starts = np.searchsorted(regions, np.arange(count + 1))
         series = series.reshape(keys.size, nodes.times.size)
-        return cls(nodes, stations, weights.indices[first], series, starts)
+        return cls(nodes, stations, weights.indices[first], series, starts, axis)
 
     def of_regions(self, regions: Indices) -> "Sums":
         """Return some of the regions."""
         rows = np.concatenate([np.arange(*self.starts[k : k + 2]) for k in regions])
         starts = np.append(0, np.cumsum(np.diff(self.starts)[regions]))
-        return Sums(
-            self.nodes, self.stations[rows], self.first[rows], self.series[rows], starts
-        )
+        own = self.stations[rows], self.first[rows], self.series[rows]
+        return Sums(self.nodes, *own, starts, self.axis)
 
     @property
     def by_region(self) -> sparse.csc_array:
@@ -107,11 +111,11 @@ class Sums(NamedTuple):
     def with_data(self, separable: Separable, data: Points) -> Floats:
         """Return the covariances of the sums with some data."""
         total = np.empty((self.starts.size - 1, len(data)))
-        layout = Layout.of(data)
+        layout = Layout.of(data, self.axis)
         # The table in time is made for a few of the data's times at once.
         parts = layout.time_of // (_HELD // (4 * self.nodes.times.size) + 1)
         for part in range(parts.max() + 1):
-            own = Layout.of(data[parts == part]) if parts.max() else layout
+            own = Layout.of(data[parts == part], self.axis) if parts.max() else layout
             table = np.moveaxis(separable.in_time(self.nodes.times, own.times), 0, -1)
             total[:, parts == part] = self.with_points(
                 separable, own.stations, table, own[2:]
@@ -130,30 +134,28 @@ class Sums(NamedTuple):
                 return np.array([self._over_pairs(each) for each in structures])
             shapes = np.linalg.svd(self.series, full_matrices=False)[2].T
             regions = regions._replace(shapes=None)
-        lattice = regions.lattice and regions.lattice._replace(
-            lines=regions.lattice.lines[:, :1],
-            rows=regions.lattice.rows[self.first],
-            cols=regions.lattice.cols[self.first],
-        )
+        lattice = regions.lattice and regions.lattice.at(self.first).without(self.axis)
         places = self.nodes.stations[self.stations]
         regions = regions._replace(points=places, lattice=lattice)
         variances = np.zeros((len(structures), counts.size))
         for variance, structure in zip(variances, structures, strict=True):
-            sizes, axes = np.linalg.eigh(shapes.T @ in_time(structure, times)(shapes))
+            sizes, axes = np.linalg.eigh(
+                shapes.T @ in_time(structure, times, self.axis)(shapes)
+            )
             for size, column in zip(sizes, (self.series @ shapes @ axes).T, strict=True):
                 weights = sparse.csr_array((column, np.arange(column.size), self.starts))
                 own = regions._replace(weights=weights)
-                variance += size * own_variances(structure.timeless, own)
+                variance += size * own_variances(structure.without(self.axis), own)
         return variances
 
     def _over_pairs(self, structure: Nested) -> Floats:
-        applied = in_time(structure, self.nodes.times)(self.series.T)
+        applied = in_time(structure, self.nodes.times, self.axis)(self.series.T)
         owners = np.repeat(np.arange(self.starts.size - 1), np.diff(self.starts))
         totals = np.empty(owners.size)
         cuts = self.starts[np.unique(self.starts // 64, return_index=True)[1]]
         for part in map(slice, cuts, np.append(cuts[1:], owners.size)):
             places = self.nodes.stations[self.stations[part]]
-            terms = structure.timeless.dense_matrix(places, places)
+            terms = structure.without(self.axis).dense_matrix(places, places)
             terms *= self.series[part] @ applied[:, part]
             totals[part] = terms.sum(axis=1, where=owners[part, None] == owners[part])
         return np.bincount(owners, totals, self.starts.size - 1).astype(float)

@@ -11,11 +11,12 @@ from truth import assert_ensemble, uniform
 from gstools_sphkc._data.sample import Sample
 from gstools_sphkc._factors.interface import Factor, Parameter, Sampling
 from gstools_sphkc._factors.place import Place
+from gstools_sphkc._factors.time import Time
 from gstools_sphkc._families.nested import Nested, stretch_matrix
 from gstools_sphkc._families.structures import NestedFamily
 from gstools_sphkc._geometry.metric import Metric
 from gstools_sphkc._geometry.pairs import AllPairs
-from gstools_sphkc._geometry.points import TARGET, TIME, VARIABLE, Points
+from gstools_sphkc._geometry.points import PLATFORM, TIME, VARIABLE, VERTICAL, Points
 from gstools_sphkc._simulation.generator import correlated_field
 from gstools_sphkc._subsets.fitting.structures import nested_family
 
@@ -24,20 +25,23 @@ COLUMNS = {
     for name, kind in Factor.classes.items()
     if not inspect.isabstract(kind)
 }
-COLUMNS["all together"] = [TIME, Depth.column, VARIABLE]
+COLUMNS["all together"] = [TIME, VERTICAL, PLATFORM, VARIABLE]
 CENTRE = np.array([1.0, 0, 0])
 
 
-def case(columns, extent, count=90, periods=()):
+def case(columns, extent, count=90, periods=(), is_smooth=False):
     """Return points that often share a place or a level, their family, and a point x."""
     rng = np.random.default_rng(0)
     lat, lon = rng.uniform(-extent, extent, (2, count // 3))[:, np.arange(count) // 3]
-    levels = {
-        k: rng.integers(3, size=count) * (1 if k == VARIABLE else 1.0) for k in columns
-    }
+    first = {VARIABLE: 0, PLATFORM: 1}
+    levels = {k: rng.integers(3, size=count) + first.get(k, 0.0) for k in columns}
+    if levels.keys() >= first.keys():
+        # Secondary variables have no platform.
+        levels[PLATFORM] *= levels[VARIABLE] == 0
     points = Points.at(lat, lon).with_columns(levels)
     sampling = Sampling([points], Metric.spanning(points), 1.0, {"nugget": (0, np.inf)})
     sampling = sampling._replace(has_lasting=bool(periods), periods=periods)
+    sampling = sampling._replace(is_smooth=is_smooth)
     ranges = np.radians(extent) * np.array([3, 1, 0.3])
     structures = nested_family(sampling, Place(2, 4, 16), ranges, 1.0).structures
     family = NestedFamily(structures, 1.0, Parameter(0, -1, 1))
@@ -47,7 +51,7 @@ def case(columns, extent, count=90, periods=()):
 
 def case_of(name, **options):
     periods = (2.7,) if name in ("Cycle", "all together") else ()
-    found = case(COLUMNS[name], periods=periods, **options)
+    found = case(COLUMNS[name], periods=periods, is_smooth="Smooth" in name, **options)
     assert name == "all together" or Factor.classes[name] in map(
         type, found[1].of_factors
     )
@@ -55,7 +59,7 @@ def case_of(name, **options):
 
 
 def test_the_factors_of_the_package_are_among_them():
-    assert {"Place", "Time", "Cycle", "Variable"} < set(COLUMNS)
+    assert {"Place", "Time", "Cycle", "Variable", "Vertical", "Platform"} < set(COLUMNS)
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -139,30 +143,41 @@ def test_anisotropy_keeps_the_covariance_valid_at_any_range(seed):
 
 
 def test_an_error_of_the_data_is_no_part_of_the_field_at_targets():
-    points, family, x = case([TIME], extent=20)
-    *field, offset, nugget = family.structures
-    with_error = NestedFamily([*field, offset._replace(is_error=True), nugget], 1.0)
-    whole, covariance = (
-        f.covariance(family.row(x), CENTRE) for f in (family, with_error)
-    )
-    targets, own = points.with_columns({TARGET: 1}), whole.only(len(field))
-    total, error = (c.dense_matrix(points, points) for c in (whole, own))
+    points, family, x = case([TIME, PLATFORM], extent=20)
+    covariance = family.covariance(family.row(x), CENTRE)
+    targets, total = points.only(TIME), covariance.dense_matrix(points, points)
+    labels, times = points.columns[PLATFORM], points.columns[TIME]
+    constant, wandering = covariance.variances[-3:-1, 0]
+    u = np.minimum(abs(times - times[:, None]) / covariance.factors[Time()][-1], 1)
+    error = (labels == labels[:, None]) * (constant + wandering * (1 - u) ** 3)
     assert error.max() > 0.01
+    np.testing.assert_allclose(
+        covariance.dense_matrix(targets, points), total - error, atol=1e-12
+    )
     for each in covariance, covariance.approximate():
         np.testing.assert_allclose(each.dense_matrix(points, points), total, atol=1e-4)
-        np.testing.assert_allclose(
-            each.dense_matrix(targets, points), total - error, atol=1e-12
-        )
+        found = each.dense_matrix(points, points) - each.dense_matrix(targets, points)
+        np.testing.assert_allclose(found, error, atol=1e-12)
         np.testing.assert_allclose(each.variance(targets), (total - error).diagonal())
 
 
-@pytest.mark.parametrize("columns", [[VARIABLE], [TIME, Depth.column]])
-def test_the_generator_has_the_covariance(columns):
-    points, family, x = case(columns, extent=20, count=9)
+@pytest.mark.parametrize(
+    ("columns", "is_smooth"),
+    [
+        ([VARIABLE], False),
+        ([TIME, Depth.column], False),
+        ([TIME, VERTICAL], False),
+        ([VERTICAL, PLATFORM], True),
+        ([TIME, PLATFORM], False),
+    ],
+)
+def test_the_generator_has_the_covariance(columns, is_smooth):
+    points, family, x = case(columns, extent=20, count=9, is_smooth=is_smooth)
     first, *_, last, nugget = family.structures
-    family = NestedFamily([first, last._replace(is_error=True), nugget], 1.0)
+    last = last._replace(variances=first.variances)
+    family = NestedFamily([first, last, nugget], 1.0)
     x = family.point(family.guesses) + 0.7 * ~family.is_variance
-    points = points.with_columns({TARGET: np.arange(9) % 2})
+    points = points.with_columns({PLATFORM: points.labels(PLATFORM) % 3})
     covariance, seeds = (
         family.covariance(family.row(x), CENTRE),
         np.random.SeedSequence(0).spawn(300),

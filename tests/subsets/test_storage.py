@@ -355,6 +355,16 @@ def test_version_11_with_seasons_predicts_as_it_did():
     np.testing.assert_allclose(found, wanted, 1e-6, 1e-8)
 
 
+def test_version_12_with_levels_and_platforms_predicts_as_it_did():
+    # The file holds 14 synthetic profiles from three ships, and a secondary variable.
+    krige = sk.SubsetKrige.load(VERSION_1.with_name("version12.npz"))
+    found = krige(([2.0, -3], [3.0, 1], [10.0, 20]), levels=[-10, -300], platform="a")
+    biases = np.transpose([krige.platform_bias[ship] for ship in "abc"])
+    wanted = np.load(VERSION_1.with_name("version12_answers.npy"))
+    found = np.hstack([np.reshape(found, (2, -1)), biases])
+    np.testing.assert_allclose(found, wanted, 1e-6, 1e-8)
+
+
 def test_a_factor_from_a_later_release_is_named(tmp_path):
     arrays, header = opened(VERSION_1.with_name("version10.npz"))
     header["family"]["factors"][1]["class"] = "Tide"

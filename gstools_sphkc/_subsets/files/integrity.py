@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._geometry.points import Points
+from ..._geometry.points import PLATFORM, VARIABLE, Points
 from ..._geometry.sphere import unit_vectors
 from ..._types import Floats
-from ..fits import Fits
+from ..fits import Fits, factors_of
 
 #: The entries that describe the data. They are checked as a user's data are.
 _OF_THE_DATA = {
     *("cond_pos", "cond_val", "ext_drift", "cond_err", "measurement_var"),
-    *("nugget_weights", "low", "high", "header"),
+    *("nugget_weights", "low", "high", "vertical", "header"),
 }
 _TINY, _ROUNDING = np.finfo(float).tiny, 1e-6
 #: The least and the greatest value of the entries that have limits.
@@ -23,8 +23,9 @@ _LIMITS = {
     "squared_errors": (0, np.inf),
     "borrowed_turns": (-1 - _ROUNDING, 1 + _ROUNDING),
     "codes": (0, 1),
+    "platform": (1, np.inf),
 }
-_TYPES = {"members": "iu", "sizes": "iu", "codes": "b"}
+_TYPES = {"members": "iu", "sizes": "iu", "codes": "b", "platform": "iu"}
 
 
 def check_entries(header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -79,6 +80,9 @@ def check_fits(fits: Fits, points: Points, others: list[int]) -> None:
     require_entry(all(np.all(np.diff(rows) > 0) for rows in fits.members), "members")
     require_entry(np.abs(np.linalg.norm(cover.places, axis=1) - 1) < _ROUNDING, "centres")
     require_entry(cover.widths.shape[1] in (1, 1 + len(cover.metric.axes)), "widths")
+    needed = {factor.column for factor in factors_of(fits.family)} - {"", VARIABLE}
+    require_entry(needed <= set(points.columns), "family")
+    require_entry(fits.family.has_errors == (PLATFORM in points.columns), "platforms")
     fits.family.check(np.vstack([fits.pooled, fits.rows, *draws]))
 
     # The caps cover the whole sphere, so try some of the data and a coarse grid.

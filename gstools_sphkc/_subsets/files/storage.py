@@ -26,9 +26,10 @@ from ..cover import Cover
 from ..fits import Fits
 from ..roughness import Roughness
 from ..slopes import Borrowed
-from . import archive, description, integrity
+from . import archive, columns, description, integrity
 from .upgrade import upgraded
 from .upgrade_10 import upgraded_from_10
+from .upgrade_11 import upgraded_from_11
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
@@ -93,10 +94,14 @@ def save(path: PathLike, saved: Saved) -> None:
     for k, other in enumerate(secondaries):
         if other:
             own = other.sound.counted_like(rows, "a secondary")
-            arrays[f"secondary_{k}"] = np.vstack([own.pos, own.values, own.ext_drift])
+            vertical = [own.places.vertical.values] if own.places.vertical else []
+            table = [own.pos, *vertical, own.values, own.ext_drift]
+            arrays[f"secondary_{k}"] = np.vstack(table)
     if fits.borrowed:
         arrays |= {f"borrowed_{k}": v for k, v in fits.borrowed._asdict().items()}
-    archive.write(path, header, {k: v for k, v in arrays.items() if v is not None})
+    told, of_columns = columns.entries(rows.places)
+    arrays = {k: v for k, v in (arrays | of_columns).items() if v is not None}
+    archive.write(path, header | told, arrays)
 
 
 def load(path: PathLike, code: dict[str, Any]) -> Saved:
@@ -107,9 +112,11 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             header, arrays = upgraded(header, arrays)
         if header["version"] < 11:
             header, arrays = upgraded_from_10(header, arrays)
+        if header["version"] < 12:
+            header, arrays = upgraded_from_11(header, arrays)
         integrity.check_entries(header, arrays)
         built, options = description.build(header["code"]), header["options"]
-        rows = _observations(arrays, options["bounds"] or (None, None), header["time"])
+        rows = _observations(header, arrays, options["bounds"] or (None, None))
         secondaries = [
             _secondary(arrays.get(f"secondary_{k}"), rows)
             for k in range(header["secondaries"]["count"])
@@ -162,12 +169,17 @@ def _secondary(table: Floats | None, primary: Observations) -> Observations | No
     count, like = len(primary.pos), primary.places.times
     times = like and like._replace(numbers=table[2], labels=table[2])
     places = Places.of(table[:2]).at_times(times)
+    if vertical := primary.places.vertical:
+        places = replace(places, vertical=vertical._replace(values=table[count]))
+        count += 1
     arguments = {"cond_val": table[count], "ext_drift": table[count + 1 :]}
     return Observations.if_any(arguments | {"cond_pos": places})
 
 
-def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observations:
-    given = dict.fromkeys(["cond_err", "measurement_var"]) | arrays
+def _observations(
+    header: dict[str, Any], arrays: dict[str, Any], bounds: Any
+) -> Observations:
+    time, given = header["time"], dict.fromkeys(["cond_err", "measurement_var"]) | arrays
     if "nugget_weights" in arrays:
         given["cond_err"] = NuggetWeights(arrays["nugget_weights"])
     if time:
@@ -179,6 +191,9 @@ def _observations(arrays: dict[str, Any], bounds: Any, time: Any) -> Observation
             first = places.pos[:2].reshape(2, count, *layout)[:, 0]
             stations = Places.of_data(first, False)
             given["cond_pos"] = stations.recorded(None, times.at(np.s_[:: stations.size]))
+    places = Places.of_data(given["cond_pos"], bool(time))
+    places = columns.with_columns(places, header, arrays)
+    given |= {"cond_pos": places, "vertical": None, "platform": None}
     low, high = arrays.get("low", bounds[0]), arrays.get("high", bounds[1])
     return Observations.of(given | {"bounds": (low, high)})
 

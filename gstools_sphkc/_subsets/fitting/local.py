@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._data.sample import PseudoObservations, Sample
 from ..._fitting.optimiser.trust_region import Effort
+from ..._geometry.points import VERTICAL
 from ..._models.covariance import Covariance
 from ..._progress import progress_bar
 from ..._system.batches import Batch, batches
@@ -71,7 +72,9 @@ def _local_fit(
     if prior.mean.size:
         # Seeing two thirds of the data halves the time, and costs at most 1% in CRPS.
         # Among pseudo-observations a few may carry most weight, so those are all seen.
-        setting = prior, _LOCALLY, prior.mean, 1.0 if subset.data.pseudo else 2 / 3
+        # So are data with levels, which have a range to fit beside each variance.
+        is_whole = subset.data.pseudo or subset.data.metric.lag(VERTICAL, 1.0)
+        setting = prior, _LOCALLY, prior.mean, 1.0 if is_whole else 2 / 3
         optimum, (subset,) = penalised_fit(family, [subset], *setting)
     x, data = optimum.x if optimum else prior.mean, subset.data
     covariance = family.covariance(family.row(x), subset.centre)

@@ -34,7 +34,7 @@ def metric_of(terms: list[gs.CovModel | Nested], data: Sample) -> Metric:
     if not np.isfinite(scales.spacing):
         return metric
     pair, contrast = scales.pair, np.array([1, -1, -1, 1])
-    for column, start, span, length in data.metric.axes:
+    for column, start, span, length, _ in data.metric.axes:
         apart = {column: start + np.array([0, 0, span / 2, span / 2])}
         points = Points.stacked(pair, pair).with_columns(apart)
         logs, weights = [], []

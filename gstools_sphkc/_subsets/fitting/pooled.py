@@ -24,7 +24,8 @@ from ..._fitting.optimiser.search import resumed, search
 from ..._fitting.optimiser.starts import Scales
 from ..._fitting.optimiser.trust_region import Effort, Optimum
 from ..._fitting.parameters import undetermined
-from ..._geometry.points import TIME
+from ..._geometry.partition import SAME_PLACE
+from ..._geometry.points import TIME, VERTICAL
 from ..._models.terms import parameter_values
 from ..._threads import side_by_side
 from ..._types import Floats
@@ -68,6 +69,10 @@ class Pooled(NamedTuple):
 Fit = tuple[NestedFamily, Optimum | None]
 
 
+def _values(fits: list[Fit]) -> Floats:
+    return np.array([each.evaluation.value if each else -np.inf for _, each in fits])
+
+
 def _few(subsets: list[SubsetData]) -> list[SubsetData]:
     step = -(-len(subsets) // _COMPARED)
     return [*subsets[step // 2 : -1 : step], subsets[-1]]
@@ -81,15 +86,17 @@ class Candidates:
     ) -> None:
         self._few, self._is_long, self._user = _few(subsets), is_long, user
         self.sampling = sampling_of(subsets, user)
-        self.longest, self._shortest = range_limits(self.sampling)
+        self.longest, self._shortest = range_limits(self.sampling, user)
         self.places = list(dict.fromkeys(allowed_kernel(user, *s) for s in _SHAPES))
 
     def fit(self, sampling: Sampling, place: Place, offset: float = 0.0) -> Fit:
         """Fit structures whose ranges are lowered by an ``offset`` of so many steps."""
         steps = np.log(self.longest / self._shortest) / np.log(RATIO) - offset
         ranges = self.longest / RATIO ** (offset + np.arange(max(round(steps), 0) + 1))
-        if (self._is_long or sampling.periods) and ranges[0] < LONGEST / RATIO:
-            # What is constant over the whole area still changes with time.
+        changes = self._is_long or sampling.periods or sampling.metric.lag(VERTICAL, 1.0)
+        is_area = np.ptp(sampling.subsets[-1].xyz, axis=0).max() > SAME_PLACE
+        if changes and is_area and ranges[0] < LONGEST / RATIO:
+            # What is constant over the whole area still changes with time or with depth.
             ranges = np.append(LONGEST, ranges)
         family = nested_family(sampling, place, ranges, self._user.template.geo_scale)
         return family, _fitted(family, self._few)[0]
@@ -112,10 +119,17 @@ class Candidates:
         found = side_by_side(partial(self.fit, place=self.places[0]), choices)
         # A lasting part and each cycle have several parameters, and must earn them.
         costs = [2 * EVIDENCE * (s.has_lasting + len(s.periods)) for s in choices]
-        values = [
-            optimum.evaluation.value if optimum else -np.inf for _, optimum in found
-        ]
-        best = int(np.argmax(np.subtract(values, costs)))
+        best = int(np.argmax(_values(found) - costs))
+        return choices[best], [found[best]]
+
+    def smooth_or_rough(
+        self, rough: Sampling, found: list[Fit]
+    ) -> tuple[Sampling, list[Fit]]:
+        """Choose the shape in the vertical, given any fit that has the rough one."""
+        choices = [rough, rough._replace(is_smooth=True)]
+        fit = partial(self.fit, place=self.places[0])
+        found = found + side_by_side(fit, choices[len(found) :])
+        best = int(np.argmax(_values(found) - [0, EVIDENCE]))
         return choices[best], [found[best]]
 
     def supported(self, periods: tuple[float, ...]) -> tuple[float, ...]:
@@ -148,6 +162,8 @@ def pooled_structures(
         return next(each for each in tried if each[1] is best or not is_clear)
 
     sampling, found = candidates.best_of([periods])
+    if sampling.metric.lag(VERTICAL, 1.0):
+        sampling, found = candidates.smooth_or_rough(sampling, found)
     fit = partial(candidates.fit, sampling)
     family, first = best_with(found + side_by_side(fit, candidates.places[len(found) :]))
     if alone[-1].data.is_free.sum() >= _FEW and _has_one_scale(family, first):

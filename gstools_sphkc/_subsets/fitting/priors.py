@@ -38,7 +38,8 @@ def local_prior(family: NestedFamily, x: Floats) -> Floats:
 
     Two variables are rougher in the same places, as far as they are correlated.
     """
-    sills = family.covariance(family.row(x), ANYWHERE).sills
+    nested = family.covariance(family.row(x), ANYWHERE)
+    sills = nested.sills[~nested.is_error]
     variances = sills.diagonal(axis1=1, axis2=2)
     variables = np.mean(sills**2 / variances[:, None] / variances[..., None], axis=0)
     structures = _between_structures(family)
@@ -48,9 +49,12 @@ def local_prior(family: NestedFamily, x: Floats) -> Floats:
 def _between_structures(family: NestedFamily) -> Floats:
     """A variance may be off by a factor of 2 alone, e with neighbours, and e with all.
 
-    What lasts and what repeats are groups of their own, apart from the weather.
+    What lasts and what repeats are groups of their own, apart from the weather. So are
+    the errors of platforms, which are no smaller where the field is quiet.
     """
-    groups = np.array([s.kind * (s.kind in (LASTING, CYCLE)) for s in family.structures])
+    groups = np.array(
+        [s.kind * (s.kind in (LASTING, CYCLE) or s.is_error) for s in family.structures]
+    )
     is_same = groups[:, None] == groups
     ranks = np.tril(is_same).sum(axis=1)
     alike = np.exp(-(np.subtract.outer(ranks, ranks) ** 2) / 20)

@@ -12,7 +12,7 @@ from ..._families.separable import Layout
 from ..._families.structures import NestedFamily
 from ..._geometry.metric import Metric
 from ..._geometry.partition import place_labels
-from ..._geometry.points import TIME, Points
+from ..._geometry.points import PLATFORM, TIME, Points
 from ..._progress import progress_bar
 from ..._types import Flags, Floats, Indices
 from ..cover import Cover, Subsets
@@ -57,7 +57,9 @@ def can_summarise(data: Sample) -> bool:
     is_one = data.values.ndim == 1 or (
         data.has_one_matrix and not np.isnan(data.values).any()
     )
-    return bool(is_one and at_stations(Layout.of(data.points)).mean() > _FEW)
+    # Ships that lie in port now and then do not make a record of stations.
+    least = 0.5 if PLATFORM in data.points.columns else _FEW
+    return bool(is_one and at_stations(Layout.of(data.points)).mean() > least)
 
 
 def with_other_times(
@@ -72,15 +74,11 @@ def with_other_times(
     return subsets._replace(members=list(map(np.union1d, subsets.members, more)))
 
 
-def with_times_held(family: Family, x: Floats) -> Family:
-    """Return a family whose ranges in time and phase stay as they are at a point.
-
-    The covariances of summaries then have to be summed over the record only once.
-    """
-    held = copy.copy(family)
-    held.low = np.where(family.is_in_time, x, family.low)
-    held.high = np.where(family.is_in_time, x, family.high)
-    return held
+def held(family: Family, x: Floats, is_held: Flags) -> Family:
+    """Return a family in which some entries stay as they are at a point."""
+    family = copy.copy(family)
+    family.low, family.high = (np.where(is_held, x, a) for a in (family.low, family.high))
+    return family
 
 
 def alike_at_all_times(fitted: Floats, family: Family, cover: Cover) -> Floats:
@@ -98,12 +96,16 @@ def alike_at_all_times(fitted: Floats, family: Family, cover: Cover) -> Floats:
     )
 
 
-def for_few_places(family: Family, points: Points) -> Floats:
-    """Return a factor for each entry of a row, for the errors of the lasting variances.
+def for_few_values(family: Family, points: Points) -> Floats:
+    """Return a factor for each entry of a row, for variances that rest on few values.
 
-    However long the record, those rest on one value a place, and seasons on about two.
-    With p variances fitted to n values, Akaike's final prediction error is larger by
+    However long the record, lasting ones rest on one value a place, and seasons on about
+    two. With p variances fitted to n values, Akaike's final prediction error is larger by
     2p/n. A lasting structure's time range grows alike, so its changes keep their size.
+
+    The platforms' errors rest on one value each, and make up the error of a large mean
+    almost alone. Their variance gets what turns a normal 95% interval into Student's, to
+    the first order in one over the degrees of freedom.
     """
     factors = np.ones(family.row(family.low).size)
     if isinstance(family, NestedFamily) and _is_slow(family).any():
@@ -113,6 +115,10 @@ def for_few_places(family: Family, points: Points) -> Floats:
             factors[family.of_variances[own]] = factor = 1 + 2 * own.sum() / values
             if kind == LASTING:
                 factors[family.of_factors[Time()][own[:-1]]] = factor
+    if isinstance(family, NestedFamily) and family.has_errors:
+        own = np.array([structure.is_error for structure in family.structures])
+        freedom = np.unique(points.labels(PLATFORM)).size - 1
+        factors[family.of_variances[own]] = 1 + (1.96**2 + 1) / (2 * freedom)
     return factors
 
 

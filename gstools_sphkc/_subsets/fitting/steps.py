@@ -12,7 +12,7 @@
    of stations correct the `slow_changes`.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import gstools as gs
 import numpy as np
@@ -22,12 +22,14 @@ from ..._data.cycles import Cycles
 from ..._data.sample import Sample
 from ..._families.interface import ANYWHERE
 from ..._families.model import ModelFamily
+from ..._families.nested import Nested
 from ..._families.separable import Separable
 from ..._fitting.optimiser.alternation import fit_in_turns
 from ..._fitting.optimiser.penalties import Prior
 from ..._fitting.optimiser.problem import Problem
 from ..._fitting.parameters import scalable_variances
 from ..._fitting.reml import warn_if_unreliable
+from ..._geometry.points import PLATFORM, VERTICAL
 from ..._models.adapter import covariance_of
 from ..._models.stationary import StepKernelSphere
 from ..._models.terms import parameter_values
@@ -46,16 +48,17 @@ from .record import (
     alike_at_all_times,
     can_summarise,
     errors_with_summaries,
-    for_few_places,
+    for_few_values,
+    held,
     is_long,
     to_pool,
     with_other_times,
-    with_times_held,
 )
 from .slow_changes import with_slow_changes
+from .thickness import metric_by_trial
 
 #: The number of subsets in the pooled likelihood. So many fix its variances to within a
-#: few percent.
+#: few percent. Platforms need twice as many, since a subset holds only a few of them.
 _POOLED = 24
 
 
@@ -102,8 +105,11 @@ def fit_subsets(
         row, has_summaries = family.row(x), False
         if not given and sample.metric.axes and len(subsets.cover) > 1:
             subsets, has_summaries = _chosen_again(subsets, primary, sample, pooled, size)
-    if has_summaries:
-        pooled = pooled._replace(family=with_times_held(family, x))
+    if has_summaries or family.has_errors:
+        # The covariances of summaries then have to be summed over the record only once,
+        # and a platform's error wanders alike in all subsets that it passes through.
+        is_held = family.is_in_time & (has_summaries | family.is_of_errors)
+        pooled = pooled._replace(family=held(family, x, is_held))
     periods = periods_of(family)
     sample = sample.with_cycles(periods)
     slopes = Slopes.of(sample.design, unbiased + sample.variables - 1)
@@ -112,7 +118,7 @@ def fit_subsets(
         np.array([each.x for each in found]), family, subsets.cover
     )
     rows, draws = pooled.uncertainty.rows(pooled.family, fitted)
-    if is_nested and (wider := for_few_places(family, primary.points)).max() > 1:
+    if is_nested and (wider := for_few_values(family, primary.points)).max() > 1:
         high = family.row(family.high)
         row, rows = np.minimum(row * wider, high), np.minimum(rows * wider, high)
         draws = None if draws is None else np.minimum(draws * wider, high)
@@ -147,7 +153,10 @@ def _chosen_again(
     """Return subsets that suit the pooled fit, and whether they are to have summaries."""
     family = pooled.family
     terms = family.terms(family.row(pooled.prior.mean), ANYWHERE)
-    metric = metric_of(terms, primary._replace(metric=data.metric))
+    if data.metric.lag(VERTICAL, 1.0) or family.has_errors:
+        metric = metric_by_trial(cast(Nested, terms[0]).quickest(), data, size)
+    else:
+        metric = metric_of(terms, primary._replace(metric=data.metric))
     if metric != data.metric:
         subsets = Subsets.of(data._replace(metric=metric), size)
     if not (is_long(subsets.cover) and Separable.of(terms)):
@@ -203,7 +212,8 @@ def _pooled_fit(
 ) -> Pooled:
     """Pool subsets of all sizes with data that are spread evenly over the whole area."""
     cover, members, even = subsets
-    ranks = np.linspace(0, len(cover) - 1, _POOLED).round().astype(int)
+    count = _POOLED * (2 if PLATFORM in data.points.columns else 1)
+    ranks = np.linspace(0, len(cover) - 1, count).round().astype(int)
     caps = np.argsort(cover.radii.round(9), kind="stable")[np.unique(ranks)]
     is_nested, periods = large_scale and is_plain(model, fixed), cycles.periods
     each, usual = [members[cap] for cap in caps], []

@@ -35,13 +35,17 @@ def sampling_of(subsets: list[SubsetData], user: ModelFamily) -> Sampling:
     return Sampling(points, subsets[-1].data.metric, user.unit, limits)
 
 
-def range_limits(sampling: Sampling) -> tuple[float, float]:
+def range_limits(sampling: Sampling, user: ModelFamily) -> tuple[float, float]:
     """Return the longest and the shortest range, in radians.
 
     Beyond three times the data's extent, a structure is all but constant. Below three
-    times their finest spacing, it is all but a nugget.
+    times their finest spacing, it is all but a nugget. Data at one place keep the user's
+    range.
     """
     scales = [Scales(points, sampling.metric) for points in sampling.subsets]
+    if not scales[-1].extent:
+        # At one place, a few structures differ only in their other ranges.
+        return (given := min(user.template._shape[1], LONGEST)), given / RATIO**2
     return min(3 * scales[-1].extent, LONGEST), 3 * min(each.spacing for each in scales)
 
 

@@ -10,7 +10,8 @@ field is
 with ξ normal and the signs random. That has exactly the mixture's mean and variance, and
 is continuous, since √w falls to zero at a cap's rim.
 
-Knots cannot share errors that last, so fields at several times are made by `over_time`.
+Knots cannot share errors that last, that run through a profile, or that a platform
+carries. So `over_time` makes fields at several times or levels, and those with platforms.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._geometry.partition import has_profiles
 from ..._geometry.points import TIME, Points
 from ..._progress import progress_bar
 from ..._simulation.ensemble import unconditional_fields
@@ -41,8 +43,9 @@ def conditional_fields(
     targets, design = merger.as_targets(targets, design)
     if not nugget:
         merger = replace(merger, exact=False)
-    is_series = np.ptp(targets.columns.get(TIME, 0)) and not merger.fits.has_one_subset
-    if is_series or merger.stations:
+    is_series = np.ptp(targets.columns.get(TIME, 0)) or has_profiles(targets)
+    is_series = is_series and not merger.fits.has_one_subset
+    if is_series or merger.stations or merger.fits.family.has_errors:
         return fields_over_time(merger, targets, design, size, seed, nugget)
     (shares, mean, means), exact = merger.means_of_caps(targets, design), merger.exact
 

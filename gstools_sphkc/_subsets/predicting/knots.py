@@ -59,14 +59,25 @@ class Knots(NamedTuple):
 
 
 class KnotErrors:
-    """The kriging errors of some fields at the knots."""
+    """The kriging errors of some fields at the knots.
 
-    def __init__(self, batch: Batch, knots: Knots) -> None:
+    They lack the part from any errors of platforms, which have the covariance
+    ``of_platforms`` among the data.
+    """
+
+    def __init__(
+        self, batch: Batch, knots: Knots, of_platforms: Floats | None = None
+    ) -> None:
         self._batch, covariance = batch, batch.system.covariance
         self._rows = covariance.dense_matrix(knots.points, batch.system.points)
         self._solved = batch.system.factor.solve(self._rows.T)
         self._loose = batch.system.loose_drift(self._rows, knots.design)
         self._sill = covariance.variance(knots.points).max()
+        self._left_out = None
+        if of_platforms is not None:
+            self._left_out = (
+                of_platforms @ batch.system.weights(self._rows, knots.design)[0]
+            )
         own = covariance.dense_matrix(knots.points, knots.points)
         #: For each pattern of gaps, the Cholesky factor of their covariance.
         self.roots = list(map(self._root, self._with(own, self._rows, knots.design)))
@@ -82,6 +93,8 @@ class KnotErrors:
         batch = self._batch
         loose = batch.system.loose_drift(rows, design)
         complete = direct - rows @ self._solved + loose @ self._loose.T
+        if self._left_out is not None:
+            complete -= batch.system.weights(rows, design)[0].T @ self._left_out
         if not batch.gaps:
             yield complete
             return

@@ -2,7 +2,8 @@
 
 A cap's error in its part of a mean is known exactly. What the caps' errors have in common
 is written as responses to independent amplitudes, which are added up over the caps. Those
-are the amplitudes of `Knots`, or else of a long-range term and of borrowed slopes.
+are the amplitudes of `Knots`, or else of a long-range term and of borrowed slopes. What
+comes from `platform_errors` is left out of both, and added at the end.
 """
 
 from functools import partial
@@ -33,6 +34,13 @@ from ..._types import Floats, Indices
 from ..fits import Subset
 from .knots import KnotErrors, Knots
 from .merging import Merger, Mixture, Share
+from .periods import period_moments
+from .platform_errors import (
+    PlatformErrors,
+    error_variances,
+    over_platforms,
+    weights_of_data,
+)
 
 #: The number of points at whose values a long-range term is conditioned.
 _MANY = 300
@@ -88,6 +96,13 @@ class Claim(NamedTuple):
 
 def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
+    has_errors = merger.fits.family.has_errors
+    if regions.is_summed or (has_errors and merger.stations):
+        return period_moments(merger, regions)
+    if has_errors and not merger.has_one_matrix:
+        each = (area_moments(merger.one(k)[1], regions) for k in range(merger.count))
+        means, variances = map(np.hstack, zip(*each, strict=True))
+        return means, variances
     points, design = merger.as_targets(regions.points, regions.design)
     regions = regions._replace(points=points, design=design)
     blocks = list(merger.blocks())
@@ -101,7 +116,32 @@ def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
         means[:, fields], variances[:, fields] = _of_block(
             block, regions, shares, claims, knots if block.has_knots else None
         )
+    if has_errors:
+        variances += _of_platforms(merger, regions, shares)[:, None]
     return means, variances
+
+
+def _of_platforms(merger: Merger, regions: Regions, shares: list[Share]) -> Floats:
+    """Return the variance that each mean has from the platforms' errors."""
+    fits, by_node, active, parts = merger.fits, regions.weights.tocsc(), {}, []
+    sizes = np.zeros((by_node.shape[0], error_variances(fits, 0).size))
+
+    def task(share: Share) -> tuple[Any, ...]:
+        cap, ids, blend = share
+        active[cap], here = rows_in_use(by_node[:, ids])
+        here.data *= blend[here.indices]
+        sizes[active[cap]] += np.outer(here.sum(axis=1), error_variances(fits, cap))
+        return merger.subset(share), regions.points[ids], here, regions.design[ids]
+
+    def receive(share: Share, weights: Floats) -> None:
+        where = np.broadcast_arrays(active[share.cap][:, None], fits.members[share.cap])
+        parts.append([weights.ravel(), *map(np.ravel, where)])
+
+    merger.each(weights_of_data, shares, task, receive)
+    values, *where = map(np.concatenate, zip(*parts, strict=True))
+    weights = sparse.csr_array((values, where), (len(sizes), len(merger.data.points)))
+    sizes /= regions.weights.sum(axis=1)[:, None].clip(1e-300)
+    return np.sum(sizes * over_platforms(fits, merger.data.points, weights), axis=1)
 
 
 def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Claim]]:
@@ -231,8 +271,11 @@ def _in_cap(
         rows, kriged = with_data(system, covariance, points, both, batch.solution[1])
         drift = system.drift_at(batch.solution, regions.design)
         answer.means[:, batch.fields] = kriged + drift
+        errors = PlatformErrors(subset, system) if subset.has_errors else None
         if knots:
-            at_knots = KnotErrors(batch, knots).responses(direct, rows, design)
+            at_knots = KnotErrors(
+                batch, knots, errors.matrix if errors else None
+            ).responses(direct, rows, design)
         elif term:
             at_data = long.dense_matrix(system.points, term.points)
         for fields, _, weights, on_prior, fall in batch.functionals(rows, design):
@@ -242,6 +285,7 @@ def _in_cap(
                 shared = next(at_knots)
             elif term:
                 shared = np.hstack([(direct - weights.T @ at_data) @ whitening, shared])
+            fall = fall + errors.of_sums(weights) if errors else fall
             whole = own - fall[:count]
             whole[sampled] += fall[2 * count :]
             left = whole - np.sum(shared[:count] ** 2, axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._data.cycles import with_cycles
 from ..._data.sample import Sample
 from ..._data.secondary import as_primary
-from ..._geometry.points import TARGET, Points
+from ..._geometry.points import Points
 from ..._progress import Advance, progress_bar
 from ..._system.validation import rows_by_label
 from ..._types import Flags, Floats, Indices
@@ -19,7 +19,7 @@ from ..fits import Fits, Subset
 from ..records.forecasts import for_forecasts
 from ..records.stations import Stations
 from ..workers import CAP_SECONDS, Workers
-from . import in_cap
+from . import in_cap, platform_errors
 
 #: The rough time of kriging one more target in a cap, on one core.
 _TARGET_SECONDS = 2e-5
@@ -91,6 +91,16 @@ class Merger:
         fits = fits._replace(has_knots=fits.has_knots or alone._sparse_fields()[0])
         return rows, self._of(fits, self.data.fields(field).take(rows))
 
+    @property
+    def has_one_matrix(self) -> bool:
+        """Whether all fields give their data the same weights."""
+        data = self.data
+        if data.values.ndim == 1:
+            return True
+        return data.has_one_matrix and not (
+            self.fits.pseudo or np.isnan(data.values).any()
+        )
+
     def _of(self, fits: Fits, data: Sample) -> "Merger":
         stations = self.stations and Stations(fits, data)
         return replace(self, fits=fits, data=data, stations=stations)
@@ -140,9 +150,7 @@ class Merger:
         periods, data = self.fits.periods, self.data
         width = data.design.shape[1] // (1 + 2 * len(periods))
         points, design = as_primary(data.variables, width, points, design)
-        design = with_cycles(points, design, periods)
-        has_errors = self.fits.family.has_errors
-        return points.with_columns({TARGET: 1} if has_errors else {}), design
+        return points, with_cycles(points, design, periods)
 
     def shares(self, points: Points) -> list[Share]:
         """Divide points among the caps."""
@@ -183,7 +191,9 @@ class Merger:
         """Return the mean, and the variance with the nugget."""
         mixture = self._mixture(targets, design, with_variance, advance)
         if with_variance:
-            mixture.variance *= self.factors(targets)[:, None]
+            factors = self.factors(targets)[:, None]
+            mixture.variance *= factors
+            mixture.variance += self._of_platforms(targets, design, factors)
         return mixture.mean, mixture.variance
 
     def smooth_moments(
@@ -194,7 +204,21 @@ class Merger:
         mixture = smoothing._mixture(targets, design, True, lambda _: None)
         nugget, factors = self._plain_nugget(targets), self.factors(targets)
         smooth = (mixture.variance - nugget[:, None]) * factors[:, None]
+        smooth += self._of_platforms(targets, design, factors[:, None])
         return mixture.mean, smooth, nugget * factors
+
+    def _of_platforms(self, targets: Points, design: Floats, factors: Floats) -> Any:
+        """Return what undoes some ``factors`` on the platforms' part of the variance."""
+        if not self.fits.family.has_errors or np.all(factors == 1):
+            return 0.0
+        targets, design = self.as_targets(targets, design)
+        part, shares = Mixture(len(targets), self.count), self.shares(targets)
+
+        def task(s: Share) -> tuple[Any, ...]:
+            return self.subset(s), targets[s.ids], design[s.ids]
+
+        self.each(platform_errors.at_targets, shares, task, part.add)
+        return (1 - factors) * part.variance
 
     def _mixture(
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance

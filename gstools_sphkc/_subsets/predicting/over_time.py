@@ -3,6 +3,7 @@
 One field of the `SharedModel` is drawn at all data and targets. Each cap kriges the drawn
 data with the weights that it gives the real ones, and what it misses is its error. That
 is scaled to the cap's own variance, and merged with the same weights as the means.
+The part from `platform_errors` is drawn and kriged alike, but is not scaled.
 """
 
 from dataclasses import replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..._families.separable import Layout
 from ..._geometry.metric import Metric
-from ..._geometry.points import Points
+from ..._geometry.points import TIME, Points
 from ..._models.adapter import Sum
 from ..._models.covariance import Covariance
 from ..._progress import Advance, progress_bar
@@ -23,6 +24,7 @@ from ..._types import Floats, Indices
 from ..fits import Subset
 from ..records.summaries import Summaries, Summarised
 from .merging import Merger, Share
+from .platform_errors import PlatformErrors, error_variances
 from .shared_model import SharedModel
 
 #: The most values of the drawn structures that are held at a time.
@@ -43,6 +45,7 @@ def fields_over_time(
     points = Points.stacked(targets, merger.data.points[used])
     step = _HELD // (len(points) * (len(model.structures) + 2)) + 1
     fields, noise = np.zeros((len(targets), size)), np.zeros((len(targets), size))
+    roots = np.sqrt(merger.factors(targets))[:, None]
     if nugget:
         where = Metric.spanning(points).scaled(targets)
         for member, key in enumerate(seed.spawn(1)[0].generate_state(size, np.uint64)):
@@ -57,10 +60,12 @@ def fields_over_time(
             own_noise = noise[s.ids, members] if nugget else None
             where = targets[s.ids], design[s.ids], own_noise
             disagreement = (means[s.cap] - mixture[s.ids])[:, 0] ** 2
-            drawn = *draws.of_cap(s, subset, sizes), disagreement
-            return subset, _as_drawn(model, subset, sizes), *where, *drawn, merger.exact
+            drawn = *draws.of_cap(s, subset, sizes), draws.of_platforms(s, subset)
+            covariance = _as_drawn(model, subset, sizes)
+            return subset, covariance, *where, *drawn, disagreement, merger.exact
 
-        def add(share: Share, errors: Floats) -> None:
+        def add(share: Share, parts: Floats) -> None:
+            errors = roots[share.ids] * parts[0] + parts[1]
             fields[share.ids, members] += share.weights[:, None] * errors
             advance(share.weights.sum() * errors.shape[1])
 
@@ -69,7 +74,7 @@ def fields_over_time(
     with progress_bar("simulating", fields.size, merger.workers.progress) as advance:
         for start in range(0, size, step):
             draw(slice(start, start + step), advance)
-    return mixture + fields * np.sqrt(merger.factors(targets))[:, None]
+    return mixture + fields
 
 
 def _rows_in_use(merger: Merger, shares: list[Share]) -> Indices:
@@ -94,8 +99,10 @@ class _Draws:
         seed: np.random.SeedSequence,
     ) -> None:
         self._merger, self._used, self._first = merger, used, len(points) - used.size
+        self._model = model
         if model.structures:
-            layout, streams = Layout.of(points), seed.spawn(len(model.structures))
+            layout = Layout.of(points) if TIME in points.columns else None
+            streams = seed.spawn(len(model.structures))
             each = zip(model.structures, streams, strict=True)
             self._fields = np.array(
                 [structure_fields(s, points, layout, size, own) for s, own in each]
@@ -119,8 +126,18 @@ class _Draws:
             [self._fields[:, self._first + own], sizes[..., None] * self._noise[:, own]]
         )
 
+    def of_platforms(self, share: Share, subset: Subset) -> tuple[Floats, Floats] | None:
+        """Return any errors of platforms at a cap's targets and data."""
+        fits, model = self._merger.fits, self._model
+        if not fits.family.has_errors:
+            return None
+        sizes, own = np.zeros(model.is_error.size), error_variances(fits, share.cap)
+        pooled = [structure.variances[0, 0] for structure in model.structures]
+        sizes[model.is_error] = own / np.array(pooled)[model.is_error]
+        return self.of_cap(share, subset, sizes, with_noise=False)[:2]
+
     def of_cap(
-        self, share: Share, subset: Subset, sizes: Floats
+        self, share: Share, subset: Subset, sizes: Floats, with_noise: bool = True
     ) -> tuple[Floats, Floats, Floats]:
         """Return the field at a cap's targets and data, and its prior's errors."""
         merger, roots = self._merger, np.sqrt(sizes)
@@ -128,7 +145,8 @@ class _Draws:
 
         def mixed(parts: Floats, points: Points) -> Floats:
             nuggets = np.sqrt(subset.covariance.nugget(points))[:, None]
-            return np.tensordot(roots, parts[:-2], 1) + nuggets * parts[-2] + parts[-1]
+            field = np.tensordot(roots, parts[:-2], 1)
+            return field + nuggets * parts[-2] + parts[-1] if with_noise else field
 
         own = subset.data.gaussian.take(np.arange(rows.size))
         measured = mixed(self._parts(rows, own), own.points)
@@ -170,11 +188,16 @@ def _errors(
     wanted: Floats,
     measured: Floats,
     prior: Floats,
+    of_platforms: tuple[Floats, Floats] | None,
     disagreement: Floats,
     exact: bool,
 ) -> Floats:
-    """Return a cap's errors, with its own variance plus its ``disagreement``."""
-    system, errors = subset.system(), np.empty(wanted.shape)
+    """Return a cap's errors, with its own variance plus its ``disagreement``.
+
+    They come in two parts, of which the second is that from the errors of platforms.
+    """
+    system, parts = subset.system(), np.zeros((2, *wanted.shape))
+    errors, shared = parts[0], of_platforms and PlatformErrors(subset, system)
     measured, points = system.repeats.average(measured), system.points
     matrix = drawn.dense_matrix(points, points)
     matrix = matrix + np.diag(system.noise[system.repeats.first])
@@ -184,6 +207,10 @@ def _errors(
         weights, on_prior, fall = system.weights(rows, design[tile])
         errors[tile] = wanted[tile] - weights.T @ measured - on_prior.T @ prior
         own = subset.covariance.variance(here) - fall + disagreement[tile]
+        if of_platforms and shared:
+            at_data = system.repeats.average(of_platforms[1])
+            parts[1, tile] = of_platforms[0][tile] - weights.T @ at_data
+            own -= shared.at_targets(weights, here)
         variance = drawn.variance(here)
         crossed = matrix @ weights - 2 * drawn.dense_matrix(here, points).T
         found = variance + np.sum(weights * crossed, axis=0) + np.sum(on_prior**2, axis=0)
@@ -193,5 +220,5 @@ def _errors(
         errors += np.sqrt(subset.covariance.nugget(targets))[:, None] * noise
     if exact:
         # At a datum's own place, the field is that datum.
-        errors[np.diff(system.shares_in(targets).indptr) > 0] = 0.0
-    return errors
+        parts[:, np.diff(system.shares_in(targets).indptr) > 0] = 0.0
+    return parts

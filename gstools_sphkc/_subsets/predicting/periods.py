@@ -1,10 +1,12 @@
-"""Means and trends over a period, with the exact variance of the merged estimate.
+"""Sums over a period or a layer, with the exact variance of the merged estimate.
 
 Each cap kriges its part of a weighted sum. The caps' kriging weights add up to one weight
 for each datum, and the variance of that estimate's error is a sum over pairs, under the
-`SharedModel`. So an error that lasts counts at all times, and cancels in a trend.
+`SharedModel`. So an error that lasts counts at all times, and cancels in a trend, and an
+error that runs through a profile counts on all its levels.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..._blas import one_blas_thread
 from ..._data.regions import Regions
 from ..._families.separable import Separable
 from ..._families.structures import NestedFamily
-from ..._geometry.points import Points
+from ..._geometry.points import TIME, VERTICAL, Points
 from ..._progress import progress_bar
 from ..._system import errors
 from ..._system.blocks import own_variances, rows_in_use, with_data, with_points
@@ -24,6 +26,7 @@ from ..._types import Flags, Floats, Indices
 from ..fits import Subset
 from ..records.summaries import Summaries, Summarised
 from .merging import Merger, Share
+from .platform_errors import error_variances, over_platforms
 from .shared_model import SharedModel
 
 #: A region's roughness is the mean at this many nodes, times the root of its places.
@@ -57,10 +60,7 @@ class PlaceAnswer(NamedTuple):
 
 def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     """Return the regions' means and variances, with a column for each field."""
-    data = merger.data
-    if data.values.ndim > 1 and (
-        merger.fits.pseudo or not data.has_one_matrix or np.isnan(data.values).any()
-    ):
+    if not merger.has_one_matrix:
         each = (period_moments(merger.one(k)[1], regions) for k in range(merger.count))
         means, variances = map(np.hstack, zip(*each, strict=True))
         return means, variances
@@ -76,7 +76,7 @@ def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
     def task(share: Share) -> tuple[Any, ...]:
         here, subset = claims[share.cap][1], merger.subset(share)
         total.expect(share.cap, subset)
-        return subset, points[share.ids], here, here @ design[share.ids]
+        return subset, points[share.ids], here, here @ design[share.ids], total.axis
 
     with progress_bar("averaging", len(points), merger.workers.progress) as advance:
         merger.each(_in_cap, shares, task, total.add, advance)
@@ -84,20 +84,19 @@ def period_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
 
 
 def _in_cap(
-    subset: Subset, nodes: Points, weights: sparse.csr_array, design: Floats
+    subset: Subset, nodes: Points, weights: sparse.csr_array, design: Floats, axis: str
 ) -> CapAnswer:
     (batch,), covariance = subset.batches(), subset.covariance
     system = batch.system
     summarised = covariance if isinstance(covariance, Summarised) else None
     if summarised:
         rows = summarised.with_sums(Sums.of(nodes, weights), system.points)
-    elif separable := Separable.of(subset.terms):
-        rows = Sums.of(nodes, weights).with_data(separable, system.points)
+    elif separable := Separable.of(subset.terms, axis):
+        rows = Sums.of(nodes, weights, axis).with_data(separable, system.points)
     else:
         rows = with_data(system, covariance, nodes, weights, batch.values[:, :0])[0]
     ((_, means, found, on_prior, _),) = batch.functionals(rows, design)
-    # Data that were merged into their average share its weight.
-    found = (found / system.repeats.counts[:, None])[system.repeats.labels].T
+    found = system.repeats.shared_out(found).T
     count = len(summarised.removed.points) if summarised else found.shape[1]
     on_data, on_summaries = np.hsplit(found, [count])
     if summarised:
@@ -115,7 +114,9 @@ class _Total:
         self._merger, self._regions, self._claims = merger, regions, claims
         fits, count = merger.fits, regions.weights.shape[0]
         self._model = SharedModel(fits)
-        self._sums = Sums.of(regions.points, regions.weights)
+        #: The column along which sums are taken first.
+        self.axis = VERTICAL if regions.period is None and regions.is_summed else TIME
+        self._sums = Sums.of(regions.points, regions.weights, self.axis)
         stations = merger.stations
         self._data = stations.data if stations else fits.gaussian(merger.data)
         active = np.concatenate([own for own, _ in claims.values()])
@@ -129,6 +130,8 @@ class _Total:
         structures = len(self._model.structures) or 1
         self._sizes, self._terms = np.zeros((2, count, structures + 1))
         self._known = np.zeros(count)
+        self._is_error = np.zeros(structures + 1, bool)
+        self._is_error[: len(self._model.structures)] = self._model.is_error
         self._summaries: dict[int, Summaries | None] = {}
         # The answers from the latest place, and those that each open region has.
         self._alike: list[tuple[int, CapAnswer]] = []
@@ -137,8 +140,10 @@ class _Total:
     def expect(self, cap: int, subset: Subset) -> None:
         """Take in a cap's sizes, and note the summaries that its answer will have."""
         fits, (active, here) = self._merger.fits, self._claims[cap]
-        sizes = self._model.sizes(cap, self._regions.period)
+        sizes = self._model.sizes(cap, self._regions.period, self._regions.layer)
         sizes = np.append(sizes, fits.family.nuggets(fits.rows[[cap]]))
+        if fits.family.has_errors:
+            sizes[self._is_error] = error_variances(fits, cap)
         self._sizes[active] += np.outer(abs(here).sum(axis=1), sizes)
         self._summaries[cap] = getattr(subset.summarised, "summaries", None)
 
@@ -204,9 +209,17 @@ class _Total:
         data = self._data.take(rows)
         model, sums, every = self._model, self._sums.of_regions(regions), self._regions
         if model.structures:
-            terms = errors.of_structures(
-                model.structures, self._is_seen, sums, data.points, weights
+            terms, of_field = (
+                np.empty((len(model.structures), regions.size)),
+                ~model.is_error,
             )
+            own = list(itertools.compress(model.structures, of_field))
+            terms[of_field] = errors.of_structures(
+                own, self._is_seen[of_field], sums, data.points, weights
+            )
+            if not of_field.all():
+                setting = self._merger.fits, data.points, sparse.csr_array(weights)
+                terms[~of_field] = over_platforms(*setting).T
         else:
             cross = with_points(
                 model.covariance, every.points, every.weights[regions], data.points
@@ -239,15 +252,19 @@ class _Total:
         model, regions, terms = self._model, self._regions, self._terms
         with one_blas_thread():
             if model.structures:
-                which = np.flatnonzero(self._is_seen)
+                which = np.flatnonzero(self._is_seen & ~model.is_error)
                 seen = [model.structures[k] for k in which]
                 terms[:, which] += self._sums.variances(seen, regions).T
             else:
                 terms[:, 0] += own_variances(model.covariance, regions)
         sizes = self._sizes / abs(regions.weights).sum(axis=1)[:, None].clip(1e-300)
-        variance = np.sum(sizes * terms, axis=1) + np.sum(self._on_prior**2, axis=1)
+        terms = sizes * terms
+        variance = terms[:, ~self._is_error].sum(axis=1) + np.sum(
+            self._on_prior**2, axis=1
+        )
         variance += self._known
         variance *= _roughness(self._merger, regions, np.diff(self._sums.starts))
+        variance += terms[:, self._is_error].sum(axis=1)
         means = self._means * len(self._means)
         return means.mean(axis=0), variance[:, None] + means.var(axis=0)
 

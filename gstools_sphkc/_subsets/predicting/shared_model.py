@@ -1,4 +1,4 @@
-"""The one model under which the errors of all caps are related over time.
+"""The one model under which the errors of all caps are related over times and levels.
 
 Its structures have the pooled fit's correlations. A cap's own fit gives each of them a
 size, so the errors follow the local variances of the weather and of what lasts.
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._families.nested import Nested, tangent_axes
 from ..._families.separable import Separable
-from ..._geometry.points import TIME
+from ..._geometry.points import TIME, VERTICAL
 from ..._models.adapter import sum_of
 from ..._system.periods import in_time
 from ..._types import Floats
@@ -24,17 +24,21 @@ class SharedModel:
         self.terms = fits.family.terms(fits.pooled, self._centre)
         self.separable, self.covariance = Separable.of(self.terms), sum_of(self.terms)
         self.structures = self.separable.structures if self.separable else []
+        self.is_error = np.array([s.is_error[0] for s in self.structures], bool)
         self._time_parameters = self.separable and self.separable.time_parameters
 
-    def sizes(self, cap: int, period: Floats | None = None) -> Floats:
+    def sizes(
+        self, cap: int, period: Floats | None = None, layer: Floats | None = None
+    ) -> Floats:
         """Return the multiple of each structure that stands for a cap's own.
 
         It gives the same variogram over a part of the cap's width. With the times and
-        weights of a ``period``, it also allows for the cap's own time ranges.
+        weights of a ``period``, it also allows for the cap's own time ranges, and the
+        same for a ``layer``. Errors of platforms have no variogram, and get 0.
         """
         fits, centre = self._fits, self._fits.cover.places[cap]
         if np.array_equal(fits.rows[cap], fits.pooled):
-            return np.ones(len(self.structures) or 1)
+            return 1.0 * ~self.is_error if self.structures else np.ones(1)
         terms = fits.family.terms(fits.rows[cap], centre)
         near = centre + min(fits.cover.widths[cap, 0], 1.0) / 4 * tangent_axes(centre)
         near /= np.linalg.norm(near, axis=1, keepdims=True)
@@ -52,13 +56,16 @@ class SharedModel:
         ours, pooled = (each[0] - each[1:].mean(axis=0) + 1e-9 * each[0] for each in both)
         sizes = ours / np.where(pooled > 0, pooled, 1.0)
         if own and period is not None and own.time_parameters != self._time_parameters:
-            sizes *= _of_period(own.structures, period)
-            sizes /= _of_period(self.structures, period)
+            sizes *= _of_sum(own.structures, period, TIME)
+            sizes /= _of_sum(self.structures, period, TIME)
+        if own and layer is not None:
+            sizes *= _of_sum(own.structures, layer, VERTICAL)
+            sizes /= _of_sum(self.structures, layer, VERTICAL)
         return sizes
 
 
-def _of_period(structures: list[Nested], period: Floats) -> Floats:
-    """Return the variance of a sum over times, under each structure's part in time."""
-    times, weights = period[:, np.argsort(period[0])]
-    each = [weights @ in_time(own, times)(weights[:, None]) for own in structures]
+def _of_sum(structures: list[Nested], terms: Floats, axis: str) -> Floats:
+    """Return the variance of a sum along an axis, under each structure's part in that."""
+    times, weights = terms[:, np.argsort(terms[0])]
+    each = [weights @ in_time(own, times, axis)(weights[:, None]) for own in structures]
     return np.ravel(each) + 1e-12 * (weights @ weights)
