@@ -37,7 +37,7 @@ from .merging import Merger, Mixture, Share
 from .periods import period_moments
 from .platform_errors import (
     PlatformErrors,
-    error_variances,
+    error_deviations,
     over_platforms,
     weights_of_data,
 )
@@ -124,13 +124,13 @@ def area_moments(merger: Merger, regions: Regions) -> tuple[Floats, Floats]:
 def _of_platforms(merger: Merger, regions: Regions, shares: list[Share]) -> Floats:
     """Return the variance that each mean has from the platforms' errors."""
     fits, by_node, active, parts = merger.fits, regions.weights.tocsc(), {}, []
-    sizes = np.zeros((by_node.shape[0], error_variances(fits, 0).size))
+    sizes = np.zeros((by_node.shape[0], error_deviations(fits, 0).size))
 
     def task(share: Share) -> tuple[Any, ...]:
         cap, ids, blend = share
         active[cap], here = rows_in_use(by_node[:, ids])
         here.data *= blend[here.indices]
-        sizes[active[cap]] += np.outer(here.sum(axis=1), error_variances(fits, cap))
+        sizes[active[cap]] += np.outer(here.sum(axis=1), error_deviations(fits, cap))
         return merger.subset(share), regions.points[ids], here, regions.design[ids]
 
     def receive(share: Share, weights: Floats) -> None:
@@ -141,7 +141,7 @@ def _of_platforms(merger: Merger, regions: Regions, shares: list[Share]) -> Floa
     values, *where = map(np.concatenate, zip(*parts, strict=True))
     weights = sparse.csr_array((values, where), (len(sizes), len(merger.data.points)))
     sizes /= regions.weights.sum(axis=1)[:, None].clip(1e-300)
-    return np.sum(sizes * over_platforms(fits, merger.data.points, weights), axis=1)
+    return np.sum(sizes**2 * over_platforms(fits, merger.data.points, weights), axis=1)
 
 
 def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Claim]]:

@@ -24,7 +24,7 @@ from ..._types import Floats, Indices
 from ..fits import Subset
 from ..records.summaries import Summaries, Summarised
 from .merging import Merger, Share
-from .platform_errors import PlatformErrors, error_variances
+from .platform_errors import PlatformErrors, error_deviations
 from .shared_model import SharedModel
 
 #: The most values of the drawn structures that are held at a time.
@@ -131,9 +131,9 @@ class _Draws:
         fits, model = self._merger.fits, self._model
         if not fits.family.has_errors:
             return None
-        sizes, own = np.zeros(model.is_error.size), error_variances(fits, share.cap)
+        sizes, own = np.zeros(model.is_error.size), error_deviations(fits, share.cap)
         pooled = [structure.variances[0, 0] for structure in model.structures]
-        sizes[model.is_error] = own / np.array(pooled)[model.is_error]
+        sizes[model.is_error] = own**2 / np.array(pooled)[model.is_error]
         return self.of_cap(share, subset, sizes, with_noise=False)[:2]
 
     def of_cap(

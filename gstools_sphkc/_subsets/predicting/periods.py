@@ -26,7 +26,7 @@ from ..._types import Flags, Floats, Indices
 from ..fits import Subset
 from ..records.summaries import Summaries, Summarised
 from .merging import Merger, Share
-from .platform_errors import error_variances, over_platforms
+from .platform_errors import error_deviations, over_platforms
 from .shared_model import SharedModel
 
 #: A region's roughness is the mean at this many nodes, times the root of its places.
@@ -127,6 +127,7 @@ class _Total:
         borrowed = fits.borrowed.turns.shape[2] if fits.borrowed else 0
         self._on_prior = np.zeros((count, borrowed))
         # For each structure and then the nugget, the local size and the sum over pairs.
+        # The size of an error of platforms is a deviation, since caps share all of it.
         structures = len(self._model.structures) or 1
         self._sizes, self._terms = np.zeros((2, count, structures + 1))
         self._known = np.zeros(count)
@@ -143,7 +144,7 @@ class _Total:
         sizes = self._model.sizes(cap, self._regions.period, self._regions.layer)
         sizes = np.append(sizes, fits.family.nuggets(fits.rows[[cap]]))
         if fits.family.has_errors:
-            sizes[self._is_error] = error_variances(fits, cap)
+            sizes[self._is_error] = error_deviations(fits, cap)
         self._sizes[active] += np.outer(abs(here).sum(axis=1), sizes)
         self._summaries[cap] = getattr(subset.summarised, "summaries", None)
 
@@ -258,6 +259,7 @@ class _Total:
             else:
                 terms[:, 0] += own_variances(model.covariance, regions)
         sizes = self._sizes / abs(regions.weights).sum(axis=1)[:, None].clip(1e-300)
+        sizes[:, self._is_error] **= 2
         terms = sizes * terms
         variance = terms[:, ~self._is_error].sum(axis=1) + np.sum(
             self._on_prior**2, axis=1

@@ -7,7 +7,7 @@ summed over each platform with the weights of all caps together.
 """
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -80,11 +80,11 @@ def weights_of_data(
     return system.repeats.shared_out(system.weights(rows, weights @ design)[0]).T
 
 
-def error_variances(fits: Fits, caps: Any) -> Floats:
-    """Return the variance of each structure of errors in some caps, along a last axis."""
+def error_deviations(fits: Fits, cap: int) -> Floats:
+    """Return the standard deviation of each structure of errors in a cap."""
     family = cast(NestedFamily, fits.family)
     is_error = [structure.is_error for structure in family.structures]
-    return fits.rows[caps][..., family.of_variances[is_error, 0]]
+    return np.sqrt(fits.rows[cap, family.of_variances[is_error, 0]])
 
 
 def over_platforms(fits: Fits, points: Points, weights: sparse.csr_array) -> Floats:
