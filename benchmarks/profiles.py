@@ -82,7 +82,7 @@ def bench_peer(folder):
 
 
 def bench_layers(folder):
-    """Score the mean over each held-out profile's own levels, in a tiny region round it."""
+    """Score the mean over each held-out profile's own levels, at its own place."""
     warnings.simplefilter("ignore")
     for name, key in ("calcofi", "cast"), ("radiosondes", "station"):
         (train, test), found = load_columns(folder, name), []

@@ -11,7 +11,7 @@ from .._factors.interface import Factor
 from .._factors.variable import Variable
 from .._geometry.pairs import Pairs
 from .._geometry.points import VARIABLE
-from .._kernels.interpolation import contracted
+from .._kernels.structures import contracted
 from .._models.covariance import Covariance
 from .._types import Floats, Indices
 from .nested import Nested, tangent_axes
@@ -47,7 +47,7 @@ class NestedTrial:
         of_lags = np.zeros((length + 2, entries.rows.size, *sills.shape[1:]))
         for row, lag_factor in enumerate(nested.lag_factors):
             own = np.flatnonzero(entries.rows == row)
-            structures = entries.structures[own]
+            structures = np.searchsorted(entries.starts, own, side="right") - 1
             of_lags[of_factors[lag_factor][structures, 0], own] = sills[structures]
         for factor, where in of_factors.items():
             if isinstance(factor, Variable):
@@ -55,8 +55,9 @@ class NestedTrial:
                 products = deviations[..., None] * deviations[:, None]
                 slopes = factor.derivatives(nested.factors[factor])
                 of_sills[where.T, each] = products * slopes
-        blocks = [of_sills, of_lags, np.zeros((length + 2, 2, *sills.shape[1:]))]
-        blocks[-1][[length - 2, length - 1], [0, 1]] = 1.0
+        of_anisotropy = np.zeros((length + 2, 2, *sills.shape[1:]))
+        of_anisotropy[[length - 2, length - 1], [0, 1]] = 1.0
+        blocks = of_sills, of_lags, of_anisotropy
         wanted = np.append(length, free)
         self._of_diagonal = of_diagonal[wanted]
         #: For each derivative and two variables, the weight of each of the matrices.
@@ -91,10 +92,16 @@ class NestedTrial:
             ends = np.repeat(cuts, np.diff(cuts, prepend=0))
         traces = np.zeros((variables, variables, width))
         products = np.zeros((variables, width, labels.size))
+        (table, _, ranks), work = nested.cubics, np.zeros(products.shape[1:])
+        if nested.lag_factors or np.any(np.diff(ranks) != 1):
+            lagged, space = nested.lagged(pairs), np.empty((table.shape[1], labels.size))
+        else:
+            lagged, space = None, work[: ranks.size]
+        least, reached = np.empty(len(nested.lag_factors)), np.zeros(width, "u8")
         contracted(
-            *(*nested.cubics, pairs.chords.view(np.int64), *nested.lagged(pairs)),
+            *(nested.cubics, lagged, pairs.chords.view(np.int64)),
             *(slopes, plane, labels, ends, precision, weights),
-            *(np.zeros(products.shape[1:]), traces, products),
+            *(least, reached, space, work, traces, products),
         )
         by_variable = self._weights.reshape(self.size, variables, -1)
         moved = by_variable.swapaxes(0, 1) @ products.reshape(-1, labels.size)

@@ -13,10 +13,11 @@ from .._factors.place import Place
 from .._factors.variable import Variable
 from .._geometry.pairs import CrossPairs, Pairs, Reach
 from .._geometry.points import PLATFORM, VARIABLE, Points
-from .._kernels.interpolation import Lagged, cubics, interpolated, summed
+from .._kernels.interpolation import Cubics, cubics, interpolated, summed_in_space
+from .._kernels.structures import BLOCK, Lagged, summed
 from .._locks import cached_property
 from .._models.covariance import Covariance
-from .._types import Flags, Floats, Indices
+from .._types import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +100,10 @@ class Nested(Covariance):
         """Return each structure's covariance, a column each."""
         pairs, count = self.stretched(pairs), len(self.sills[0])
         if self.is_interpolated:
-            out = np.zeros((pairs.chords.size, len(self.sills)))
-            interpolated(*self.cubics, pairs.chords.view(np.int64), out)
+            table, counts, ranks = self.cubics
+            out = np.zeros((pairs.chords.size, table.shape[1]))
+            interpolated(table, counts, pairs.chords.view(np.int64), out)
+            out = out.take(ranks, axis=1)
         else:
             # What lasts or repeats has the same ranges as the weather.
             ranges, own = np.unique(self.factors[self.place][:, 0], return_inverse=True)
@@ -173,7 +176,7 @@ class Nested(Covariance):
         return sills
 
     @cached_property
-    def cubics(self) -> tuple[Floats, Indices]:
+    def cubics(self) -> Cubics:
         """The interpolant of each structure's factor in space."""
         return cubics(self.place.kernel, tuple(self.factors[self.place][:, 0].tolist()))
 
@@ -191,9 +194,8 @@ class Nested(Covariance):
         ranges, coefficients = ranges[rows, structures], np.empty((2, rows.size, 10))
         for row, factor in enumerate(own):
             coefficients[:, rows == row] = factor.coefficients(ranges[rows == row])
-        return Lagged(
-            np.empty(0), structures.copy(), rows.copy(), 1 / ranges, *coefficients
-        )
+        starts = np.searchsorted(structures, np.arange(count + 1))
+        return Lagged(np.empty(0), starts, rows.copy(), 1 / ranges, *coefficients)
 
     def lagged(self, pairs: Pairs) -> Lagged:
         """Return the same with the lags of some pairs."""
@@ -203,14 +205,19 @@ class Nested(Covariance):
 
     def summed(self, pairs: Pairs, with_slopes: bool = False) -> Floats:
         """Return a row of interpolated covariances, and any slopes over the chord."""
-        lagged, count = self.lagged(pairs)[:-1], len(self.sills[0])
+        count, (table, _, ranks), chords = len(self.sills[0]), self.cubics, pairs.chords
         sills = self.sills.reshape(len(self.sills), -1).T.copy()
         kinds = pairs.labels(VARIABLE, count) if count > 1 else np.empty(0, np.uint32)
-        (table, counts), chords = self.cubics, pairs.chords
-        work = np.ones((len(self.sills), 256)), np.zeros((len(table), len(sills), 4))
-        out = np.empty((1 + with_slopes, chords.size))
-        bits = chords.view(np.int64)
-        summed(table, counts, chords, bits, *lagged, sills, kinds, *work, out)
+        out, bits = np.empty((1 + with_slopes, chords.size)), chords.view(np.int64)
+        if self.lag_factors:
+            least, reached = np.empty(len(self.lag_factors)), np.zeros(ranks.size, "u8")
+            work = least, reached, np.empty(BLOCK), np.empty((table.shape[1], BLOCK))
+            summed(
+                self.cubics, self.lagged(pairs), chords, bits, sills, kinds, *work, out
+            )
+        else:
+            sums = np.zeros((len(table), len(sills), 4))
+            summed_in_space(table, ranks, chords, bits, sills, kinds, sums, out)
         return out
 
 

@@ -97,10 +97,10 @@ def _dense(entries: Entries, points: Points, diagonal: Floats) -> Floats:
     for start in range(0, len(points), height):
         stop = start + height
         strip = points[start:stop]
-        matrix[start:stop, start:stop] = entries.dense_matrix(strip, strip)
+        upper = entries.at(AllPairs(strip))
+        matrix[start:stop, start:stop] = upper_triangle(upper, diagonal[start:stop])
         if stop < len(points):
             matrix[start:stop, stop:] = entries.dense_matrix(strip, points[stop:])
-    np.fill_diagonal(matrix, diagonal)
     return matrix
 
 
