@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from column_cases import Where, areas, crossed, drawn, fitted, ocean
-from platform_cases import voyages
-from subset_cases import coverage
+from column_cases import areas, crossed, drawn, fitted, ocean
+from platform_cases import error_covariance, voyages
+from subset_cases import coverage, expected_coverage
+from truth import posterior
 
 AXIS = np.arange(-10.5, 11, 1.5)
 
@@ -19,22 +20,33 @@ def test_biases_are_recovered():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("ships", "days"), [(6, None), (25, 60)])
+@pytest.mark.parametrize(
+    ("ships", "days"), [(2, None), (3, None), (6, None), (3, 60), (25, 60)]
+)
 def test_intervals_for_area_means_and_biases_have_true_coverage(ships, days):
-    """With 200 seeds, a coverage has a standard error of 0.015."""
-    found, of_biases, times = [], [], days and [days / 2]
-    nodes = crossed(AXIS, AXIS, None, times)
-    for seed in range(200):
+    """A mean's coverage is taken over its true posterior, which removes most noise."""
+    of_means, of_biases, times = [], [], days and [days / 2]
+    nodes, shares = crossed(AXIS, AXIS, None, times), areas(AXIS, AXIS)
+    for seed in range(60):
         where, errors = voyages(500, ships, days, seed)
-        columns = zip(where[:4], nodes[:4], strict=True)
-        both = Where(*(None if a is None else np.append(a, b) for a, b in columns))
-        field = drawn(ocean(both, both), seed, 1e-8)
-        noise = np.random.default_rng([1, seed]).normal(0, 0.15, 500)
-        krige = fitted(where, field[:500] + errors + noise, subset_size=200)
-        moments = krige.average((AXIS, AXIS, *[times] * bool(days)))
-        found.append([field[500:] @ areas(AXIS, AXIS), *np.ravel(moments)])
+        field = ocean(where, where)
+        values = drawn(field, [1, seed], 0.02) + errors
+        matrix = field + error_covariance(where) + 0.02 * np.eye(500)
+        sums = (
+            ocean(where, nodes) @ shares[:, None],
+            shares @ ocean(nodes, nodes) @ shares,
+        )
+        best = posterior(matrix, *sums, values, np.ones((500, 1)), np.ones((1, 1)))
+        krige = fitted(where, values, subset_size=200)
+        found = krige.average((AXIS, AXIS, *[times] * bool(days)))
+        of_means.append(
+            expected_coverage(np.array([a.item() for a in best]), np.ravel(found))
+        )
         truth = np.bincount(where.platform, errors) / np.bincount(where.platform)
         of_biases.append(coverage(truth, *np.transpose([*krige.platform_bias.values()])))
-    print(coverage(*np.transpose(found)), np.mean(of_biases))
-    assert 0.92 <= coverage(*np.transpose(found)) <= 0.98
-    assert 0.92 <= np.mean(of_biases) <= 0.98
+    assert np.mean(of_means) >= 0.92
+    # Two ships give one difference, which leaves their variance all but unknown.
+    assert np.mean(of_means) <= 0.98 or ships == 2
+    # The errors in one sea have much in common, so they vary more than independent ones.
+    allowed = 4 * max(np.std(of_biases), np.sqrt(0.95 * 0.05 / ships)) / np.sqrt(60)
+    assert np.mean(of_biases) == pytest.approx(0.95, abs=allowed)

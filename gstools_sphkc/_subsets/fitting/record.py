@@ -3,11 +3,13 @@
 import copy
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ..._data.sample import Sample
 from ..._factors.interface import CYCLE, LASTING
+from ..._factors.platform import end_to_end
 from ..._factors.time import Time
-from ..._families.interface import Family
+from ..._families.interface import ANYWHERE, Family
 from ..._families.separable import Layout
 from ..._families.structures import NestedFamily
 from ..._geometry.metric import Metric
@@ -96,16 +98,16 @@ def alike_at_all_times(fitted: Floats, family: Family, cover: Cover) -> Floats:
     )
 
 
-def for_few_values(family: Family, points: Points) -> Floats:
+def for_few_values(family: Family, row: Floats, points: Points) -> Floats:
     """Return a factor for each entry of a row, for variances that rest on few values.
 
     However long the record, lasting ones rest on one value a place, and seasons on about
     two. With p variances fitted to n values, Akaike's final prediction error is larger by
     2p/n. A lasting structure's time range grows alike, so its changes keep their size.
 
-    The platforms' errors rest on one value each, and make up the error of a large mean
-    almost alone. Their variance gets what turns a normal 95% interval into Student's, to
-    the first order in one over the degrees of freedom.
+    A platform's error gives one value, and one more for each time range through which it
+    wanders. Those errors make up the error of a large mean almost alone. So their
+    variance gets the factor that turns a normal 95% interval into Student's.
     """
     factors = np.ones(family.row(family.low).size)
     if isinstance(family, NestedFamily) and _is_slow(family).any():
@@ -116,9 +118,11 @@ def for_few_values(family: Family, points: Points) -> Floats:
             if kind == LASTING:
                 factors[family.of_factors[Time()][own[:-1]]] = factor
     if isinstance(family, NestedFamily) and family.has_errors:
-        own = np.array([structure.is_error for structure in family.structures])
-        freedom = np.unique(points.labels(PLATFORM)).size - 1
-        factors[family.of_variances[own]] = 1 + (1.96**2 + 1) / (2 * freedom)
+        pooled, labels = family.covariance(row, ANYWHERE), points.labels(PLATFORM)
+        for k in np.flatnonzero(pooled.is_error).tolist():
+            line = end_to_end(labels, points, pooled.only(k).reach)
+            student = stdtrit(np.unique(np.floor(line)).size - 1, 0.975)
+            factors[family.of_variances[k]] = (student / ndtri(0.975)) ** 2
     return factors
 
 

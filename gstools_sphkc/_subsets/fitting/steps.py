@@ -4,8 +4,9 @@
 2. A family of covariances is fitted to many subsets together (`pooled`). It has nested
    `structures`, or the user's own model with any `long_range` term.
 3. If the points have further coordinates, that fit says how far subsets should reach
-   along each, and they are chosen again (`neighbourhood`). In a long `record`, they also
-   get summaries of the stations' whole records, or data from other times.
+   along each, and they are chosen again (`neighbourhood`, or with levels or platforms,
+   `thickness`). In a long `record`, they also get summaries of the stations' whole
+   records, or data from other times.
 4. Each subset takes a few steps from the pooled fit, under a prior round it (`local`).
 5. The rows allow for the errors of their parameters (`uncertainty`), and the subsets
    pool what they know of the drifts' `slopes` and of the local `roughness`. Summaries
@@ -118,7 +119,7 @@ def fit_subsets(
         np.array([each.x for each in found]), family, subsets.cover
     )
     rows, draws = pooled.uncertainty.rows(pooled.family, fitted)
-    if is_nested and (wider := for_few_values(family, primary.points)).max() > 1:
+    if is_nested and (wider := for_few_values(family, row, primary.points)).max() > 1:
         high = family.row(family.high)
         row, rows = np.minimum(row * wider, high), np.minimum(rows * wider, high)
         draws = None if draws is None else np.minimum(draws * wider, high)

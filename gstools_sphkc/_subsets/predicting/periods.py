@@ -179,8 +179,10 @@ class _Total:
         # The covariances of the summaries are large, and no longer needed.
         nothing = np.empty(0)
         summaries = summaries and summaries._replace(with_times=nothing, in_time=nothing)
+        # Single precision halves the memory, and errs far less than merging caps does.
+        precision = float if self._merger.fits.has_one_subset else np.float32
         for k, region in enumerate(regions.tolist()):
-            place = rows, on_data[k].astype(np.float32), summaries, on_summaries[k]
+            place = rows, on_data[k].astype(precision), summaries, on_summaries[k]
             self._open.setdefault(region, []).append(PlaceAnswer(*place))
         self._alike = []
         complete = np.array([k for k in self._open if not self._caps_left[k]])
@@ -210,10 +212,8 @@ class _Total:
         data = self._data.take(rows)
         model, sums, every = self._model, self._sums.of_regions(regions), self._regions
         if model.structures:
-            terms, of_field = (
-                np.empty((len(model.structures), regions.size)),
-                ~model.is_error,
-            )
+            of_field = ~model.is_error
+            terms = np.empty((of_field.size, regions.size))
             own = list(itertools.compress(model.structures, of_field))
             terms[of_field] = errors.of_structures(
                 own, self._is_seen[of_field], sums, data.points, weights
@@ -261,9 +261,8 @@ class _Total:
         sizes = self._sizes / abs(regions.weights).sum(axis=1)[:, None].clip(1e-300)
         sizes[:, self._is_error] **= 2
         terms = sizes * terms
-        variance = terms[:, ~self._is_error].sum(axis=1) + np.sum(
-            self._on_prior**2, axis=1
-        )
+        variance = terms[:, ~self._is_error].sum(axis=1)
+        variance += np.sum(self._on_prior**2, axis=1)
         variance += self._known
         variance *= _roughness(self._merger, regions, np.diff(self._sums.starts))
         variance += terms[:, self._is_error].sum(axis=1)
