@@ -46,14 +46,17 @@ class Nested(Covariance):
         is_noisy = np.all(self.variances[-1] > 1e-6 * self.variances.sum(axis=0))
         return self.approximate() if is_noisy else self
 
-    def only(self, k: int) -> "Nested":
-        """Return one of the structures alone, with its factors and that in space."""
+    def only(self, *numbers: int) -> "Nested":
+        """Return some of the structures alone, with their factors and that in space."""
+        kept = list(numbers)
         factors = {
-            factor: own[[k]]
+            factor: own[kept]
             for factor, own in self.factors.items()
-            if np.isfinite(own[k]).all() or factor is self.place
+            if np.isfinite(own[kept]).any() or factor is self.place
         }
-        return Nested(self.variances[[k, -1]], factors, self.is_error[[k]], self.stretch)
+        return Nested(
+            self.variances[[*kept, -1]], factors, self.is_error[kept], self.stretch
+        )
 
     @cached_property
     def place(self) -> Place:

@@ -13,7 +13,6 @@ nearest in place and phase, in any year.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import KDTree
 
 from .._factors.cycle import Cycle
@@ -48,10 +47,8 @@ def squared_errors(parts: list[Batch], size: int, start: int) -> Floats:
     totals = np.zeros((2, size))
     for batch in parts:
         system, first = batch.system, batch.system.repeats.first
-        begin, profiles = (
-            int(np.sum(batch.rows[first] < start)),
-            profile_labels(system.points),
-        )
+        begin = int(np.sum(batch.rows[first] < start))
+        profiles = profile_labels(system.points)
         if profiles.max() + 1 < profiles.size:
             precision, weights = _without_profiles(batch, profiles, begin)
         else:
@@ -76,17 +73,21 @@ def _without_profiles(
     """
     system, pulls = batch.system, batch.solution[1]
     rows = np.flatnonzero(np.isin(profiles, profiles[start:]))
+    rows = rows[np.argsort(profiles[rows], kind="stable")]
+    first, sizes = np.unique(profiles[rows], return_index=True, return_counts=True)[1:]
     units = np.zeros((profiles.size, rows.size))
     units[rows, np.arange(rows.size)] = 1.0
-    plain, share = system.factor.solve(units)[rows], system.drift_share[rows]
-    blocks = (plain - share @ share.T) * (profiles[rows, None] == profiles[rows])
+    plain = system.factor.solve(units)[rows]
     # A profile that alone determines a drift cannot be predicted.
-    least = 100 * LOST * plain.diagonal()
-    inverse = linalg.inv(blocks + np.diag(least), check_finite=False)
+    least, share = 100 * LOST * plain.diagonal(), system.drift_share[rows]
+    blocks = plain - share @ share.T + np.diag(least)
     precision, weights = np.full((2, *pulls.shape), np.nan)
-    own = 1 / inverse.diagonal()
-    precision[rows] = np.where(own > 10 * least.sum(), own, np.nan)[:, None]
-    weights[rows] = precision[rows] * (inverse @ pulls[rows])
+    for size in np.unique(sizes):
+        each = first[sizes == size, None] + np.arange(size)
+        inverse = np.linalg.inv(blocks[each[..., None], each[:, None]])
+        own = 1 / inverse.diagonal(axis1=1, axis2=2)[..., None]
+        precision[rows[each]] = np.where(own > 10 * least.sum(), own, np.nan)
+        weights[rows[each]] = precision[rows[each]] * (inverse @ pulls[rows[each]])
     precision[np.isnan(batch.data.columns[system.repeats.first])] = np.nan
     return precision, weights
 

@@ -80,13 +80,13 @@ def test_intervals_for_layers_have_true_coverage():
             best = weights @ mean, np.sum(weights @ covariance * weights, axis=1)
             found = krige.average((axis, axis), masks, levels=levels, layer=layer)
             hits.append(expected_coverage(best, found))
-    print(np.reshape(hits, (-1, 2)).mean(axis=0))
     assert np.all(np.abs(np.reshape(hits, (-1, 2)).mean(axis=0) - 0.95) < 0.025)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "count"), [("vertical", None), ("platform", 3), ("platform", 60)]
+    ("name", "count"),
+    [("vertical", None), ("platform", 2), ("platform", 3), ("platform", 60)],
 )
 def test_a_column_that_is_noise_costs_little(name, count):
     ratios = []
@@ -100,7 +100,6 @@ def test_a_column_that_is_noise_costs_little(name, count):
             where, targets = plain._replace(platform=np.arange(1500) % count), unknown
         found = at(fitted(where, values), targets), at(without, unknown)
         ratios.append(expected_crps(best, found[0]) / expected_crps(best, found[1]))
-    print(ratios)
     assert max(ratios) < 1.02
 
 
@@ -116,5 +115,4 @@ def test_dense_profiles_beside_sparse_ones_do_no_harm():
         best, kept = (mean, covariance.diagonal() + NUGGET), np.r_[:750, 750:4750:111]
         found = (fitted(where.take(rows), values[rows]) for rows in (np.s_[:], kept))
         ratios.append(np.divide(*(expected_crps(best, at(k, targets)) for k in found)))
-    print(ratios)
     assert np.mean(ratios) < 1.01

@@ -1,5 +1,6 @@
 """Levels and platforms beside the other options of `SubsetKrige`."""
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,7 +141,7 @@ def test_seasons_that_fade_with_depth_at_moorings():
     # The weather is forgotten after three years, and the seasons are not.
     pos, later = (moorings.lat[:1], moorings.lon[:1]), 7 * 365.25 + np.array([0, 182.6])
     found = krige.time_average(pos, later, [1, -1], levels=[0, 500])
-    assert np.all(np.abs(found[0][0] - [8, 0]) < 1 + 0 * found[1][0])
+    assert np.all(np.abs(found[0][0] - [8, 0]) < 1)
     grid = *GRID, where.time[[320, 640]]
     for period in False, True:
         mean, variance = krige.average(grid, levels=[0, 50], layer=True, period=period)
@@ -155,6 +156,24 @@ def test_worker_processes_give_the_same(plain):
     krige = fitted(DATA, VALUES, n_jobs=2, **SMALL)
     np.testing.assert_allclose(at(krige, TEST), at(plain, TEST), atol=1e-9)
     assert krige.platform_bias[0] == pytest.approx(plain.platform_bias[0])
+
+
+def test_a_dask_cluster_gives_the_same(plain):
+    from dask.distributed import Client
+
+    def answers(krige):
+        layer = krige.average(GRID, levels=LEVELS[:3], layer=True)
+        members = krige.simulate(GRID, 2, 1, levels=LEVELS[:2])
+        each = at(krige, TEST), layer, members, krige.platform_bias[0]
+        return np.concatenate(list(map(np.ravel, each)))
+
+    wanted = answers(plain)
+    client = Client(
+        processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    )
+    with client, joblib.parallel_config("dask"):
+        found = answers(fitted(DATA, VALUES, **SMALL))
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
 
 
 def test_the_regressor_takes_columns_by_name(plain):

@@ -22,6 +22,8 @@ from .pooled import Pooled
 #: The 15 or so parameters of a subset gain about half their number in log-likelihood by
 #: chance. A step that promises less is therefore taken without being checked.
 _LOCALLY = Effort(tolerance=0.5, steps=10, last=8.0)
+#: With levels, each variance has a range beside it, and at least so many data are seen.
+_WITH_LEVELS = 400
 
 
 class LocalFit(NamedTuple):
@@ -70,12 +72,10 @@ def _local_fit(
     """
     (family, prior, _), optimum = pooled, None
     if prior.mean.size:
-        # Seeing two thirds of the data halves the time, and costs at most 1% in CRPS.
-        # Among pseudo-observations a few may carry most weight, so those are all seen.
-        # So are data with levels, which have a range to fit beside each variance.
-        is_whole = subset.data.pseudo or subset.data.metric.lag(VERTICAL, 1.0)
-        setting = prior, _LOCALLY, prior.mean, 1.0 if is_whole else 2 / 3
-        optimum, (subset,) = penalised_fit(family, [subset], *setting)
+        effort, share = _effort(subset.data, prior.mean.size)
+        optimum, (subset,) = penalised_fit(
+            family, [subset], prior, effort, prior.mean, share
+        )
     x, data = optimum.x if optimum else prior.mean, subset.data
     covariance = family.covariance(family.row(x), subset.centre)
     if not x.size:
@@ -98,6 +98,18 @@ def _local_fit(
         solved = _batches(covariance, data)
     fit = LocalFit(x, slopes.information(solved), data.pseudo)
     return fit, np.vstack([errors * weights, weights])
+
+
+def _effort(data: Sample, parameters: int) -> tuple[Effort, float]:
+    """Return how long a subset searches, and the share of its data that it sees."""
+    # Seeing two thirds of the data halves the time, and costs at most 1% in CRPS. Among
+    # pseudo-observations a few may carry most weight, so those are all seen.
+    effort, share = _LOCALLY, 1.0 if data.pseudo else 2 / 3
+    if data.metric.lag(VERTICAL, 1.0):
+        # There may be a hundred parameters, though the prior ties their ranges together.
+        effort = effort._replace(last=max(effort.last, parameters / 4))
+        share = float(np.clip(_WITH_LEVELS / len(data.points), share, 1.0))
+    return effort, share
 
 
 def _is_near(data: Sample, distances: Floats) -> Flags:

@@ -1,10 +1,11 @@
-"""How thick subsets are in the vertical, which is found by trial.
+"""How thick subsets are in the vertical and in time, which is found by trial.
 
 The ranges alone would make them far too thick for profiles. A profile's nearest levels
 screen its others, however long the vertical range, so a subset does better with a few
 levels of many profiles. The axes of the metric therefore get the lengths with which the
 nearest data krige best, under the pooled fit. The trials lie between two levels of a
-profile, and are kriged both with that profile and without it.
+profile, and are kriged both with that profile and without it. Data with platforms and no
+levels are treated alike, with a platform's whole track in place of a profile.
 """
 
 from collections.abc import Sequence

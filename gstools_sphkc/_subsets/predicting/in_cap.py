@@ -1,12 +1,14 @@
 """What a worker does with one subset. It is given nothing of the other data."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
 from ..._data.sample import Sample
 from ..._geometry.points import Points
 from ..._simulation.conditional import conditional_errors
-from ..._system.batches import gathered
+from ..._system.batches import Batch, gathered
 from ..._system.propagation import FROM_AFAR, settled
 from ..._system.validation import leave_out, predict_data
 from ..._types import Floats, Indices
@@ -15,14 +17,24 @@ from .knots import KnotErrors, Knots
 
 
 def predict(
-    subset: Subset, targets: Points, design: Floats, with_variance: bool, exact: bool
+    subset: Subset,
+    targets: Points,
+    design: Floats,
+    with_variance: bool,
+    exact: bool,
+    also: Callable[[Batch], None] = lambda batch: None,
 ) -> tuple[Floats, Floats]:
-    """Return the kriging mean and variance, with the nugget."""
-    mean, variance = gathered(
-        subset.batches(not exact),
-        (len(targets), subset.data.columns.shape[1]),
-        lambda batch: batch.predict(targets, design, with_variance, exact),
-    )
+    """Return the kriging mean and variance, with the nugget.
+
+    Each system is ``also`` shown to a function, which then need not factorise it again.
+    """
+
+    def of_batch(batch: Batch) -> tuple[Floats, Floats]:
+        also(batch)
+        return batch.predict(targets, design, with_variance, exact)
+
+    shape = len(targets), subset.data.columns.shape[1]
+    mean, variance = gathered(subset.batches(not exact), shape, of_batch)
     return mean, np.maximum(variance + subset.covariance.nugget(targets)[:, None], 0.0)
 
 

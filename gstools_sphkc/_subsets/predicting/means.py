@@ -273,9 +273,8 @@ def _in_cap(
         answer.means[:, batch.fields] = kriged + drift
         errors = PlatformErrors(subset, system) if subset.has_errors else None
         if knots:
-            at_knots = KnotErrors(
-                batch, knots, errors.matrix if errors else None
-            ).responses(direct, rows, design)
+            of_knots = KnotErrors(batch, knots, errors.matrix if errors else None)
+            at_knots = of_knots.responses(direct, rows, design)
         elif term:
             at_data = long.dense_matrix(system.points, term.points)
         for fields, _, weights, on_prior, fall in batch.functionals(rows, design):

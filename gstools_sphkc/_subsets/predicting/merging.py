@@ -189,48 +189,46 @@ class Merger:
         self, targets: Points, design: Floats, with_variance: bool, advance: Advance
     ) -> tuple[Floats, Floats]:
         """Return the mean, and the variance with the nugget."""
-        mixture = self._mixture(targets, design, with_variance, advance)
-        if with_variance:
-            factors = self.factors(targets)[:, None]
-            mixture.variance *= factors
-            mixture.variance += self._of_platforms(targets, design, factors)
+        factors = self.factors(targets)[:, None] if with_variance else np.ones((1, 1))
+        mixture = self._mixture(targets, design, with_variance, factors, advance)
         return mixture.mean, mixture.variance
 
     def smooth_moments(
         self, targets: Points, design: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return the mean, the variance without the nugget, and the nugget."""
-        smoothing = replace(self, exact=False)
-        mixture = smoothing._mixture(targets, design, True, lambda _: None)
-        nugget, factors = self._plain_nugget(targets), self.factors(targets)
-        smooth = (mixture.variance - nugget[:, None]) * factors[:, None]
-        smooth += self._of_platforms(targets, design, factors[:, None])
-        return mixture.mean, smooth, nugget * factors
-
-    def _of_platforms(self, targets: Points, design: Floats, factors: Floats) -> Any:
-        """Return what undoes some ``factors`` on the platforms' part of the variance."""
-        if not self.fits.family.has_errors or np.all(factors == 1):
-            return 0.0
-        targets, design = self.as_targets(targets, design)
-        part, shares = Mixture(len(targets), self.count), self.shares(targets)
-
-        def task(s: Share) -> tuple[Any, ...]:
-            return self.subset(s), targets[s.ids], design[s.ids]
-
-        self.each(platform_errors.at_targets, shares, task, part.add)
-        return (1 - factors) * part.variance
+        smoothing, factors = replace(self, exact=False), self.factors(targets)
+        mixture = smoothing._mixture(targets, design, True, factors[:, None])
+        nugget = self._plain_nugget(targets) * factors
+        return mixture.mean, mixture.variance - nugget[:, None], nugget
 
     def _mixture(
-        self, targets: Points, design: Floats, with_variance: bool, advance: Advance
+        self,
+        targets: Points,
+        design: Floats,
+        with_variance: bool,
+        factors: Floats,
+        advance: Advance = lambda amount: None,
     ) -> Mixture:
+        """Multiply the variance by ``factors``, but not the platforms' part of it."""
         targets, design = self.as_targets(targets, design)
-        mixture = Mixture(len(targets), self.count)
+        mixture, shares = Mixture(len(targets), self.count), self.shares(targets)
 
         def task(s: Share) -> tuple[Any, ...]:
             where = targets[s.ids], design[s.ids]
             return self.subset(s), *where, with_variance, self.exact
 
-        self.each(in_cap.predict, self.shares(targets), task, mixture.add, advance)
+        def add(share: Share, found: tuple[Floats, Floats, Floats]) -> None:
+            mixture.add(share, found[:2])
+            part[share.ids] += share.weights[:, None] * found[2]
+
+        if self.fits.family.has_errors and np.any(factors != 1):
+            part = np.zeros(mixture.mean.shape)
+            self.each(platform_errors.predict, shares, task, add, advance)
+            mixture.variance += (1 / factors - 1) * part
+        else:
+            self.each(in_cap.predict, shares, task, mixture.add, advance)
+        mixture.variance *= factors
         return mixture
 
     def means_of_caps(

@@ -16,13 +16,16 @@ from ..._factors.platform import end_to_end
 from ..._factors.time import Time
 from ..._families.nested import Nested
 from ..._families.structures import NestedFamily
+from ..._geometry.pairs import Pairs
 from ..._geometry.points import PLATFORM, Points
 from ..._models.covariance import Covariance
+from ..._system.batches import Batch
 from ..._system.blocks import with_data
 from ..._system.equations import KrigingSystem
 from ..._types import Floats
 from ..fits import Fits, Subset
 from ..records.summaries import Summarised
+from . import in_cap
 
 
 class PlatformErrors:
@@ -30,7 +33,20 @@ class PlatformErrors:
 
     def __init__(self, subset: Subset, system: KrigingSystem) -> None:
         self._system, self._covariance = system, _errors_alone(subset)
-        self.matrix = self._covariance.dense_matrix(system.points, system.points)
+        points = system.points
+        if subset.summarised:
+            self.matrix = self._covariance.dense_matrix(points, points)
+        else:
+            # As a rule, few pairs have the same platform.
+            labels = points.labels(PLATFORM)
+            pairs = Pairs(
+                points, points, *np.nonzero(np.triu(labels[:, None] == labels, 1))
+            )
+            self.matrix = np.diag(self._covariance.variance(points))
+            entries = self._covariance.at(pairs)
+            self.matrix[pairs.rows, pairs.cols] = self.matrix[pairs.cols, pairs.rows] = (
+                entries
+            )
 
     def of_sums(self, weights: Floats) -> Floats:
         """Return the variance of λᵀε for each column λ."""
@@ -47,7 +63,9 @@ class PlatformErrors:
 
 def _errors_alone(subset: Subset) -> Covariance:
     own = cast(Nested, subset.terms[0])
-    plain = own.scaled(own.is_error.astype(float), nugget=0.0)
+    errors = own.only(*np.flatnonzero(own.is_error).tolist())
+    # These have no factor in space, so interpolation leaves them exact.
+    plain = errors.scaled(np.ones(errors.is_error.size), nugget=0.0).approximate()
     if not isinstance(whole := subset.summarised, Summarised):
         return plain
     summaries = whole.summaries._replace(noise=0 * whole.summaries.noise)
@@ -58,17 +76,21 @@ def _errors_alone(subset: Subset) -> Covariance:
     )
 
 
-def at_targets(subset: Subset, targets: Points, design: Floats) -> tuple[Floats, Floats]:
-    """Return zeros, and the variance of this part, with a column for each field."""
+def predict(
+    subset: Subset, targets: Points, design: Floats, with_variance: bool, exact: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Return what `in_cap.predict` does, and the variance of this part."""
     variances = np.empty((len(targets), subset.data.columns.shape[1]))
-    for batch in subset.batches():
+
+    def add(batch: Batch) -> None:
         errors = PlatformErrors(subset, batch.system)
         for tile, rows in batch.system.covariances(targets):
             rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
             for fields, _, weights, *_ in batch.functionals(rows, design[tile]):
                 own = errors.at_targets(weights, targets[tile])
                 variances[np.ix_(tile, fields)] = own[:, None]
-    return 0 * variances, variances
+
+    return *in_cap.predict(subset, targets, design, with_variance, exact, add), variances
 
 
 def weights_of_data(
