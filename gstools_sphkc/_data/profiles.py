@@ -12,7 +12,7 @@ from .times import Times
 
 
 def spread_over_levels(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return ``cond_pos`` with a position for each datum, and ``vertical`` to suit it."""
+    """Give each datum its ``cond_pos``, its ``vertical`` and any ``platform``."""
     pos, values = arguments.get("cond_pos"), arguments.get("cond_val")
     vertical = arguments.get("vertical")
     if isinstance(vertical, str):
@@ -24,9 +24,9 @@ def spread_over_levels(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if all(_has_names(a) for a in (values, vertical, *parts[:2])):
             clock = arguments.get("times", None) if arguments.get("temporal") else ()
             pos = _labelled(parts, values, vertical, clock) or pos
-        elif spread := _plain(parts, values, vertical, arguments.get("times")):
-            pos, values, vertical = spread
-    return {**arguments, "cond_pos": pos, "cond_val": values, "vertical": vertical}
+        elif spread := _plain(parts, vertical, arguments):
+            return {**arguments, **spread}
+    return {**arguments, "cond_pos": pos, "vertical": vertical}
 
 
 def _has_names(array: Any) -> bool:
@@ -77,10 +77,7 @@ def _ragged(parts: list[Any], values: Any, new: list[Any]) -> list[Any]:
     """Expand CF's ragged arrays, if their counts or indices are among the coordinates."""
     for own in *parts[0].coords.values(), *values.coords.values():
         if own.ndim == 1 and [own.attrs.get("sample_dimension")] == new:
-            dim, rows = (
-                own.dims[0],
-                np.repeat(np.arange(own.size), own.values.astype(int)),
-            )
+            dim, rows = own.dims[0], np.arange(own.size).repeat(own.values.astype(int))
         elif list(own.dims) == new and own.attrs.get("instance_dimension"):
             dim, rows = own.attrs["instance_dimension"], own.values.astype(int)
         else:
@@ -91,9 +88,11 @@ def _ragged(parts: list[Any], values: Any, new: list[Any]) -> list[Any]:
 
 
 def _plain(
-    parts: list[Any], values: Any, vertical: Any, times: Any
-) -> tuple[list[Any], Any, Any] | None:
+    parts: list[Any], vertical: Any, arguments: Mapping[str, Any]
+) -> dict[str, Any] | None:
     """Do the same by shapes: the levels are the last axis of the values, or the first."""
+    given: Any = map(arguments.get, ("cond_val", "times", "platform"))
+    values, times, platform = given
     places, theirs, shape = np.shape(parts[0]), np.shape(vertical), np.shape(values)
     is_record = times is not None and np.ndim(times) == 1
     shape, count = shape[is_record:], int(np.prod(places))
@@ -116,10 +115,8 @@ def _plain(
     if shape[:-1] == places and theirs in (shape, shape[-1:], (1, shape[-1])):
         index: Any = np.s_[..., None]
     elif shape[1:] == places and theirs in (shape, shape[:1], (shape[0], 1)):
-        index, theirs = (
-            np.s_[None],
-            (shape[0], *[1] * len(places)) if theirs != shape else shape,
-        )
+        index = np.s_[None]
+        theirs = shape if theirs == shape else (shape[0], *[1] * len(places))
     else:
         return None
     if not places:
@@ -127,7 +124,12 @@ def _plain(
     lat, lon = (np.broadcast_to(np.asanyarray(a)[index], shape) for a in parts[:2])
     pos = [lat, lon, *(_repeated(t, index, shape) for t in parts[2:])]
     rows = np.broadcast_to(np.arange(np.prod(theirs)).reshape(theirs), shape)
-    return pos, _unplaced(values), _unplaced(vertical, rows)
+    found = {"cond_pos": pos, "cond_val": _unplaced(values)}
+    if places and np.shape(platform) == places:
+        profiles = np.broadcast_to(np.arange(count).reshape(places)[index], shape)
+        labels = platform if hasattr(platform, "dtype") else np.array(platform, object)
+        found["platform"] = np.asanyarray(labels).ravel()[profiles]
+    return found | {"vertical": _unplaced(vertical, rows)}
 
 
 def _repeated(times: Any, index: Any, shape: tuple[int, ...]) -> Times:

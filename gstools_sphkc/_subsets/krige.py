@@ -111,9 +111,9 @@ class SubsetKrige(SphereKrige):
         (levels,) or (n, levels). With labelled values, it may be the name of their
         coordinate, or "auto" for the one that CF calls vertical.
     platform : array_like, shape (n,), optional
-        A label for each datum: its ship, float, instrument or survey. Data with one label
-        share an error, which has a constant part and, given times, a part that wanders.
-        Results are of the field without it. A missing label shares nothing.
+        A label for each datum or profile: its ship, float, instrument or survey. Data
+        with one label share an error, which has a constant part and, given times, a part
+        that wanders. Results are of the field without it. A missing label shares nothing.
     subset_size : int
         The number of data in a subset. With no more than this, there is just one. In a
         long record, a subset also has up to as many summaries of stations' records.

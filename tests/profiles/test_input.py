@@ -52,6 +52,17 @@ def test_a_table_of_profiles_is_their_list(values, vertical):
     np.testing.assert_allclose(found, at(usual(), TARGETS), atol=1e-6)
 
 
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_a_table_of_profiles_takes_a_platform_for_each(is_turned):
+    ships, table = ["a", 2, None, "d", "e"] * 10, VALUES.reshape(50, 8)
+    table = (table.T, LEVELS[:, None]) if is_turned else (table, LEVELS)
+    found = from_table(PLACES, *table, platform=ships).platform_bias
+    each = np.repeat(np.array(ships, object), 8)
+    wanted = from_table(WHERE.pos, VALUES, WHERE.vertical, platform=each).platform_bias
+    assert list(found) == ["a", 2, "d", "e"]
+    np.testing.assert_allclose([*found.values()], [*wanted.values()], atol=1e-6)
+
+
 def test_a_table_of_profiles_with_their_dates():
     where, targets = casts(20, days=30), casts(3, 1, days=30)
     values, start = drawn(ocean(where, where)), np.datetime64("1970-01-01")
