@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._geometry.metric import Metric
 from .._geometry.partition import coarse_to_fine, snapped, spacings
 from .._geometry.points import Points
 from .._locks import cached_property
-from .._threads import in_slices
+from .._threads import in_slices, on_threads, thread_count
 from .._types import Flags, Floats, Indices
 
 #: A cap's radius over that of the cell that it covers, in space and along other axes.
@@ -117,10 +118,13 @@ class Subsets(NamedTuple):
         points, own = data.coordinates, np.flatnonzero(data.is_primary)
         # More variables need more data, but the cost grows with the cube of those.
         size = int(size * np.sqrt(max(data.variables - 1, 1)))
-        cover = cover_for(points, size, data.metric)
         others = [data.rows_of(k) for k in range(1, data.variables)]
         count = int(_PRIMARY * size) if others else size
-        chooser = Chooser(points[own], count)
+        jobs = [
+            partial(cover_for, points, size, data.metric),
+            partial(Chooser, points[own], count),
+        ]
+        cover, chooser = on_threads(lambda job: job(), jobs, thread_count())
         even = np.sort(chooser.order[: _EVEN // data.variables])
         centres = np.vstack([cover.centres, np.append(ANYWHERE, 0 * data.metric.lengths)])
         primary = _anchored([*chooser.members_of(cover), even], centres, data.take(own))

@@ -77,7 +77,7 @@ def _without_profiles(
     first, sizes = np.unique(profiles[rows], return_index=True, return_counts=True)[1:]
     units = np.zeros((profiles.size, rows.size))
     units[rows, np.arange(rows.size)] = 1.0
-    plain = system.factor.solve(units)[rows]
+    plain = system.factor.gram(units)
     # A profile that alone determines a drift cannot be predicted.
     least, share = 100 * LOST * plain.diagonal(), system.drift_share[rows]
     blocks = plain - share @ share.T + np.diag(least)
