@@ -95,7 +95,9 @@ def bench_layers(folder):
                 moments = krige.average(grid, levels=own.vertical, layer=True)
                 sums = np.diff(own.vertical) @ own.value.rolling(2).mean()[1:]
                 found.append([sums / np.ptp(own.vertical), *np.ravel(moments)])
-        print(f"{name}, {len(found)} layers: {scores(*np.transpose(found))}", flush=True)
+        found = np.transpose(found)
+        stated = f"stated deviation {np.sqrt(found[2].mean()):.4f}"
+        print(f"{name}, {found.shape[1]} layers: {scores(*found)}  {stated}", flush=True)
 
 
 def simulated(places, levels):

@@ -183,10 +183,8 @@ def _of_points(results: Results) -> tuple[tuple[Hashable, ...], dict[Hashable, A
 def _of_vertical(results: Results, dims: tuple[Hashable, ...]) -> dict[Hashable, Any]:
     """Return the coordinate of one level or a surface, on the axes where it varies."""
     places = results.places
-    if not (places.vertical and places.size) or places.vertical.name in (
-        *_AXES,
-        *results.arrays,
-    ):
+    taken = *_AXES, *results.arrays
+    if not (places.vertical and places.size) or places.vertical.name in taken:
         return {}
     values, own = places.vertical.labels.reshape(places.layout), list[Hashable]()
     for dim in dims:

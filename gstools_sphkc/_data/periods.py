@@ -188,9 +188,8 @@ class OverTime:
 
     def vertical(self) -> Floats:
         """Return the vertical positions of all places, if they have any."""
-        return self._rows[
-            len(self._rows) - self._has_vertical :, ..., :: self.period.size
-        ]
+        last = self._rows[len(self._rows) - self._has_vertical :]
+        return last[..., :: self.period.size]
 
     def nodes(self, pos: Floats, owners: Indices) -> tuple[Floats, Points, Floats]:
         """Return positions, points and design: by place, then by level, then by time.

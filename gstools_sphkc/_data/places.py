@@ -165,9 +165,8 @@ class Places:
     @property
     def is_valid(self) -> Flags:
         """Which places are on the globe, and lack none of their coordinates."""
-        return is_valid(self.pos) & np.isfinite(
-            self.vertical.values if self.vertical else 0
-        )
+        vertical = self.vertical.values if self.vertical else 0
+        return is_valid(self.pos) & np.isfinite(vertical)
 
     @property
     def nodes(self) -> Nodes:

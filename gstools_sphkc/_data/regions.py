@@ -91,9 +91,7 @@ def regions_of(
 
 
 class Grid(OverTime):
-    """A user's grid, with its cells and external drifts. Means are over all its times
-    and levels.
-    """
+    """A user's grid, with its cells and drifts. Means are over its times and levels."""
 
     def __init__(
         self,

@@ -113,10 +113,8 @@ def _for_one_model(patch: Sample) -> Sample:
     """Drop any platforms, and pass off any levels as times, of which a patch has few."""
     for axis in patch.metric.axes:
         if axis.column == VERTICAL:
-            points = Points(
-                patch.points.xyz,
-                {TIME: patch.metric.scaled(patch.points).columns[VERTICAL]},
-            )
+            levels = patch.metric.scaled(patch.points).columns[VERTICAL]
+            points = Points(patch.points.xyz, {TIME: levels})
             metric = Metric((Axis(TIME, 0.0, axis.length, axis.length),))
             return patch._replace(points=points, metric=metric)
     return patch._replace(points=patch.points.only(TIME))

@@ -75,14 +75,11 @@ def _in_profiles(
 ) -> Floats:
     """Mix fields at the profiles by the root of each structure's vertical correlation."""
     profiles, levels, profile_of, level_of = layout
-    fields, step = (
-        np.zeros((level_of.size, size)),
-        _HELD // (len(profiles) * levels.size) + 1,
-    )
+    fields = np.zeros((level_of.size, size))
+    step = _HELD // (len(profiles) * levels.size) + 1
     for k, stream in enumerate(seed.spawn(len(model.is_error))):
-        (matrix,) = Separable([structure := model.only(k)], VERTICAL).in_time(
-            levels, levels
-        )
+        structure = model.only(k)
+        (matrix,) = Separable([structure], VERTICAL).in_time(levels, levels)
         root = cholesky(matrix + 1e-11 * np.eye(levels.size))
         for start in range(0, size, step):
             count = min(step, size - start) * levels.size

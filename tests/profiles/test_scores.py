@@ -54,27 +54,20 @@ def test_points_score_nearly_as_under_the_true_model(kind, smooth):
 
 @pytest.mark.slow
 def test_intervals_for_layers_have_true_coverage():
-    axis, levels, hits = (
-        np.arange(-12.0, 13, 1.5),
-        np.array([0.0, 150, 300, 500, 700]),
-        [],
-    )
+    axis, levels = np.arange(-12.0, 13, 1.5), np.array([0.0, 150, 300, 500, 700])
     nodes, shares = crossed(axis, axis, levels), areas(axis, axis).reshape(axis.size, -1)
     # The whole area and nine boxes, in the mean of a layer and in the top less the
     # bottom.
     boxes = np.add.outer(np.arange(17) // 6 * 3, np.arange(17) // 6)
     masks = np.array([boxes >= 0, *(boxes == k for k in range(9))])
-    regions = (masks * shares).reshape(10, -1) / np.sum(masks * shares, axis=(1, 2))[
-        :, None
-    ]
+    regions, hits = (masks * shares).reshape(10, -1), []
+    regions /= regions.sum(axis=1, keepdims=True)
     layers = np.array([[75, 150, 175, 200, 100], [700, 0, 0, 0, -700]]) / 700
     for seed in range(8):
         where = casts(200, seed)
         values = drawn(ocean(where, where, seed % 2), seed)
-        krige, (mean, covariance) = (
-            fitted(where, values),
-            exactly(where, values, nodes, seed % 2),
-        )
+        krige = fitted(where, values)
+        mean, covariance = exactly(where, values, nodes, seed % 2)
         for layer in layers:
             weights = np.kron(regions, layer)
             best = weights @ mean, np.sum(weights @ covariance * weights, axis=1)
