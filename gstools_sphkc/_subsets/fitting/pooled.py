@@ -51,6 +51,9 @@ _ONE_SCALE = 0.8
 _ROUGH_STEPS = 16
 #: A gain in log-likelihood below this tolerance is far smaller than sampling error.
 _EFFORT = Effort(tolerance=0.3, steps=30, last=1.0)
+#: With more subsets than this, as platforms have, a step that promises a gain of 8 moves
+#: each of them very little. It is then taken without being checked.
+_MANY, _LAST_OF_MANY = 32, 8.0
 #: With fewer values, the fit of one model says too little of the kernel and its range.
 _FEW = 100
 #: The prior deviations of anisotropy that are tried. Real fields go no further than this.
@@ -260,7 +263,8 @@ def _fitted(
 ) -> tuple[Optimum | None, list[SubsetData]]:
     prior = pooled_prior(family, overlap(subsets))
     start = prior.mean if start is None else start
-    return penalised_fit(family, subsets, prior, _EFFORT, start)
+    effort = _EFFORT._replace(last=_LAST_OF_MANY) if len(subsets) > _MANY else _EFFORT
+    return penalised_fit(family, subsets, prior, effort, start)
 
 
 def _has_one_scale(family: NestedFamily, optimum: Optimum) -> bool:
