@@ -100,6 +100,32 @@ def test_derivatives_equal_differences_and_matrices_are_definite(name):
         assert np.linalg.eigvalsh(exact)[0] > -1e-11 * exact.max()
 
 
+@pytest.mark.parametrize("key", ["latitude", TIME, VERTICAL, VARIABLE])
+def test_passing_over_structures_loses_nothing(key):
+    """In order along one column, whole blocks of pairs lie beyond the short ranges."""
+    points, family, x = case_of("all together", extent=20, count=300)
+    along = points.xyz[:, 2] if key == "latitude" else points.columns[key]
+    points, rng = points[np.argsort(along, kind="stable")], np.random.default_rng(1)
+    row = family.row(x)
+    row[-2:] = 0
+    for factor, where in family.of_factors.items():
+        if factor.column in (TIME, VERTICAL):
+            row[where[where >= 0]] = rng.uniform(0.5, 3, np.sum(where >= 0))
+    trial = family.trial(family.point(row.copy()), CENTRE, True, True)
+    entries = trial.at(pairs := AllPairs(points))
+    one_by_one = trial.covariance.each(pairs).sum(axis=1)
+    np.testing.assert_allclose(entries[0], one_by_one, atol=1e-11)
+
+    # In a random order, nearly every block is reached by every structure.
+    precision, weights = rng.normal(size=(300, 300)), rng.normal(size=300)
+    precision, order = precision + precision.T, rng.permutation(300)
+    traces, products = trial.contract(pairs, entries, precision, weights)
+    pairs, shuffled = AllPairs(points[order]), precision[np.ix_(order, order)]
+    wanted = trial.contract(pairs, trial.at(pairs), shuffled, weights[order])
+    np.testing.assert_allclose(traces, wanted[0], atol=1e-9)
+    np.testing.assert_allclose(products[order], wanted[1], atol=1e-9)
+
+
 @pytest.mark.parametrize("name", COLUMNS)
 def test_a_family_describes_itself(name):
     points, family, x = case_of(name, extent=20)

@@ -44,7 +44,7 @@ FUSES = (sparse.csr_array([[1, 0.1]]) @ np.repeat([[-0.1 * 0.1], [0.1]], 8, axis
 
 def test_small_scripts_compile_next_to_nothing(tmp_path):
     found = run(tmp_path, "-c", SCRIPT, NUMBA_CACHE_DIR=str(tmp_path))
-    assert found.strip() == "[] ['_all_distances', '_shape', 'contracted', 'summed']"
+    assert found.strip() == "[] ['_all_distances', 'contracted', 'summed_in_space']"
 
 
 def assert_same_both_ways(job, monkeypatch):
