@@ -27,7 +27,7 @@ def test_intervals_for_area_means_and_biases_have_true_coverage(ships, days):
     """A mean's coverage is taken over its true posterior, which removes most noise."""
     of_means, of_biases, times = [], [], days and [days / 2]
     nodes, shares = crossed(AXIS, AXIS, None, times), areas(AXIS, AXIS)
-    for seed in range(60):
+    for seed in range(200):
         where, errors = voyages(500, ships, days, seed)
         field = ocean(where, where)
         values = drawn(field, [1, seed], 0.02) + errors
@@ -44,9 +44,5 @@ def test_intervals_for_area_means_and_biases_have_true_coverage(ships, days):
         )
         truth = np.bincount(where.platform, errors) / np.bincount(where.platform)
         of_biases.append(coverage(truth, *np.transpose([*krige.platform_bias.values()])))
-    assert np.mean(of_means) >= 0.92
-    # Two ships give one difference, which leaves their variance all but unknown.
-    assert np.mean(of_means) <= 0.98 or ships == 2
-    # The errors in one sea have much in common, so they vary more than independent ones.
-    allowed = 4 * max(np.std(of_biases), np.sqrt(0.95 * 0.05 / ships)) / np.sqrt(60)
-    assert np.mean(of_biases) == pytest.approx(0.95, abs=allowed)
+    assert 0.92 <= np.mean(of_means) <= 0.98
+    assert 0.92 <= np.mean(of_biases) <= 0.98

@@ -141,7 +141,7 @@ def test_seasons_that_fade_with_depth_at_moorings():
     # The weather is forgotten after three years, and the seasons are not.
     pos, later = (moorings.lat[:1], moorings.lon[:1]), 7 * 365.25 + np.array([0, 182.6])
     found = krige.time_average(pos, later, [1, -1], levels=[0, 500])
-    assert np.all(np.abs(found[0][0] - [8, 0]) < 1)
+    assert np.all(np.abs(found[0][0] - [8, 0]) < 1) and np.all(found[1] > 0)
     grid = *GRID, where.time[[320, 640]]
     for period in False, True:
         mean, variance = krige.average(grid, levels=[0, 50], layer=True, period=period)
