@@ -25,10 +25,10 @@ def arguments(table):
     return pos, {name: table[name] for name in names}
 
 
-def fitted(table, **options):
+def fitted(table):
     pos, columns = arguments(table)
     model = sk.StepKernelSphere(temporal="time" in table)
-    return sk.SubsetKrige(model, pos, table.value, **columns, **options, progress=False)
+    return sk.SubsetKrige(model, pos, table.value, **columns, progress=False)
 
 
 def kriged(train, test):

@@ -91,8 +91,8 @@ def _plain(
     parts: list[Any], vertical: Any, arguments: Mapping[str, Any]
 ) -> dict[str, Any] | None:
     """Do the same by shapes: the levels are the last axis of the values, or the first."""
-    given: Any = map(arguments.get, ("cond_val", "times", "platform"))
-    values, times, platform = given
+    values: Any = arguments.get("cond_val")
+    times, platform = arguments.get("times"), arguments.get("platform", ())
     places, theirs, shape = np.shape(parts[0]), np.shape(vertical), np.shape(values)
     is_record = times is not None and np.ndim(times) == 1
     shape, count = shape[is_record:], int(np.prod(places))

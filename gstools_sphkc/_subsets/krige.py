@@ -419,10 +419,10 @@ class SubsetKrige(SphereKrige):
         """For each platform's label, the estimate and the variance of its mean error.
 
         That is the error averaged over the platform's data, in the normalised field's
-        unit. It is estimated from all subsets together, whenever it is asked for.
-        With many fields, both have the shape (t,). If all data
-        have one platform, or no two have the same, the error cannot be told from the
-        field: it is then 0, with the variance of the data themselves.
+        unit. It is estimated from all subsets together, whenever it is asked for. With
+        many fields, both have the shape (t,). If all data have one platform, or no two
+        have the same, the error cannot be told from the field: it is then 0, with the
+        variance of the data themselves.
 
         Examples
         --------

@@ -218,12 +218,13 @@ class Merger:
             where = targets[s.ids], design[s.ids]
             return self.subset(s), *where, with_variance, self.exact
 
-        def add(share: Share, found: tuple[Floats, Floats, Floats]) -> None:
-            mixture.add(share, found[:2])
-            part[share.ids] += share.weights[:, None] * found[2]
-
         if self.fits.family.has_errors and np.any(factors != 1):
             part = np.zeros(mixture.mean.shape)
+
+            def add(share: Share, found: tuple[Floats, Floats, Floats]) -> None:
+                mixture.add(share, found[:2])
+                part[share.ids] += share.weights[:, None] * found[2]
+
             self.each(platform_errors.predict, shares, task, add, advance)
             mixture.variance += (1 / factors - 1) * part
         else:

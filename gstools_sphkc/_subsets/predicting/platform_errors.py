@@ -39,14 +39,9 @@ class PlatformErrors:
         else:
             # As a rule, few pairs have the same platform.
             labels = points.labels(PLATFORM)
-            pairs = Pairs(
-                points, points, *np.nonzero(np.triu(labels[:, None] == labels, 1))
-            )
-            self.matrix = np.diag(self._covariance.variance(points))
-            entries = self._covariance.at(pairs)
-            self.matrix[pairs.rows, pairs.cols] = self.matrix[pairs.cols, pairs.rows] = (
-                entries
-            )
+            rows, cols = np.nonzero(np.triu(labels[:, None] == labels, 1))
+            pairs, own = Pairs(points, points, rows, cols), self._covariance
+            self.matrix = pairs.matrix(own.at(pairs), own.variance(points)).toarray()
 
     def of_sums(self, weights: Floats) -> Floats:
         """Return the variance of λᵀε for each column λ."""
