@@ -56,19 +56,21 @@ class Table:
         return out.reshape(np.shape(chords))
 
 
-_cache: OrderedDict[tuple[StepKernel, float, int], Table] = OrderedDict()
+_cache: OrderedDict[tuple[StepKernel, float, int, float], Table] = OrderedDict()
 _cache_lock, _cache_bytes = fork_safe(threading.RLock()), 0
 
 
-def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:
+def correlation_table(
+    kernel: StepKernel, support: float, terms: int = TERMS, up_to: float = 2.0
+) -> Table:
     """Return the table for a range in radians, from a least-recently-used cache."""
     global _cache_bytes
-    key = kernel, support, terms
+    key = kernel, support, terms, up_to
     with _cache_lock:
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key]
-    table = build_table(kernel, support, terms)
+    table = build_table(*key)
     with _cache_lock:
         if _cache.setdefault(key, table) is table:
             _cache_bytes += table.pieces.nbytes
@@ -79,11 +81,17 @@ def correlation_table(kernel: StepKernel, support: float, terms: int = TERMS) ->
     return table
 
 
-def build_table(kernel: StepKernel, support: float, terms: int = TERMS) -> Table:
-    """Integrate the correlation's derivative piece by piece, from C(0) = 1."""
+def build_table(
+    kernel: StepKernel, support: float, terms: int = TERMS, up_to: float = 2.0
+) -> Table:
+    """Integrate the correlation's derivative piece by piece, from C(0) = 1.
+
+    The table is right only ``up_to`` some chord.
+    """
     support = max(support, 1e-60)  # Smaller areas would underflow.
     pairs = cap_pairs(kernel.radii, cap_stack(kernel, support)[1], support)
     breaks = np.unique(np.append(pairs.levels, 1.0) if support > np.pi else pairs.levels)
+    breaks = breaks[: np.searchsorted(breaks, up_to / 2) + 2]
     layout = _GRADED(breaks)
     anchor, side, start, end = layout.T[..., None]
     middle, half = (end + start) / 2, (end - start) / 2

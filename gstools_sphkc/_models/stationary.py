@@ -28,7 +28,7 @@ from .time_range import (
     split_lengths,
     split_ratios,
 )
-from .variogram import variogram_start
+from .variogram import NEAR_THE_END, is_usual_fit, variogram_start
 
 
 class StepKernelSphere(TimeRange, gs.CovModel):
@@ -97,6 +97,8 @@ class StepKernelSphere(TimeRange, gs.CovModel):
     """
 
     _add_doc = False
+    #: The chord up to which tables are built. A variogram fit needs only its own lags.
+    _longest_chord = 2.0
 
     def __init__(
         self,
@@ -272,7 +274,7 @@ class StepKernelSphere(TimeRange, gs.CovModel):
 
     @property
     def _table(self) -> Table:
-        return correlation_table(*self._shape)
+        return correlation_table(*self._shape, up_to=self._longest_chord)
 
     def _at_one_time(self, r: ArrayLike, var: float = 1.0) -> Floats:
         return self._table(np.asarray(r), self.geo_scale, var)[()]
@@ -467,14 +469,19 @@ class StepKernelSphere(TimeRange, gs.CovModel):
         guess = (
             dict(init_guess) if isinstance(init_guess, dict) else {"default": init_guess}
         )
+        # The parameters differ by orders of magnitude, and gtol is not scale-free.
+        options = {"x_scale": "jac", "ftol": 1e-5, "gtol": 1e-15}
         if guess.get("default", "default") == "default" and lags.size == gamma.size:
+            if not (args or guess.keys() - {"default"}) and is_usual_fit(sill, kwargs):
+                options |= NEAR_THE_END
             guess = variogram_start(self, lags, gamma, kwargs) | guess
         if len(args) < 6:
-            # The parameters differ by orders of magnitude, and gtol is not scale-free.
-            options = {"x_scale": "jac", "ftol": 1e-5, "gtol": 1e-15}
             kwargs["curve_fit_kwargs"] = options | (kwargs.get("curve_fit_kwargs") or {})
         with restored_on_failure(self):
-            return super().fit_variogram(lags, gamma, anis, sill, guess, *args, **kwargs)
+            self._longest_chord = float(chord(np.abs(lags).max() / self.geo_scale))
+            fit = super().fit_variogram(lags, gamma, anis, sill, guess, *args, **kwargs)
+            del self._longest_chord
+        return fit
 
     def __eq__(self, other: object) -> bool:
         # GSTools' tolerance would hide small changes from the generators.

@@ -44,6 +44,26 @@ def test_fit_variogram_from_the_default_start(scale, fixed, mu, nu, unit):
     assert all(getattr(model, k) == getattr(truth, k) for k in fixed)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e3])
+@pytest.mark.parametrize("length", [0.8, 3, 6])
+@pytest.mark.parametrize(("mu", "nu"), [(0.4, 3), (1, 1), (2, 0.3)])
+def test_fit_variogram_follows_the_ridge_at_any_range(mu, nu, length, unit):
+    shape = {"len_scale": length, "mu": mu, "nu": nu}
+    truth = sk.StepKernelSphere(var=2 * unit, nugget=0.3 * unit, **shape)
+    lags, model = np.linspace(0.02, 1.5, 30), sk.StepKernelSphere()
+    model.fit_variogram(lags, gamma := truth.vario_yadrenko(lags))
+    assert np.abs(model.vario_yadrenko(lags) - gamma).max() < 2e-3 * unit
+
+
+def test_a_fitted_model_is_right_beyond_the_lags_of_its_variogram():
+    lags, model = np.linspace(0.01, 0.1, 10), sk.StepKernelSphere()
+    model.fit_variogram(lags, model_in(1).vario_yadrenko(lags), mu=False, nu=False)
+    far = np.linspace(0, 1.5, 20)
+    np.testing.assert_allclose(
+        model.cov_yadrenko(far), model_in(1).cov_yadrenko(far), atol=1e-3
+    )
+
+
 def test_failed_fit_leaves_the_model():
     model, lags = model_in(1), np.linspace(0.1, 1, 10)
     with pytest.raises(RuntimeError):
