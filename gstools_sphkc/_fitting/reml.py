@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gstools as gs
@@ -35,6 +35,7 @@ from .optimiser.problem import Estimate
 from .parameters import fix_parameters, warn_if_undetermined
 from .powers import POWER_PARAMETERS
 from .sampled_lags import SampledLags, note_lags, noted_lags
+from .standard_errors import standard_errors
 from .transforms import with_transform
 
 
@@ -58,6 +59,11 @@ class FitResult:
         ``"exact"``, or ``"vecchia"`` for the approximation.
     normalizer : gs.normalizer.Normalizer
         The one that was given or chosen. The model describes the field after it.
+    standard_errors : dict
+        For each fitted parameter by name, its standard error in its own unit, from the
+        curvature of the likelihood. It is NaN for a parameter on a bound. It is infinite
+        for one that the data do not fix, which means that the error is over half of the
+        value, or for the nugget, of the sill. A chosen normalizer is taken as known.
     """
 
     log_likelihood: float
@@ -68,6 +74,7 @@ class FitResult:
     normalizer: gs.normalizer.Normalizer = field(
         default_factory=gs.normalizer.Normalizer, repr=False, compare=False
     )
+    standard_errors: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 def fitted(
@@ -119,7 +126,7 @@ def warn_if_unreliable(estimate: Estimate) -> None:
             )
 
 
-def summary(estimate: Estimate, data: Dataset) -> FitResult:
+def result_of(estimate: Estimate, data: Dataset) -> FitResult:
     """Return what users are told of a fit."""
     aic = 2 * estimate.parameter_count - 2 * estimate.log_likelihood
     return FitResult(
@@ -185,8 +192,8 @@ def fit_reml(
     Returns
     -------
     FitResult
-        With ``log_likelihood``, ``aic``, ``converged``, ``at_bounds``, ``method`` and
-        ``normalizer``.
+        With ``log_likelihood``, ``aic``, ``converged``, ``at_bounds``, ``method``,
+        ``normalizer`` and ``standard_errors``.
 
     Examples
     --------
@@ -197,13 +204,16 @@ def fit_reml(
     >>> fit = sk.fit_reml(model, pos, values, mu=False, nu=False)
     >>> print(fit.method, fit.converged, f"{model.len_scale:.1f}")
     exact True 0.4
+    >>> print(f"{model.nugget:.2f} ± {fit.standard_errors['nugget']:.2f}")
+    0.09 ± 0.01
     """
     check_method(method)
     check_model(model)
     data = Dataset.of(locals(), model.temporal)
     data.warn_of_faults()
     estimate, data = fitted(model, data, para_select, bool(restricted), method, progress)
+    errors = standard_errors(estimate, data.sample, bool(restricted))
     with restored_on_failure(model):
         assign(model, parameter_values(estimate.model))
         note_lags(model, noted_lags(estimate.model))
-    return summary(estimate, data)
+    return replace(result_of(estimate, data), standard_errors=errors)

@@ -36,7 +36,7 @@ from .likelihoods.vecchia import NEAREST, locally
 from .optimiser.problem import Estimate, Problem
 from .optimiser.search import EXACT_LIMIT
 from .parameters import known_names, refuse_columns
-from .reml import check_method, fitted, summary
+from .reml import check_method, fitted, result_of
 
 #: With more data than this, a dense leave-one-out would take longer than the fit.
 _EXACT_VALIDATION = 8000
@@ -240,7 +240,7 @@ def _name(model: Any) -> str:
 
 def _scores(estimate: Estimate, data: Dataset) -> list[Any]:
     """Return a fitted model and its scores, in the order of a `Candidate`."""
-    fit, check = summary(estimate, data), _validation(data, estimate.model)
+    fit, check = result_of(estimate, data), _validation(data, estimate.model)
     scores = fit.log_likelihood, fit.aic, check.rmse, check.crps, check.coverage
     return [estimate.model, *scores]
 

@@ -40,6 +40,11 @@ class Gaps:
             at = np.ix_(self.rows[gaps], some)
             values[at] -= root.T @ (root @ pulls[at])
 
+    def whitened(self, field: int, pulls: Floats) -> Floats:
+        """Given PB, return the A for which a field's gaps take AᵀA off BᵀPB."""
+        gaps = np.flatnonzero(self._missing[:, field])
+        return self._root(gaps) @ pulls[self.rows[gaps]]
+
     def _root(self, gaps: Indices) -> Floats:
         if not gaps.size:
             return np.empty((0, 0))

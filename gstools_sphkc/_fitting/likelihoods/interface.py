@@ -20,6 +20,8 @@ class Evaluation(NamedTuple):
     scale: float = 1.0
     #: What has been taken off the log-likelihood to give the value.
     penalty: float = 0.0
+    #: The likelihood's own information, with a first row for the logarithm of `scale`.
+    with_scale: Floats = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Terms:
         information = full[1:, 1:]
         if profile_scale:
             information = information - np.outer(full[0, 1:], full[0, 1:]) / full[0, 0]
-        return Evaluation(float(value), total[1:], information, float(scale))
+        return Evaluation(float(value), total[1:], information, float(scale), 0.0, full)
 
 
 class Likelihood(Protocol):

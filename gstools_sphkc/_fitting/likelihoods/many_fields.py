@@ -18,8 +18,9 @@ from .vecchia import NEIGHBOURS, VecchiaLikelihood
 
 #: Up to this many places, all fields share one dense factor.
 _DENSE = 4000
-#: The information only steers the search, so this number of fields is enough for it.
-_STEERING = 4
+#: The information is taken from at least so many fields and values. It is then good to
+#: about a tenth, which is enough for the search and for standard errors.
+_FIELDS, _VALUES = 4, 800
 
 
 def likelihood_for(method: str, sample: Sample, restricted: bool) -> Likelihood:
@@ -61,7 +62,10 @@ class JointLikelihood(ExactLikelihood):
         size = int(np.sum(~missing)) - count * g_in_trace.shape[1]
         quadratic = np.array([np.sum(filled * weights)])
 
-        gaps = gaps if self._restricted else Gaps(missing, factor, g_in_trace)
+        in_fit, gaps = (
+            gaps,
+            gaps if self._restricted else Gaps(missing, factor, g_in_trace),
+        )
         log_det = np.array([count * (factor.log_det + self._restricted * drift_log_det)])
         lost = np.zeros((gaps.rows.size, gaps.rows.size))
         for some, own, root in gaps.patterns():
@@ -79,8 +83,13 @@ class JointLikelihood(ExactLikelihood):
         whole = cast(DenseFactor, factor).inverse() - g_in_trace @ g_in_trace.T
         traces = against(count * whole - product(product(columns, lost), columns.T))[0]
         outer = product(weights, weights.T)
-        found = [against(outer, field) for field in range(min(count, _STEERING))]
-        information = np.sum([moved.T @ times_p(moved) for _, moved in found], axis=0)
+        enough = 1 + int(np.searchsorted(np.sum(~missing, axis=0).cumsum(), _VALUES))
+        found = [against(outer, k) for k in range(min(count, max(_FIELDS, enough)))]
+        information = np.zeros((trial.size, trial.size))
+        for field, (_, moved) in enumerate(found):
+            pulls = times_p(moved)
+            of_gaps = in_fit.whitened(field, pulls)
+            information += moved.T @ pulls - of_gaps.T @ of_gaps
         information *= quadratic[0] / (2 * information[0, 0])
         log_det = np.append(log_det, traces[1:])
         quadratic = np.append(quadratic, -found[0][0][1:])

@@ -78,6 +78,7 @@ class Objective:
             own.information + prior.information[:size, :size],
             own.scale,
             -prior.value,
+            own.with_scale,
         )
 
     def rescaled(self, x: Floats, derivatives: bool) -> tuple[Floats, Evaluation | None]:

@@ -32,6 +32,10 @@ class Estimate(NamedTuple):
     #: The names of the parameters that ended on a bound, each with "lower" or "upper".
     at_bounds: dict[str, str]
     method: str
+    family: ModelFamily
+    optimum: Optimum
+    #: The parameters that were left as they were, since the data cannot tell them.
+    unknown: set[str]
 
 
 def fittable(data: Sample, nugget: Floats | float) -> tuple[Sample, DriftBasis]:
@@ -87,9 +91,10 @@ class Problem:
                 "no covariance to fit"
             )
         self.scales = Scales(places, data.metric)
+        self._unknown = undetermined(model, places) - fixed
         self.family = ModelFamily(
             model,
-            fixed | undetermined(model, places),
+            fixed | self._unknown,
             variance,
             (self.scales.least, self.scales.ranges[0]),
             self.scales.lags,
@@ -123,4 +128,5 @@ class Problem:
         value = optimum.evaluation.value + optimum.evaluation.penalty
         value -= fields * self.basis.log_det / 2 if self.restricted else 0
         count = family.count + (0 if self.restricted else fields * self.basis.rank)
-        return Estimate(model, value, count, optimum.converged, at_bounds, method)
+        told = model, value, count, optimum.converged, at_bounds, method
+        return Estimate(*told, family, optimum, self._unknown)
