@@ -10,7 +10,10 @@ def html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]
     def line(cells: Sequence[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
+    # These classes keep notebooks from reading the text between two dollars as a formula.
     return (
-        f"<table><caption>{escape(caption)}</caption><thead>{line(header, 'th')}</thead>"
-        f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        + f"<caption>{escape(caption)}</caption>" * bool(caption)
+        + f"<thead>{line(header, 'th')}</thead>" * bool(header)
+        + f"<tbody>{''.join(line(row, 'td') for row in rows)}</tbody></table>"
     )

@@ -28,6 +28,7 @@ LAYERS = [
     "_models",
     "_families",
     "_system",
+    "_diagnostics",
     "_fitting",
     "_simulation",
     "_kriging",

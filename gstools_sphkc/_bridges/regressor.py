@@ -21,6 +21,7 @@ from .._data.arrays import is_labelled
 from .._data.cf_names import position_columns
 from .._data.cycles import read_periods
 from .._data.dataset import Dataset
+from .._data.names import Named
 from .._data.places import Places
 from .._data.times import Times
 from .._fitting.reml import fitted
@@ -219,7 +220,15 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
             data |= columns
             data["cond_val"] = y if is_labelled(y) else values
             self.krige_ = self._fitted(kriging_arguments(data, sample_weight))
+            self._hand_on_names(y)
         return self
+
+    def _hand_on_names(self, y: ArrayLike) -> None:
+        """Let the kriging object's summary name the columns, which it got as numbers."""
+        krige = self.krige_
+        used = [*position_columns(self._names, krige.temporal), *self._special.values()]
+        drifts = tuple(Named(name) for k, name in enumerate(self._names) if k not in used)
+        krige._names = krige._names._replace(values=Named.of(y), ext_drift=drifts)
 
     def _fitted(self, data: dict[str, Any]) -> SphereKrige:
         fixed: dict[str, Any] = dict(self.fixed or {})

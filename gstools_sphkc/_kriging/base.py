@@ -1,4 +1,4 @@
-"""What the kriging classes share: distributions, means, scores and ensembles."""
+"""What the kriging classes share: distributions, means and ensembles."""
 
 from __future__ import annotations
 
@@ -9,23 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
-from .._data.groups import group_numbers
 from .._data.periods import OverTime
 from .._data.regions import Grid
 from .._memory import require_memory
 from .._progress import progress_bar
 from .._system.distribution import Distribution
-from .._system.scores import CrossValidation, scored
 from .._types import (
     Floats,
     MeshType,
     Positions,
 )
 from .averages import over_cells, over_levels, over_places, over_regions, over_times
-from .field import KrigedField, blanked
+from .diagnostics import Diagnosed
+from .field import blanked
 
 
-class SphereKrige(KrigedField):
+class SphereKrige(Diagnosed):
     """The answers that both kriging classes give beyond those of ``gs.Krige``."""
 
     @property
@@ -300,35 +299,6 @@ class SphereKrige(KrigedField):
         cells = Grid(self._data, *arguments)
         self._warn_if_unseen(cells.some_points(), cells.vertical())
         return cells
-
-    def cross_validate(self, *, groups: ArrayLike | None = None) -> CrossValidation:
-        """Predict each datum from all the others, with the drift estimated again.
-
-        The covariance parameters are not fitted again.
-
-        Parameters
-        ----------
-        groups : array_like, shape (n,), optional
-            A label for each datum, such as its float, cruise or box. Whole groups are
-            then left out, which measures the skill across gaps. A record takes one for
-            each station, (n,), each time, (t, 1), or each datum.
-
-        Returns
-        -------
-        CrossValidation
-            With ``mean`` and ``var`` of shape (n,), ``rmse``, ``crps`` and ``coverage``.
-
-        Examples
-        --------
-        >>> krige = sk.SparseKrige(sk.StepKernelSphere(), ([0, 0], [0, 10]), [1, 3])
-        >>> krige.cross_validate().mean.round(6)
-        array([3., 1.])
-        >>> krige.set_condition(([0, 1, 80], [0, 0, 0]), [1, 2, 5])
-        >>> krige.cross_validate(groups=["a", "a", "b"]).mean.round(6)
-        array([5. , 5. , 1.5])
-        """
-        numbers = None if groups is None else group_numbers(groups, self._rows)
-        return scored(self._data, *self._leave_out(numbers))
 
     def simulate(
         self,

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import flag
 from .._data.dataset import Dataset
 from .._data.drift import drift_list
+from .._data.names import Names
 from .._data.normalizers import is_auto
 from .._data.observations import Observations
 from .._data.transform import Transform
@@ -26,6 +27,7 @@ class Conditioned(gs.Krige, ABC):
     """The part of ``gs.Krige`` that takes and holds data, on checked input."""
 
     _rows: Observations
+    _names = Names()
     #: The constructor's arguments for the data that GSTools does not hand on.
     _first: dict[str, Any]
     #: Under ``normalizer="auto"``, the one in use. A user may replace it.
@@ -102,7 +104,7 @@ class Conditioned(gs.Krige, ABC):
                 f"exact=True cannot go with measurement errors; drop it or {name}"
             )
         with restored_on_failure(self, self.model, self.normalizer):
-            self._rows = rows
+            self._rows, self._names = rows, self._names.updated(rows, cond_val, ext_drift)
             if cond_val is not None and self._is_new:
                 self._data.warn_of_faults()
             if rows.values.ndim > 1 and (fit_variogram or fit_normalizer):

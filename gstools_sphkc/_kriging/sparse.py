@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._data.regions import Regions
 from .._data.sample import Sample
+from .._diagnostics.structures import terms_of_model
+from .._diagnostics.summary import Fit
 from .._families.separable import Separable
 from .._fitting.parameters import refuse_columns
 from .._fitting.transforms import with_transform
@@ -25,6 +27,7 @@ from .._progress import Advance
 from .._simulation.conditional import conditional_errors
 from .._system.batches import Batch, batches
 from .._system.blocks import own_variances, with_data
+from .._system.coefficients import exact_coefficients
 from .._system.equations import KrigingSystem
 from .._system.hermite import higher_orders
 from .._system.periods import Sums
@@ -328,6 +331,13 @@ class SparseKrige(SphereKrige):
             mean = self._data.transform.monotone.denormalized(mean + (self.mean or 0.0))
             mean = np.clip(mean, *self._data.transform.bounds)
         return mean[..., 0][()]
+
+    def _coefficients(self) -> tuple[Floats, Floats]:
+        sample = self._catch_up()
+        return exact_coefficients(self._batches(), sample)[:2]
+
+    def _described(self) -> Fit:
+        return Fit(terms_of_model(self.model, self._rows.sound.places))
 
     def _leave_out(self, groups: Indices | None) -> tuple[Floats, Floats, Floats]:
         shape = self._shape(self._rows.sound.places.size)

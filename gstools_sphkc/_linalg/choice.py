@@ -77,7 +77,7 @@ def factoriser(entries: Entries, points: Points, progress: bool = False) -> Fact
         return partial(_steadied, lambda d: DenseFactor(upper_triangle(upper, d)))
     if not prefers_sparse(entries, points):
         require_memory(8.0 * count**2, task, _REMEDY)
-        return partial(_steadied, lambda d: DenseFactor(_dense(entries, points, d)))
+        return dense_factoriser(entries, points)
 
     stored = count * neighbour_count(entries, points)
     # No layout has been seen to need as much as 400 bytes for each entry of the matrix.
@@ -88,6 +88,11 @@ def factoriser(entries: Entries, points: Points, progress: bool = False) -> Fact
     require_memory(tree.peak_bytes + _PAIR_BYTES * pairs.rows.size, task, _REMEDY)
     values = entries.at(pairs)
     return partial(_steadied, lambda d: SparseFactor(tree, pairs, values, d, progress))
+
+
+def dense_factoriser(entries: Entries, points: Points) -> Factoriser:
+    """Do the same for a factor that is dense at any range, and keeps the rows' order."""
+    return partial(_steadied, lambda d: DenseFactor(_dense(entries, points, d)))
 
 
 def _dense(entries: Entries, points: Points, diagonal: Floats) -> Floats:

@@ -132,16 +132,16 @@ class Fits(NamedTuple):
             own = own.quickest()
         return Subset([own, *shared], sample, self.borrowed and self.borrowed.prior(cap))
 
-    def gaussian(self, data: Sample) -> Sample:
+    def with_pseudo(self, data: Sample) -> Sample:
         """Give each datum the pseudo-observation of the cap that weighs most at it."""
         if not self.pseudo:
             return data
-        merged, best = np.zeros((3, len(data.points))), np.zeros(len(data.points))
+        merged, best = np.zeros((3, *data.values.shape)), np.zeros(len(data.points))
         for cap, ids, weights in self.cover.shares(data.points):
             ids, weights = ids[weights > best[ids]], weights[weights > best[ids]]
             rows = np.searchsorted(self.members[cap], ids)
             merged[:, ids], best[ids] = np.array(self.pseudo[cap])[:, rows], weights
-        return data._replace(pseudo=PseudoObservations(*merged)).gaussian
+        return data._replace(pseudo=PseudoObservations(*merged))
 
     def of_fields(self, which: int | Indices) -> "Fits":
         """Return what some of many fields need."""

@@ -20,6 +20,7 @@ from .._data.drift import DriftBasis
 from .._data.regions import Regions
 from .._data.sample import Sample
 from .._data.secondary import read_secondaries, stacked, usable_secondaries
+from .._diagnostics.summary import Fit
 from .._factors.interface import SCALE
 from .._families.model import ModelFamily
 from .._families.structures import NestedFamily
@@ -52,6 +53,7 @@ from .._types import (
 )
 from .._warnings import warn
 from .cover import Subsets
+from .diagnostics import described, over_draws, shared_coefficients
 from .files import storage
 from .files.storage import Saved
 from .fits import Fits, factors_of
@@ -313,11 +315,15 @@ class SubsetKrige(SphereKrige):
         return self._fits
 
     @property
-    def _merger(self) -> Merger:
+    def _sample(self) -> Sample:
+        """All variables, with any cycles of their drifts."""
         fits = self._current_fits
         sample = self._stacked(self._data, fits.secondaries, with_pseudo=False)
-        sample = sample.with_cycles(fits.periods)
-        fits, stations = fits.for_merging(), self._stations
+        return sample.with_cycles(fits.periods)
+
+    @property
+    def _merger(self) -> Merger:
+        sample, fits, stations = self._sample, self._fits.for_merging(), self._stations
         if fits.summaries and not (stations and stations.are_of(sample)):
             self._stations = stations = Stations(fits, sample)
         return Merger(fits, sample, self.exact, self._workers, stations)
@@ -529,6 +535,33 @@ class SubsetKrige(SphereKrige):
             merger = replace(merger, data=sample)
         return merger.leave_out(groups, self._subset_size)
 
+    @property
+    def _drift_columns(self) -> slice:
+        """Where the primary's drifts are in the design of all variables."""
+        first = len(self._fits.secondaries)
+        return slice(first, first + self._data.design.shape[1])
+
+    def _coefficients(self) -> tuple[Floats, Floats]:
+        data, fits = self._current_fits.with_pseudo(self._sample), self._fits
+        if fits.draws is None:
+            values, variances, _ = shared_coefficients(fits, data, fits.pooled)
+        else:
+            values, variances = over_draws(fits, data, fits.draws)
+        return values[:, self._drift_columns], variances[:, self._drift_columns]
+
+    def _described(self) -> Fit:
+        merger, places = self._merger, self._rows.sound.places
+        fit = described(self._fits, merger, places, self._drift_columns)
+        used = self._fits.secondaries
+        others = {
+            f"secondary[{k}]": f"{rows.sound.places.size:,} used; corr[{k}] is its "
+            "correlation with the primary"
+            if rows and k in used
+            else "left out"
+            for k, rows in enumerate(self._secondaries)
+        }
+        return fit._replace(facts=others | fit.facts)
+
     def _simulate(
         self,
         targets: Points,
@@ -623,7 +656,7 @@ class SubsetKrige(SphereKrige):
         times, cycles = self._rows.places.times, self._cycles
         cycles = cycles if isinstance(cycles, str) else read_periods(cycles, times)
         settings = {"exact": self.exact, "cycles": cycles} | sizes
-        state = self._data, self._current_fits, settings, self._secondaries
+        state = self._data, self._current_fits, settings, self._secondaries, self._names
         storage.save(path, Saved(*state))
 
     @classmethod
@@ -655,11 +688,12 @@ class SubsetKrige(SphereKrige):
         ValueError
             If the file is truncated, foreign or newer, or `code` is not what was used.
         """
-        data, fits, settings, _ = saved = storage.load(path, code)
+        data, fits, settings, *_ = saved = storage.load(path, code)
         kept = dict.fromkeys(fits.fixed & set(parameter_values(fits.template)), False)
         given: dict[str, Any] = data.arguments() | settings | kept
         krige = cls(fits.template, **given, n_jobs=n_jobs, progress=progress, _fits=saved)
         krige._chosen = krige.normalizer if data.is_auto else None
+        krige._names = saved.names
         return krige
 
 

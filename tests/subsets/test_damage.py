@@ -25,6 +25,7 @@ NOT_NEGATIVE |= {
     "used",
     "drift_functions",
     "factors",
+    "missing",
 }
 TOO_LARGE = {"members", "sizes", "centres", "strains", "borrowed_turns", "cond_pos"}
 ROWS = {"rows", "pooled_row", "drawn_rows"}

@@ -365,6 +365,16 @@ def test_version_12_with_levels_and_platforms_predicts_as_it_did():
     np.testing.assert_allclose(found, wanted, 1e-6, 1e-8)
 
 
+def test_version_13_with_names_predicts_as_it_did():
+    # The file holds 87 synthetic temperatures, of which 90 were given, and their heights.
+    krige = sk.SubsetKrige.load(VERSION_1.with_name("version13.npz"))
+    found = krige(([2.0, -3], [3.0, 1]), ext_drift=[0.5, 1]), krige.drift_coefficients()
+    wanted = np.load(VERSION_1.with_name("version13_answers.npy"))
+    np.testing.assert_allclose(found, wanted, 1e-6, 1e-8)
+    for text in "temperature (degC)", "height (km)", "3 missing dropped":
+        assert text in krige.summary()
+
+
 def test_a_factor_from_a_later_release_is_named(tmp_path):
     arrays, header = opened(VERSION_1.with_name("version10.npz"))
     header["family"]["factors"][1]["class"] = "Tide"
@@ -395,6 +405,7 @@ def test_an_old_file_is_saved_again_with_nothing_changed(path, tmp_path):
     assert opened(tmp_path / "new.npz")[1]["version"] == VERSION
     assert np.array_equal(new.subset_variances, old.subset_variances)
     assert new.pooled_model == old.pooled_model
+    assert new.summary() == old.summary()
     found = (krige.cross_validate() for krige in (new, old))
     np.testing.assert_array_equal(*([each.mean, each.var] for each in found))
 

@@ -19,7 +19,7 @@ from ..._types import PathLike
 
 FORMAT = "gstools-sphkc SubsetKrige"
 #: The version that is written. Older ones are upgraded as they are read.
-VERSION = 12
+VERSION = 13
 _SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

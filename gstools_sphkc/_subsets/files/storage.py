@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._data.dataset import Dataset
 from ..._data.drift import DriftBasis
+from ..._data.names import Named, Names
 from ..._data.observations import NuggetWeights, Observations
 from ..._data.places import Places
 from ..._data.sample import PseudoObservations
@@ -30,6 +31,7 @@ from . import archive, columns, description, integrity
 from .upgrade import upgraded
 from .upgrade_10 import upgraded_from_10
 from .upgrade_11 import upgraded_from_11
+from .upgrade_12 import upgraded_from_12
 
 #: The most data at which a user's code is checked against what it gave before.
 _WITNESSES = 1000
@@ -43,11 +45,12 @@ class Saved(NamedTuple):
     #: The constructor's arguments that do not describe the data.
     settings: dict[str, Any]
     secondaries: Secondaries
+    names: Names
 
 
 def save(path: PathLike, saved: Saved) -> None:
     """Write the data, the settings and the fits."""
-    data, fits, settings, secondaries = saved
+    data, fits, settings, secondaries, names = saved
     rows, times = data.listed.record or data.listed, data.listed.places.times
     header = {
         "options": {
@@ -57,6 +60,7 @@ def save(path: PathLike, saved: Saved) -> None:
         },
         "code": description.describe(data, fits.template),
         "settings": settings | {"unbiased": data.unbiased},
+        "names": names._asdict(),
         "fixed": sorted(fits.fixed),
         "family": fits.family.describe(),
         "metric": [axis._asdict() for axis in fits.cover.metric.axes],
@@ -114,6 +118,8 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
             header, arrays = upgraded_from_10(header, arrays)
         if header["version"] < 12:
             header, arrays = upgraded_from_11(header, arrays)
+        if header["version"] < 13:
+            header, arrays = upgraded_from_12(header, arrays)
         integrity.check_entries(header, arrays)
         built, options = description.build(header["code"]), header["options"]
         rows = _observations(header, arrays, options["bounds"] or (None, None))
@@ -156,11 +162,21 @@ def load(path: PathLike, code: dict[str, Any]) -> Saved:
         )
     with archive.blamed_on(path):
         fits = _fits(header, arrays, built["model"], rows.sound.points)
+        named = _names(header["names"], len(rows.ext_drift))
         others = [arrays[f"secondary_{k}"].shape[1] for k in fits.secondaries]
         integrity.check_fits(fits, rows.sound.points, others)
     if data.has_drifts and not (fits.borrowed or others):
         _warn_of_blind_subsets(data, fits)
-    return Saved(data, fits, settings, secondaries)
+    return Saved(data, fits, settings, secondaries, named)
+
+
+def _names(entry: dict[str, Any], drifts: int) -> Names:
+    values, *each = (Named(*pair) for pair in (entry["values"], *entry["ext_drift"]))
+    is_text = [isinstance(text, str) for named in (values, *each) for text in named]
+    missing = entry["missing"]
+    is_count = missing is None or (type(missing) is int and missing >= 0)
+    integrity.require_entry([*is_text, is_count, len(each) in (0, drifts)], "names")
+    return Names(values, tuple(each), missing)
 
 
 def _secondary(table: Floats | None, primary: Observations) -> Observations | None:

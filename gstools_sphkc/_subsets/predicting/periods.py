@@ -118,7 +118,7 @@ class _Total:
         self.axis = VERTICAL if regions.period is None and regions.is_summed else TIME
         self._sums = Sums.of(regions.points, regions.weights, self.axis)
         stations = merger.stations
-        self._data = stations.data if stations else fits.gaussian(merger.data)
+        self._data = stations.data if stations else fits.with_pseudo(merger.data).gaussian
         active = np.concatenate([own for own, _ in claims.values()])
         self._caps_left = np.bincount(active, minlength=count)
         # Each draw of the parameters has its own means.

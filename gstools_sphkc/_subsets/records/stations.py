@@ -54,7 +54,7 @@ class Stations:
     def __init__(self, fits: Fits, data: Sample) -> None:
         self._fits, self._given = fits, data
         #: The data, with any pseudo-observations in their place.
-        self.data, self.layout = fits.gaussian(data), Layout.of(data.points)
+        self.data, self.layout = fits.with_pseudo(data).gaussian, Layout.of(data.points)
         self._pooled = cast(
             Separable, Separable.of(fits.family.terms(fits.pooled, ANYWHERE))
         )
