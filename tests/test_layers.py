@@ -22,6 +22,7 @@ LAYERS = [
     "_compiled",
     "_geometry",
     "_data",
+    "_figures",
     "_kernels",
     "_factors",
     "_linalg",

@@ -158,10 +158,9 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_pseudo: bool) -> 
     if not secondaries:
         return first
     others = [_dataset(primary, rows).sample_as_given for rows in secondaries]
-    size = _spread(first.values)
     others = [
-        s._replace(values=(s.values - np.median(s.values)) * (size / _spread(s.values)))
-        for s in others
+        s._replace(values=(s.values - np.median(s.values)) * scale_factor(primary, rows))
+        for s, rows in zip(others, secondaries, strict=True)
     ]
     every, count = [first, *others], len(first.points)
     points = Points.stacked(
@@ -194,6 +193,11 @@ def stacked(primary: Dataset, secondaries: Sequence[Any], with_pseudo: bool) -> 
         pseudo,
         metric.extended(points),
     )
+
+
+def scale_factor(primary: Dataset, secondary: Observations) -> float:
+    """Return what a `stacked` sample has multiplied a secondary's values by."""
+    return _spread(primary.latent) / _spread(secondary.sound.values)
 
 
 def as_primary(

@@ -10,6 +10,7 @@ from .._data.normalizers import is_identity
 from .._data.times import Times
 
 _LENGTHS = {"rad": 1.0, "°": gs.DEGREE_SCALE, "km": gs.KM_SCALE, "m": 1e3 * gs.KM_SCALE}
+_NORMALISED = "normalised"
 
 
 def length_unit(geo_scale: float) -> str:
@@ -27,11 +28,15 @@ def time_unit(times: Times | None) -> str:
 
 def latent_unit(data: Dataset, values: Named) -> str:
     """Return that of the field which the model describes."""
-    return values.unit if is_identity(data.transform.normalizer) else "normalised"
+    return values.unit if is_identity(data.transform.normalizer) else _NORMALISED
 
 
 def product_unit(first: str, second: str) -> str:
     """Return that of a variance or a covariance."""
-    if first != second or first in ("", "normalised"):
-        return f"{first} × {second}" if first and second else first * (first == second)
+    if _NORMALISED in (first, second):
+        return _NORMALISED
+    if not (first and second):
+        return ""
+    if first != second:
+        return f"{first} × {second}"
     return f"{first}²" if first.removeprefix("°").isalpha() else f"({first})²"

@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._checks import as_floats
 from .._data.positions import points_of
+from .._geometry.coastlines import coastline_degrees
 from .._geometry.sphere import arc
 from .._types import Floats
 from .backend import pyvista
 
 
 def coastlines() -> Any:
-    """Return the built-in coastlines. docs/globe.md says where they come from."""
-    with np.load(Path(__file__).with_name("coastlines.npz")) as file:
-        degrees, sizes = file["hundredths"] / 100, file["sizes"]
-    return polylines(np.split(degrees, np.cumsum(sizes)[:-1], axis=1))
+    """Return the built-in coastlines."""
+    return polylines(coastline_degrees())
 
 
 def graticule(step: float, south: float, north: float, west: float, east: float) -> Any:

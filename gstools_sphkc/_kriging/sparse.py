@@ -15,6 +15,7 @@ from .._data.regions import Regions
 from .._data.sample import Sample
 from .._diagnostics.structures import terms_of_model
 from .._diagnostics.summary import Fit
+from .._diagnostics.variogram import WholeFit
 from .._families.separable import Separable
 from .._fitting.parameters import refuse_columns
 from .._fitting.transforms import with_transform
@@ -332,9 +333,11 @@ class SparseKrige(SphereKrige):
             mean = np.clip(mean, *self._data.transform.bounds)
         return mean[..., 0][()]
 
-    def _coefficients(self) -> tuple[Floats, Floats]:
-        sample = self._catch_up()
-        return exact_coefficients(self._batches(), sample)[:2]
+    def _whole_fit(self) -> WholeFit:
+        gaussian = self._catch_up()
+        sample = self._data.sample_as_given._replace(pseudo=self._pseudo)
+        drift = exact_coefficients(self._batches(), gaussian)
+        return WholeFit(covariance_of(self._frozen), sample, drift)
 
     def _described(self) -> Fit:
         return Fit(terms_of_model(self.model, self._rows.sound.places))

@@ -1,7 +1,5 @@
 """What the subsets of a fit have in common, and how far they differ."""
 
-from typing import cast
-
 import numpy as np
 
 from .._data.places import Places
@@ -9,6 +7,7 @@ from .._data.sample import Sample
 from .._diagnostics.structures import terms_of_model, terms_of_nested
 from .._diagnostics.summary import Fit
 from .._diagnostics.tables import spread
+from .._diagnostics.variogram import WholeFit
 from .._factors.cycle import Cycle
 from .._factors.lags import LagFactor
 from .._factors.place import Place
@@ -16,10 +15,8 @@ from .._factors.platform import Platform
 from .._families.model import ModelFamily
 from .._families.nested import Nested
 from .._families.structures import NestedFamily
-from .._models.covariance import Covariance
 from .._system.batches import batches
 from .._system.coefficients import (
-    Coefficients,
     coefficients_in_groups,
     exact_coefficients,
 )
@@ -32,28 +29,25 @@ from .predicting.merging import Merger, Share
 _SUBSETS, _DATA = 50, 2000
 
 
-def covariance_of_all(fits: Fits, row: Floats) -> Covariance:
-    """Return the covariance that one row gives to all the data."""
+def whole_fit(fits: Fits, data: Sample, row: Floats) -> WholeFit:
+    """Give all the data one row of parameters."""
+    data = fits.with_pseudo(data)
     covariance = fits.family.covariance(row, fits.cover.places[0])
-    is_quick = isinstance(covariance, Nested) and not fits.has_one_subset
-    return cast(Nested, covariance).quickest() if is_quick else covariance
-
-
-def shared_coefficients(fits: Fits, data: Sample, row: Floats) -> Coefficients:
-    """Return those of all the data, under one row of parameters."""
-    covariance = covariance_of_all(fits, row)
     if fits.has_one_subset:
-        return exact_coefficients(batches(covariance, data), data)
-    return coefficients_in_groups(covariance, data)
+        return WholeFit(
+            covariance, data, exact_coefficients(batches(covariance, data), data)
+        )
+    if isinstance(covariance, Nested):
+        covariance = covariance.quickest()
+    return WholeFit(covariance, data, coefficients_in_groups(covariance, data))
 
 
 def over_draws(fits: Fits, data: Sample, draws: Floats) -> tuple[Floats, Floats]:
-    """Return their values and variances in the mixture over some draws of the rows."""
+    """Return the coefficients and their variances, mixed over some draws of the rows."""
     # Among many caps, anisotropy is each cap's own, and the pooled fit has none.
-    rows = np.where(fits.pooled == 0, 0.0, np.median(draws, axis=1))
-    values, variances = np.swapaxes(
-        [shared_coefficients(fits, data, row)[:2] for row in rows], 0, 1
-    )
+    rows = np.median(draws, axis=1) * (fits.pooled != 0)
+    each = [whole_fit(fits, data, row).drift[:2] for row in rows]
+    values, variances = np.swapaxes(each, 0, 1)
     return values.mean(axis=0), variances.mean(axis=0) + values.var(axis=0)
 
 

@@ -17,10 +17,13 @@ from .._data.copies import warn_of_copies
 from .._data.cycles import Cycles, read_periods
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
+from .._data.names import Named
+from .._data.observations import Observations
 from .._data.regions import Regions
 from .._data.sample import Sample
-from .._data.secondary import read_secondaries, stacked, usable_secondaries
+from .._data.secondary import read_secondaries, scale_factor, stacked, usable_secondaries
 from .._diagnostics.summary import Fit
+from .._diagnostics.variogram import Secondary, WholeFit
 from .._factors.interface import SCALE
 from .._families.model import ModelFamily
 from .._families.structures import NestedFamily
@@ -53,7 +56,7 @@ from .._types import (
 )
 from .._warnings import warn
 from .cover import Subsets
-from .diagnostics import described, over_draws, shared_coefficients
+from .diagnostics import described, over_draws, whole_fit
 from .files import storage
 from .files.storage import Saved
 from .fits import Fits, factors_of
@@ -152,6 +155,8 @@ class SubsetKrige(SphereKrige):
     _pooled: gs.CovModel | None = None
     #: What keeps the summaries of the stations' records from one call to the next.
     _stations: Stations | None = None
+    #: The drift of all the data, once it has been asked for, and their latent values.
+    _whole: tuple[Floats, WholeFit] | None = None
     #: The user's ``secondary`` and ``times``, until they have been read.
     _unread: tuple[Any, Any] | None = None
 
@@ -236,7 +241,7 @@ class SubsetKrige(SphereKrige):
         self._fits, self._given_fits = self._given_fits or self._fit(), None
         self._latent = self._data.latent
         self._single: Fits | None = None
-        self._pooled = self._stations = None
+        self._pooled = self._stations = self._whole = None
 
     @property
     def _is_new(self) -> bool:
@@ -541,12 +546,30 @@ class SubsetKrige(SphereKrige):
         first = len(self._fits.secondaries)
         return slice(first, first + self._data.design.shape[1])
 
+    def _whole_fit(self) -> WholeFit:
+        fits, latent = self._current_fits, self._data.latent
+        if not (self._whole and np.array_equal(self._whole[0], latent, equal_nan=True)):
+            self._whole = latent, whole_fit(fits, self._sample, fits.pooled)
+        return self._whole[1]
+
+    def _secondary(self, number: int) -> Secondary:
+        if not self._secondaries:
+            return super()._secondary(number)
+        number = whole_number(number, "secondary", 0, len(self._secondaries) - 1)
+        if number not in (used := self._current_fits.secondaries):
+            raise ValueError(
+                f"secondary[{number}] was left out of the fit, so no cross-variogram can "
+                "be expected of it; see the warning that the fit gave"
+            )
+        rows = cast(Observations, self._secondaries[number])
+        named = Named(f"secondary[{number}]", str(rows.labels.attrs.get("units", "")))
+        return Secondary(1 + used.index(number), scale_factor(self._data, rows), named)
+
     def _coefficients(self) -> tuple[Floats, Floats]:
-        data, fits = self._current_fits.with_pseudo(self._sample), self._fits
-        if fits.draws is None:
-            values, variances, _ = shared_coefficients(fits, data, fits.pooled)
+        if (fits := self._current_fits).draws is None:
+            values, variances = super()._coefficients()
         else:
-            values, variances = over_draws(fits, data, fits.draws)
+            values, variances = over_draws(fits, self._sample, fits.draws)
         return values[:, self._drift_columns], variances[:, self._drift_columns]
 
     def _described(self) -> Fit:

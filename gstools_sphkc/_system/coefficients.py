@@ -34,7 +34,7 @@ from .batches import Batch
 from .gaps import same_columns
 
 #: The most data in a group, and in a tile.
-_GROUP, _TILE = 1200, 32
+_GROUP, _TILE = 800, 25
 
 
 class Coefficients(NamedTuple):

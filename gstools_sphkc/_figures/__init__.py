@@ -1,0 +1,1 @@
+"""Figures in Matplotlib, drawn from plain arrays."""
