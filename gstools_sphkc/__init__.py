@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from ._bridges.regressor import KrigeRegressor
     from ._fitting.log_likelihood import log_likelihood
     from ._fitting.reml import fit_reml
-    from ._fitting.selection import select_model
     from ._globe.mesh import to_globe
     from ._globe.plot import plot_globe
     from ._kriging.sparse import SparseKrige
     from ._models.varying import VaryingKernelSphere
+    from ._selection.ranking import select_model
     from ._simulation.generator import SphereGenerator
     from ._subsets.krige import SubsetKrige
 
@@ -50,7 +50,7 @@ _HOMES = {
     "fit_reml": "._fitting.reml",
     "log_likelihood": "._fitting.log_likelihood",
     "plot_globe": "._globe.plot",
-    "select_model": "._fitting.selection",
+    "select_model": "._selection.ranking",
     "to_globe": "._globe.mesh",
     "to_xarray": "._bridges.datasets",
 }

@@ -34,6 +34,7 @@ LAYERS = [
     "_simulation",
     "_kriging",
     "_subsets",
+    "_selection",
     "_globe",
     "_bridges",
     "__init__",

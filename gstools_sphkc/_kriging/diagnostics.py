@@ -177,7 +177,8 @@ class Diagnosed(KrigedField):
         Returns
         -------
         CrossValidation
-            With ``mean`` and ``var`` of shape (n,), ``rmse``, ``crps`` and ``coverage``.
+            With ``mean``, ``var`` and ``z`` of shape (n,); ``rmse``, ``bias``, ``crps``
+            and ``coverage``; and ``plot()``.
 
         Examples
         --------
@@ -189,4 +190,4 @@ class Diagnosed(KrigedField):
         array([5. , 5. , 1.5])
         """
         numbers = None if groups is None else group_numbers(groups, self._rows)
-        return scored(self._data, *self._leave_out(numbers))
+        return scored(self._data, self._names.values, *self._leave_out(numbers))

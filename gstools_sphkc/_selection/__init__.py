@@ -1,0 +1,1 @@
+"""Fitting several models to the same data, and ranking them."""
