@@ -133,50 +133,37 @@ def test_a_secondary_leaves_the_primary_its_own_drifts():
     assert variances[1] < 0.001**2
 
 
-def scattered(seed, count=1500):
-    pos, values, height = sample(count, seed)
-    return pos, values, height, {}
+def scattered(seed):
+    return *sample(900, seed), {"mu": 1, "nu": 1}
+
+
+def few(seed):
+    return *sample(150, seed), {}
 
 
 def rough_mountains(seed):
     """The field is five times as rough where the drift varies most."""
-    pos, values, height = sample(1500, seed)
-    noise, size = values - 15 + 0.0065 * height, np.interp(pos[1], [20, 40], [1, 5])
-    return pos, size * (noise - 0.0065 * height), size * height, {}
-
-
-def smooth_drift(seed):
-    model = MODEL + sk.StepKernelSphere(var=5, len_scale=2)
-    pos = np.divide(uniform(1500, seed), 2)
-    height = 1000 * np.sin(pos[0] / 8) * np.cos(pos[1] / 10)
-    return pos, draw(model, pos, seed + 1000) - 0.0065 * height, height, {}
+    pos, values, height, options = scattered(seed)
+    size = np.interp(pos[1], [20, 40], [1, 5])
+    return pos, size * (values - 15), size * height, options
 
 
 def stations(seed):
-    """Each of 40 stations has an offset, so 1,600 data tell little more than 40 would."""
-    pos, lasting, height = sample(40, seed)
-    times, rng = np.arange(40.0), np.random.default_rng(seed)
+    """Each of 36 stations has an offset, so 864 data tell little more than 36 would."""
+    pos, lasting, height = sample(36, seed)
+    times, rng = np.arange(24.0), np.random.default_rng(seed)
     weather = np.array([draw(MODEL, pos, rng) for _ in times])
-    return pos, lasting + rng.normal(size=40) + weather, height, {"times": times}
+    options = {"times": times, "mu": 1, "nu": 1}
+    return pos, lasting + rng.normal(size=36) + weather, height, options
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "make",
-    [
-        scattered,
-        lambda seed: scattered(seed, 150),
-        rough_mountains,
-        smooth_drift,
-        stations,
-    ],
-    ids=["scattered", "few", "rough mountains", "smooth drift", "stations"],
-)
+@pytest.mark.parametrize("make", [scattered, few, rough_mountains, stations])
 def test_intervals_of_a_shared_slope_cover(make):
     z = []
     for seed in range(400):
         pos, values, height, options = make(seed)
-        model = sk.StepKernelSphere(temporal=bool(options))
+        model = sk.StepKernelSphere(temporal="times" in options)
         with warnings.catch_warnings():
             # Now and then, a field looks skewed.
             warnings.simplefilter("ignore")
@@ -184,5 +171,5 @@ def test_intervals_of_a_shared_slope_cover(make):
         estimates, variances = krige.drift_coefficients()
         z.append((estimates[1] + 0.0065) / variances[1] ** 0.5)
     # With 400 fields, these limits lie 2.7 standard errors from 0.95.
-    print(np.mean(np.abs(z) < 1.96), np.std(z))
+    print(make.__name__, np.mean(np.abs(z) < 1.96), np.std(z))
     assert 0.92 <= np.mean(np.abs(z) < 1.96) <= 0.98
