@@ -1,6 +1,7 @@
 """What the subsets of a fit have in common, and how far they differ."""
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._data.places import Places
 from .._data.sample import Sample
@@ -15,6 +16,7 @@ from .._factors.platform import Platform
 from .._families.model import ModelFamily
 from .._families.nested import Nested
 from .._families.structures import NestedFamily
+from .._geometry.partition import place_labels
 from .._system.batches import batches
 from .._system.coefficients import (
     coefficients_in_groups,
@@ -39,7 +41,22 @@ def whole_fit(fits: Fits, data: Sample, row: Floats) -> WholeFit:
         )
     if isinstance(covariance, Nested):
         covariance = covariance.quickest()
-    return WholeFit(covariance, data, coefficients_in_groups(covariance, data))
+    drift = coefficients_in_groups(covariance, data)
+    if isinstance(covariance, Nested) and fits.draws is None:
+        drift = drift._replace(variances=drift.variances * _for_few_places(data))
+    return WholeFit(covariance, data, drift)
+
+
+def _for_few_places(data: Sample) -> Floats:
+    """Return for each drift the factor that turns a normal 95% interval into Student's.
+
+    However long a record is, a drift such as the elevation has one value a station. The
+    variances that set its error then rest on about half as many pairs of neighbours.
+    """
+    places = place_labels(data.points.xyz)[1]
+    counts = np.array([np.unique(places + 1j * drift).size for drift in data.design.T])
+    freedom = np.maximum(counts * data.columns.shape[1] / 2, 1)
+    return (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
 
 
 def over_draws(fits: Fits, data: Sample, draws: Floats) -> tuple[Floats, Floats]:

@@ -73,7 +73,8 @@ def coefficients_in_groups(covariance: Covariance, data: Sample) -> Coefficients
     """Return those from groups, in a time that grows in proportion to the data.
 
     One covariance does not suit all of a field whose roughness varies, and a slope may
-    vary too. So a variance is raised if the tiles disagree by more than they should.
+    vary too. So a variance is raised if single data, or whole tiles, disagree by more
+    than they should. That is White's sandwich estimate, but never less than the model's.
     """
     data, found = data.gaussian, Coefficients.zeros(data)
     missing, every = np.isnan(data.columns), np.arange(data.columns.shape[1])
@@ -113,14 +114,16 @@ class _Group(NamedTuple):
         both = np.hsplit(whitened.T, [design.shape[1]])
         return cls(points, labels, both[0], both[1], factor.solve(design))
 
-    def scores(self, coefficients: Floats) -> Floats:
-        """Return each tile's pull on the coefficients, of shape (tiles, p, t).
+    def scatter(self, coefficients: Floats, lever: Floats) -> Floats:
+        """Return the sums of the squared pulls of the data, and of the tiles.
 
-        Each is that of its data given the tiles before it, so they are uncorrelated.
+        A ``lever`` takes whitened drifts to pulls on the coefficients. Each datum is
+        given those before it, so under the model all pulls are uncorrelated.
         """
         residuals = self.values - self.design @ coefficients
-        starts = np.flatnonzero(np.diff(self.tiles, prepend=-1))
-        return np.add.reduceat(self.design[:, :, None] * residuals[:, None], starts)
+        pulls = (self.design @ lever)[:, :, None] * residuals[:, None]
+        of_tiles = np.add.reduceat(pulls, np.flatnonzero(np.diff(self.tiles, prepend=-1)))
+        return np.array([np.sum(each**2, axis=0) for each in (pulls, of_tiles)])
 
 
 def _of_alike_fields(covariance: Covariance, data: Sample) -> tuple[Floats, ...]:
@@ -137,8 +140,7 @@ def _of_alike_fields(covariance: Covariance, data: Sample) -> tuple[Floats, ...]
     shared, axes = np.linalg.eigh(white.T @ _between(covariance, groups) @ white)
     plain = basis @ white
     root = plain @ (axes * np.sqrt(1 + shared.clip(0)))
-    pulls = (plain @ white.T @ group.scores(values) for group in groups)
-    scatter = sum(np.sum(each**2, axis=0) for each in pulls)
+    scatter = np.sum([g.scatter(values, white @ plain.T) for g in groups], 0).max(axis=0)
     excess = scatter / np.sum(plain**2, axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return basis @ values, np.sum(root**2, axis=1)[:, None] * np.maximum(excess, 1), root
 

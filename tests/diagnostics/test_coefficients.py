@@ -171,5 +171,5 @@ def test_intervals_of_a_shared_slope_cover(make):
         estimates, variances = krige.drift_coefficients()
         z.append((estimates[1] + 0.0065) / variances[1] ** 0.5)
     # With 400 fields, these limits lie 2.7 standard errors from 0.95.
-    print(make.__name__, np.mean(np.abs(z) < 1.96), np.std(z))
+    print(f"coverage {np.mean(np.abs(z) < 1.96)}")
     assert 0.92 <= np.mean(np.abs(z) < 1.96) <= 0.98

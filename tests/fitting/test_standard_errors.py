@@ -120,5 +120,5 @@ def test_intervals_cover(case):
         hits.append((np.abs(misses) < 1.96 * errors) & np.isfinite(errors))
     # With 400 fields, these limits lie 2.7 standard errors from 0.95.
     coverage = np.mean(hits, axis=0)
-    print(case, coverage)
+    print(f"coverage {coverage}")
     assert np.all((coverage >= 0.92) & (coverage <= 0.98))
