@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import gstools as gs
@@ -13,6 +13,7 @@ from .._data.copies import warn_of_copies
 from .._data.dataset import Dataset
 from .._data.drift import DriftBasis
 from .._data.normalizers import is_identity
+from .._locks import cached_property
 from .._models.adapter import check_model, covariance_of
 from .._models.rollback import restored_on_failure
 from .._models.terms import assign, parameter_values
@@ -59,11 +60,6 @@ class FitResult:
         ``"exact"``, or ``"vecchia"`` for the approximation.
     normalizer : gs.normalizer.Normalizer
         The one that was given or chosen. The model describes the field after it.
-    standard_errors : dict
-        For each fitted parameter by name, its standard error in its own unit, from the
-        curvature of the likelihood. It is NaN for a parameter on a bound. It is infinite
-        for one that the data do not fix, which means that the error is over half of the
-        value, or for the nugget, of the sill. A chosen normalizer is taken as known.
     """
 
     log_likelihood: float
@@ -74,7 +70,32 @@ class FitResult:
     normalizer: gs.normalizer.Normalizer = field(
         default_factory=gs.normalizer.Normalizer, repr=False, compare=False
     )
-    standard_errors: dict[str, float] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def standard_errors(self) -> dict[str, float]:
+        """For each fitted parameter by name, its standard error in its own unit.
+
+        It is NaN for a parameter on a bound. It is infinite for one that the data do not
+        fix, which means that the error is over half of the value, or for the nugget, of
+        the sill. A chosen normalizer is taken as known.
+
+        They are found when they are first asked for, which may take as long as the fit.
+
+        Examples
+        --------
+        >>> pos = np.random.default_rng(0).uniform(-40, 40, (2, 300))
+        >>> model = sk.StepKernelSphere(len_scale=0.4, nugget=0.1)
+        >>> values = gs.SRF(model, generator=sk.SphereGenerator, seed=1)(pos)
+        >>> errors = sk.fit_reml(model, pos, values, mu=1, nu=1).standard_errors
+        >>> print(f"{model.nugget:.2f} ± {errors['nugget']:.2f}")
+        0.09 ± 0.01
+        """
+        return standard_errors(*vars(self)["_fit"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The model may hold functions that cannot be pickled, so its errors go instead.
+        state = {name: value for name, value in vars(self).items() if name != "_fit"}
+        return state | {"standard_errors": self.standard_errors}
 
 
 def fitted(
@@ -126,10 +147,10 @@ def warn_if_unreliable(estimate: Estimate) -> None:
             )
 
 
-def result_of(estimate: Estimate, data: Dataset) -> FitResult:
+def result_of(estimate: Estimate, data: Dataset, restricted: bool) -> FitResult:
     """Return what users are told of a fit."""
     aic = 2 * estimate.parameter_count - 2 * estimate.log_likelihood
-    return FitResult(
+    result = FitResult(
         estimate.log_likelihood,
         aic,
         estimate.converged,
@@ -137,6 +158,9 @@ def result_of(estimate: Estimate, data: Dataset) -> FitResult:
         estimate.method,
         data.transform.normalizer,
     )
+    # This is no field, so that it stays out of comparisons and of `dataclasses.asdict`.
+    vars(result)["_fit"] = estimate, data.sample, restricted
+    return result
 
 
 def fit_reml(
@@ -204,16 +228,13 @@ def fit_reml(
     >>> fit = sk.fit_reml(model, pos, values, mu=False, nu=False)
     >>> print(fit.method, fit.converged, f"{model.len_scale:.1f}")
     exact True 0.4
-    >>> print(f"{model.nugget:.2f} ± {fit.standard_errors['nugget']:.2f}")
-    0.09 ± 0.01
     """
     check_method(method)
     check_model(model)
     data = Dataset.of(locals(), model.temporal)
     data.warn_of_faults()
     estimate, data = fitted(model, data, para_select, bool(restricted), method, progress)
-    errors = standard_errors(estimate, data.sample, bool(restricted))
     with restored_on_failure(model):
         assign(model, parameter_values(estimate.model))
         note_lags(model, noted_lags(estimate.model))
-    return replace(result_of(estimate, data), standard_errors=errors)
+    return result_of(estimate, data, bool(restricted))

@@ -45,7 +45,7 @@ class Trial(NamedTuple):
         """Fit a copy of a model by its likelihood."""
         options = self.restricted, self.method, False
         estimate, data = fitted(model, self.data, select, *options)
-        fit = result_of(estimate, data)
+        fit = result_of(estimate, data, self.restricted)
         found = self._validated(estimate.model, data)
         return self._row(estimate.model, data, *found, fit.log_likelihood, fit.aic)
 

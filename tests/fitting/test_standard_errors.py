@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import gstools as gs
@@ -60,7 +61,7 @@ def test_a_parameter_on_a_bound_says_so():
     with pytest.warns(UserWarning, match="upper bound"):
         fit = sk.fit_reml(model, *FEW, mu=1, nu=1)
     assert np.isnan(fit.standard_errors["len_scale"]) and fit.standard_errors["var"] > 0
-    assert "'len_scale': nan (on a bound)" in repr(fit)
+    assert "'len_scale': nan (on a bound)" in repr(fit.standard_errors)
 
 
 def test_parameters_that_the_data_do_not_fix_say_so():
@@ -84,6 +85,16 @@ def test_only_fitted_parameters_have_errors():
     assert set(fit.standard_errors) == {"var_0", "len_scale_0", "var_1"}
     kept = dict.fromkeys([*NAMES, "mu", "nu"], False)
     assert sk.fit_reml(sk.StepKernelSphere(nugget=1), *FEW, **kept).standard_errors == {}
+
+
+def test_errors_are_those_of_the_fit_whatever_happens_later():
+    model = sk.VaryingKernelSphere(len_scale=lambda lat, lon: 0.6 + lat / 900, steps=4)
+    pos, values = (array.copy() for array in FEW)
+    wanted = sk.fit_reml(model, pos, values, mu=1, nu=1).standard_errors
+    fit = sk.fit_reml(model, pos, values, mu=1, nu=1)
+    model.var, values[:] = 100, 0
+    kept = pickle.loads(pickle.dumps(fit))
+    assert kept == fit and kept.standard_errors == pytest.approx(wanted, 1e-3)
 
 
 def test_a_second_peak_widens_the_error():
