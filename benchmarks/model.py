@@ -1,4 +1,4 @@
-"""The covariance, its table, variogram fits, random fields and start-up."""
+"""The covariance, its table, random fields and start-up."""
 
 import itertools
 import subprocess
@@ -62,13 +62,6 @@ for peer in double_sum, quick_double_sum:
     report(
         "new table", ours, peer.__name__, seconds(lambda peer=peer: peer(distances), 2)
     )
-
-lags = np.linspace(0.02, 1.5, 30)
-gamma = sk.StepKernelSphere(nugget=0.1, mu=1.5, nu=2).vario_yadrenko(lags)
-gamma *= np.random.default_rng(0).normal(1, 0.02, 30)
-ours = seconds(lambda: sk.StepKernelSphere().fit_variogram(lags, gamma))
-theirs = seconds(lambda: gs.Matern(latlon=True).fit_variogram(lags, gamma))
-report("five-parameter fit_variogram", ours, "gs.Matern", theirs)
 
 globe = np.linspace(-90, 90, 181), np.arange(360.0)
 city = np.linspace(52.3, 52.7, 181), np.linspace(13.1, 13.7, 360)

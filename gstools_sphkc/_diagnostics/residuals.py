@@ -46,9 +46,7 @@ class Residuals(NamedTuple):
         if data.pseudo:
             values[data.pseudo.gross.reshape(shape) > 0.5] = np.nan
         noise = data.noise(covariance.nugget(data.points)).reshape(shape[0], -1)
-        variances = np.broadcast_to(
-            covariance.variance(data.points)[:, None] + noise, shape
-        )
+        variances = covariance.variance(data.points)[:, None] + noise + np.zeros(shape)
         limits = None if limits is None else limits - fitted
         return cls(data.points, values, variances, data.design, limits)
 
@@ -64,10 +62,8 @@ def direct_sums(
 ) -> Floats:
     """Return four rows over the bins: the pairs, and their angles, γ and expected γ."""
     own, (_, i, j, angles, bins) = own.take(slice(pairs.size)), pairs
-    between, sums = (
-        covariance.at(Pairs(own.points, own.points, i, j)),
-        np.zeros((4, count)),
-    )
+    between = covariance.at(Pairs(own.points, own.points, i, j))
+    sums = np.zeros((4, count))
     for field, root in enumerate(roots):
         values, variances = (a[:, field].copy() for a in (own.values, own.variances))
         gamma = (values.take(i) - values.take(j)) ** 2 / 2
@@ -93,10 +89,8 @@ def cross_sums(
     count: int,
 ) -> Floats:
     """Do the same for the products of two variables' differences, in one field."""
-    (first, second), (size, i, j, angles, bins) = (
-        [each.take(slice(pairs.size)) for each in (first, second)],
-        pairs,
-    )
+    size, i, j, angles, bins = pairs
+    first, second = first.take(slice(size)), second.take(slice(size))
     gamma = _half_products(first.values, second.values, i, j)
     loose, other = first.design @ roots[0], second.design @ roots[0]
     # By Stein's lemma, censoring scales a covariance by the chance of escaping it.
@@ -148,11 +142,8 @@ def _left_by_censoring(
     repeats = -(-_DRAWS // np.bincount(bins)[bins])
     each = np.arange(i.size).repeat(repeats)
     i, j, gamma, bins = i[each], j[each], gamma[each], bins[each]
-    a, b, z = (
-        deviations[i],
-        deviations[j],
-        np.random.default_rng(0).normal(size=(2, i.size)),
-    )
+    a, b = deviations[i], deviations[j]
+    z = np.random.default_rng(0).normal(size=(2, i.size))
     correlation = np.clip((a**2 + b**2 - 2 * gamma) / (2 * a * b + 1e-300), -1, 1)
     drawn = a * z[0], b * (correlation * z[0] + np.sqrt(1 - correlation**2) * z[1])
     seen = [np.clip(y, *limits[:, k]) for y, k in zip(drawn, (i, j), strict=True)]

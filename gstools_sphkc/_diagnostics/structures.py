@@ -52,7 +52,7 @@ def terms_of_model(
 
     def term(part: gs.CovModel, name: str, label: str, cells: dict[str, str]) -> Term:
         variance = at_places(part, name)
-        varies = {"at the data": spread(variance)} if np.ptp(variance) else {}
+        varies = {"variance\nat the data": spread(variance)} if np.ptp(variance) else {}
         return Term(label, float(variance.mean()), each.pop(0), cells | varies)
 
     terms = []
@@ -84,9 +84,8 @@ def terms_of_nested(
                 found[factor.column] = value
         # Some structures only join data that coincide, in place or also in more.
         same = {PROFILE: [TIME], SHARED_NUGGET: [TIME, VERTICAL]}.get(structure.kind, [])
-        if found.get("range", np.inf) <= STATION_RANGE * family.geo_scale and (
-            structure.kind != SCALE
-        ):
+        is_short = found.get("range", np.inf) <= STATION_RANGE * family.geo_scale
+        if is_short and structure.kind != SCALE:
             found |= {name: 0.0 for name in found if name in ["range", *same]}
         cells = {k: number(v, 5 if k == "cycle" else 3) for k, v in found.items()}
         if structure.kind != NUGGET and not structure.is_error:

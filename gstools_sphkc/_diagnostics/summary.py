@@ -55,7 +55,7 @@ def _data(data: Dataset, names: Names, gross: Floats | None) -> str:
     rows, places, usable = data.rows, data.rows.places, data.usable
     counts = np.sum(~np.isnan(np.atleast_2d(rows.values)), axis=1)
     distinct = place_labels(rows.points.xyz)[0].size
-    text = f"{counts[usable].sum():,} used, at {distinct:,} places"
+    text = f"{counts[usable].sum():,} used, at {distinct:,} place" + "s" * (distinct > 1)
     text += f", in {usable.sum():,} fields" * (rows.values.ndim > 1)
     if times := places.times:
         text += f", from {_span(times)}"

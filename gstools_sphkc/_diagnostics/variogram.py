@@ -116,9 +116,8 @@ def variogram_of(
 
     def sums_in(window: Window) -> Floats:
         parts = binned_pairs(points, bins, window, fit.sample.columns.shape[1])
-        return sum(
-            (add_up(part, bins.size - 1) for part in parts), np.zeros((4, bins.size - 1))
-        )
+        nothing = np.zeros((4, bins.size - 1))
+        return sum((add_up(part, bins.size - 1) for part in parts), nothing)
 
     sums = np.stack(side_by_side(sums_in, each), axis=1)
     if edges is None:
@@ -127,7 +126,12 @@ def variogram_of(
     counts = sums[0].astype(int)
     _warn_if_empty(counts, lags)
     distance, gamma, model = sums[1:] / np.where(counts > 0, counts, np.nan)
-    if edges is not None:
+    if edges is None:
+        # A bin that is empty at one lag lies where it does at the others.
+        distance = np.where(
+            counts > 0, distance, sums[1].sum(axis=0) / counts.sum(axis=0)
+        )
+    else:
         distance[:] = (edges[:-1] + edges[1:]) / 2
     distance = np.where(distance < SAME_PLACE, 0.0, distance) * geo_scale
 
@@ -174,9 +178,8 @@ def _limits(data: Dataset, count: int) -> Floats | None:
         return None
     (mean, trend), monotone = transform.offsets(rows.pos), transform.monotone
     ends = (np.broadcast_to(bound - trend, rows.values.shape) for bound in rows.bounds)
-    latent = (
-        np.sort([monotone.sign * monotone.threshold(end) for end in ends], axis=0) - mean
-    )
+    turned = [monotone.sign * monotone.threshold(end) for end in ends]
+    latent = np.sort(turned, axis=0) - mean
     latent = latent.reshape(2, -1, mean.size)[:, data.usable].swapaxes(1, 2)
     return np.pad(
         latent, [(0, 0), (0, count - mean.size), (0, 0)], constant_values=np.nan

@@ -68,9 +68,8 @@ def select_model(
 
     A candidate that cannot be fitted goes last, with its error in its row. Beyond 8,000
     data, each datum is cross-validated from its 60 nearest, or with `groups` in subsets,
-    and the rows say so.
-    With ``normalizer="auto"`` each candidate gets a transform of its own. Its Jacobian
-    and parameters are counted, and all scores are in the data's units.
+    and the rows say so. With ``normalizer="auto"`` each candidate gets a transform of its
+    own. Its Jacobian and parameters are counted, and all scores are in the data's units.
 
     Parameters
     ----------
@@ -78,7 +77,7 @@ def select_model(
         Lat-lon models, or classes of them, which are temporal if the data are.
         A mapping's keys name the rows. The class `SubsetKrige` may be among them. It has
         scores but no likelihood, and its model is its ``pooled_model``, in the unit of
-        the first model that is no class.
+        the first model that is given as an instance.
     cond_pos : (lat, lon) or (lat, lon, time)
         n places, in degrees, and their times if the model is temporal.
     cond_val : array_like, shape (n,) or (t, n)

@@ -36,9 +36,8 @@ def whole_fit(fits: Fits, data: Sample, row: Floats) -> WholeFit:
     data = fits.with_pseudo(data)
     covariance = fits.family.covariance(row, fits.cover.places[0])
     if fits.has_one_subset:
-        return WholeFit(
-            covariance, data, exact_coefficients(batches(covariance, data), data)
-        )
+        drift = exact_coefficients(batches(covariance, data), data)
+        return WholeFit(covariance, data, drift)
     if isinstance(covariance, Nested):
         covariance = covariance.quickest()
     drift = coefficients_in_groups(covariance, data)

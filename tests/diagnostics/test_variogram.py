@@ -174,7 +174,7 @@ def test_lags_take_the_pairs_of_a_record_that_are_so_far_apart():
     np.testing.assert_array_equal(krige.variogram(edges).gamma, found.gamma[0])
     assert np.isnan(found.gamma[0, 0]) and np.isnan(found.model[0, 0])
     # By default, the same station at two times has a bin of its own.
-    assert krige.variogram(lags=[30]).distance[0, 0] == 0
+    assert krige.variogram(lags=[0, 30]).distance[:, 0].tolist() == [0, 0]
 
 
 def test_irregular_times_get_a_window_that_counts_each_pair_once():
