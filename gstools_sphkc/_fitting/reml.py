@@ -90,7 +90,9 @@ class FitResult:
         >>> print(f"{model.nugget:.2f} ± {errors['nugget']:.2f}")
         0.09 ± 0.01
         """
-        return standard_errors(*vars(self)["_fit"])
+        # A result from `dataclasses.replace`, or from an older pickle, has no fit.
+        fit = vars(self).get("_fit")
+        return standard_errors(*fit) if fit else {}
 
     def __getstate__(self) -> dict[str, Any]:
         # The model may hold functions that cannot be pickled, so its errors go instead.

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 import warnings
 
@@ -95,6 +96,8 @@ def test_errors_are_those_of_the_fit_whatever_happens_later():
     model.var, values[:] = 100, 0
     kept = pickle.loads(pickle.dumps(fit))
     assert kept == fit and kept.standard_errors == pytest.approx(wanted, 1e-3)
+    changed = pickle.loads(pickle.dumps(dataclasses.replace(fit, aic=1.0)))
+    assert changed.aic == 1 and changed.standard_errors == {}
 
 
 def test_a_second_peak_widens_the_error():
