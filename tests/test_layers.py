@@ -21,6 +21,7 @@ LAYERS = [
     "_blas",
     "_compiled",
     "_geometry",
+    "_gis",
     "_data",
     "_figures",
     "_kernels",

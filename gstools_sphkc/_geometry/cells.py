@@ -23,17 +23,21 @@ class Cells:
                 "a grid needs two latitudes and two longitudes to give its cells a size, "
                 f"got {lines.size} and {order.size}"
             )
-        edges = np.clip(_edges(lines), -90, 90)
+        edges = np.clip(halfway(lines), -90, 90)
         self.south, self.north = edges[row], edges[row + 1]
+        #: The distinct edges in rising order, and the first of each row's two.
+        self.parallels, self.row = edges, row
 
         east = (lon[order] - lon[order[0]]) % 360
         offsets = (lon - lon[order[0]] + 1e-4) % 360 - 1e-4
-        edges, seam = _edges(east), (360 - east[-1]) / 2
+        edges, seam = halfway(east), (360 - east[-1]) / 2
         if closed or np.ptp(lon) > 360 - same_line(lon):
             edges[0], edges[-1] = -seam, east[-1] + seam
         edges = np.clip(edges, -seam, east[-1] + seam)
         column = np.searchsorted(edges[1:-1], offsets)
         self.west, self.east = (lon - offsets + edges[column + k] for k in (0, 1))
+        #: The same for the columns.
+        self.meridians, self.column = lon[order[0]] + edges, column
         #: On the unit sphere, of shape (n_lat, n_lon).
         self.areas = np.outer(
             (np.sin(np.radians(self.north)) - np.sin(np.radians(self.south)))
@@ -49,15 +53,14 @@ class Cells:
             np.maximum(north - south, widest * (self.east - self.west)[cols])
         )
 
-    def nodes(self, rows: Indices, cols: Indices, panels: int) -> tuple[Floats, Floats]:
-        """Return (lat, lon) and weights for averages over cells, each of shape (c, k).
+    def shapes(self, rows: Indices, cols: Indices) -> Indices:
+        """Give one label to those of some cells that are turned copies of each other."""
+        widths = np.round((self.east - self.west)[cols], 11)
+        return np.unique(rows + 1j * widths, return_inverse=True)[1]
 
-        A side has so many panels of two Gauss points. A covariance's kinks would waste
-        a higher order.
-        """
-        steps = (
-            np.arange(panels)[:, None] + 0.5 + np.array([-1, 1]) / 12**0.5
-        ).ravel() / panels
+    def nodes(self, rows: Indices, cols: Indices, panels: int) -> tuple[Floats, Floats]:
+        """Return (lat, lon) and weights for averages over cells, each of shape (c, k)."""
+        steps = gauss_steps(panels)
         lat = self.south[rows, None] + np.outer((self.north - self.south)[rows], steps)
         lon = self.west[cols, None] + np.outer((self.east - self.west)[cols], steps)
         pos = np.array([np.repeat(lat, steps.size, axis=1), np.tile(lon, steps.size)])
@@ -65,7 +68,18 @@ class Cells:
         return pos, weights / weights.sum(axis=1, keepdims=True)
 
 
-def _edges(lines: Floats) -> Floats:
+def gauss_steps(panels: int) -> Floats:
+    """Return two Gauss points in each of so many panels from 0 to 1.
+
+    A covariance's kinks would waste a higher order.
+    """
+    return (
+        np.arange(panels)[:, None] + 0.5 + np.array([-1, 1]) / 12**0.5
+    ).ravel() / panels
+
+
+def halfway(lines: Floats) -> Floats:
+    """Return the edges between lines. The outer ones reach as far out as in."""
     padded = np.pad(lines, 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
 
