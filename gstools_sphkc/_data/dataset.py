@@ -35,11 +35,24 @@ class Targets(NamedTuple):
     """Where a field is asked for."""
 
     places: Places
+    #: Those of the places that get a result.
     points: Points
     design: Floats
-    #: False where an external drift or a vertical position is missing. Any number that
-    #: is harmless stands in for it.
+    #: False outside a mask, and where an external drift or vertical position is missing.
     known: Flags
+
+    @property
+    def pos(self) -> Floats:
+        """(lat, lon) and any time of the `points`, as rows."""
+        return self.places.pos if self.known.all() else self.places.pos[:, self.known]
+
+    def filled(self, results: Floats) -> Floats:
+        """Spread a last axis over the `points` to all places, with NaN at the others."""
+        if self.known.all():
+            return results
+        whole = np.full((*results.shape[:-1], self.known.size), np.nan)
+        whole[..., self.known] = results
+        return whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,18 +256,21 @@ class Dataset:
         found = Platforms.of(places.read_each(codes, "platform"), names, ours)
         return replace(places, platforms=found)
 
-    def targets(self, places: Places, ext_drift: ArrayLike | None) -> Targets:
+    def targets(
+        self, places: Places, ext_drift: ArrayLike | None, wanted: Flags | bool = True
+    ) -> Targets:
         """Check the external drifts at some places, and give them the data's design."""
         places = self.placed(places)
-        drift, points = self.rows.drift_at(places, ext_drift), places.points
-        known = np.asarray(np.isfinite(drift).all(axis=0))
-        if (own := places.vertical) and (ours := self.rows.places.vertical):
-            known &= ~np.isnan(own.values)
-            filled = np.where(known, own.values, ours.values[0])
-            points = points.with_columns({VERTICAL: filled})
-        if places.platforms and PLATFORM in self.rows.points.columns:
-            points = points.with_columns({PLATFORM: places.platforms.numbers})
-        design = design_matrix(
-            places.pos, self.drifts, np.where(known, drift, 0.0), self.unbiased
+        drift = self.rows.drift_at(places, ext_drift)
+        known = np.asarray(np.isfinite(drift).all(axis=0) & wanted)
+        columns: dict[str, Any] = (
+            {VERTICAL: places.vertical.values} if places.vertical else {}
         )
+        known &= ~np.isnan(columns.get(VERTICAL, 0.0))
+        if places.platforms and PLATFORM in self.rows.points.columns:
+            columns[PLATFORM] = places.platforms.numbers
+        rows: Any = np.s_[:] if known.all() else known
+        pos = places.pos[:, rows]
+        points = Points.at(*pos).with_columns({k: c[rows] for k, c in columns.items()})
+        design = design_matrix(pos, self.drifts, drift[:, rows], self.unbiased)
         return Targets(places, points, design, known)

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._gis.features import is_geometry, point_degrees
+from .._gis.rasters import Raster, grid_dims, has_crs, is_raster
 from .alignment import aligned, arranged, ragged_error
 from .arrays import has_default_names, is_labelled, values_of, xarray
 from .cf_names import TIME_NAMES, axis_of, check_not_a_run, geographic, time_coordinate
@@ -175,8 +177,28 @@ def _labels_of_record(own: Labels, of_places: Labels, count: int) -> Labels:
     return Labels({first: count, **of_places.sizes}, coords | dict(of_places.coords))
 
 
-def position_rows(pos: Any) -> Any:
+def is_from_gis(pos: Any) -> bool:
+    """Tell whether positions are points or a raster, alone or followed by times."""
+    if is_geometry(pos) or is_raster(pos):
+        return True
+    is_pair = isinstance(pos, list | tuple) and len(pos) == 2 and not grid_dims(pos[1])
+    return is_pair and (is_geometry(pos[0]) or (is_raster(pos[0]) and has_crs(pos[0])))
+
+
+def _degrees_from_gis(given: Any, name: str) -> list[Any]:
+    """Return the latitudes and longitudes of points, or of all cells of a raster."""
+    if is_geometry(given):
+        return list(point_degrees(given, name))
+    raster = Raster.of(given, name)
+    coords = {dim: raster.coords[dim][1] for dim in raster.dims if dim in raster.coords}
+    return [xarray().DataArray(axis, coords, raster.dims) for axis in raster.degrees]
+
+
+def position_rows(pos: Any, name: str = "cond_pos") -> Any:
     """Split a table of two or three rows, so that each keeps the name it has there."""
+    if is_from_gis(pos):
+        first, *rest = [pos] if is_geometry(pos) or is_raster(pos) else pos
+        return [*_degrees_from_gis(first, name), *rest]
     if is_labelled(pos) and pos.ndim and len(pos) in (2, 3):
         names = pos[pos.dims[0]].values
         return [part.rename(key) for part, key in zip(pos, names, strict=True)]

@@ -32,7 +32,7 @@ class OnLevels(Places):
     def over(cls, base: Places, levels: VerticalCoordinate) -> "OnLevels":
         """Put some places on some levels."""
         fields = base.axes, base.mesh_type, base.given_shape, base.labels, base.times
-        places = cls(*fields, base=base, levels=levels)
+        places = cls(*fields, raster=base.raster, base=base, levels=levels)
         each = np.arange(levels.values.size).reshape(-1, *[1] * places._later)
         return replace(
             places, vertical=levels.at(np.broadcast_to(each, places.shape).ravel())

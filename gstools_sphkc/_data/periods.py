@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from .._checks import as_floats, require
 from .._geometry.points import TIME, VERTICAL, Points
@@ -16,6 +17,7 @@ from .dataset import Dataset
 from .labels import Labels
 from .levels import OnLevels
 from .places import Places
+from .targets import read_targets, wanted
 from .times import Times
 
 Kind = TypeVar("Kind", bound="OverTime")
@@ -35,8 +37,10 @@ class OverTime:
         times: Times | None,
         targets: Places,
         drift: Floats,
+        mask: Any = None,
     ) -> None:
         self._data, self.places, self._given = data, places, times
+        self._wanted = wanted(places, mask)
         #: A row for each time, or one empty row.
         self.times = times.numbers[:, None] if times else np.empty((1, 0))
         self._on_levels = targets if isinstance(targets, OnLevels) else None
@@ -68,13 +72,14 @@ class OverTime:
         ext_drift: ArrayLike | None,
         vertical: ArrayLike | None,
         levels: ArrayLike | None,
+        mask: Any,
     ) -> "OverTime":
         """Check a user's places, and the times that are given apart from them."""
         if not (theirs := data.rows.places.times):
             raise ValueError(
                 "a mean or trend over times needs a model with temporal=True"
             )
-        places = Places.of(pos, mesh_type, temporal=None)
+        places = read_targets(pos, mesh_type, "pos", None)
         if places.times:
             raise ValueError(
                 "pos must be (lat, lon) alone, since the times are an argument"
@@ -84,12 +89,13 @@ class OverTime:
             raise ValueError("times is empty; at least one is needed")
         each = each.counted_like(theirs, "times", "the data")
         targets = data.placed(places, vertical, levels)
-        return cls(data, places, each, targets, _drift(data, targets, each, ext_drift))
+        drift = _drift(data, targets, each, ext_drift)
+        return cls(data, places, each, targets, drift, mask)
 
     @property
     def known(self) -> Flags:
-        """False at the places where an external drift or the vertical is ever missing."""
-        return np.isfinite(self._rows.sum(axis=(0, 2, 3)))
+        """False outside a mask, and where a drift or the vertical is ever missing."""
+        return np.isfinite(self._rows.sum(axis=(0, 2, 3))) & self._wanted
 
     @property
     def count(self) -> int:
@@ -182,14 +188,15 @@ class OverTime:
         def few(size: int, count: int) -> Indices:
             return np.linspace(0, size - 1, min(size, count)).astype(int)
 
-        owners = few(self.places.size, 50)
+        owners = np.flatnonzero(self._wanted)
+        owners = owners[few(owners.size, 50)]
         times = self.at_times(rows := few(len(self.times), 7), np.ones(rows.size))
         return times.nodes(self.places.pos[:, owners], owners)[1]
 
     def vertical(self) -> Floats:
         """Return the vertical positions of all places, if they have any."""
         last = self._rows[len(self._rows) - self._has_vertical :]
-        return last[..., :: self.period.size]
+        return last[..., :: self.period.size][:, self._wanted]
 
     def nodes(self, pos: Floats, owners: Indices) -> tuple[Floats, Points, Floats]:
         """Return positions, points and design: by place, then by level, then by time.
@@ -199,11 +206,20 @@ class OverTime:
         times = np.tile(self.times.T, owners.size * self.layer.size)
         pos = np.vstack([pos.repeat(self.count, axis=1), times])
         rows = self._rows[:, owners].reshape(len(self._rows), pos.shape[1])
-        places = Places(tuple(pos))
+        places, drift = Places(tuple(pos)), rows[: len(rows) - self._has_vertical]
+        # Any harmless number stands in for one that is missing. See `known`.
         if vertical := self._data.rows.places.vertical:
-            places = replace(places, vertical=vertical._replace(values=rows[-1]))
-        drift = rows[: len(rows) - self._has_vertical]
+            values = np.where(np.isnan(rows[-1]), vertical.values[0], rows[-1])
+            places = replace(places, vertical=vertical._replace(values=values))
+        drift = np.where(np.isfinite(drift), drift, 0.0)
         return pos, *self._data.targets(places, drift)[1:3]
+
+    def summed_drifts(self, weights: sparse.csr_array) -> Floats:
+        """Return sums of the external drifts over places, of shape (r, `count`, k)."""
+        used = np.unique(weights.indices)
+        rows = self._rows[: len(self._rows) - self._has_vertical, used]
+        sums = weights[:, used] @ np.moveaxis(rows, 0, -1).reshape(used.size, -1)
+        return sums.reshape(weights.shape[0], self.count, len(rows))
 
 
 def _has_times(array: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import as_floats, require
 from .._geometry.points import VERTICAL, Points
+from .._gis.rasters import Raster
 from .._locks import cached_property
 from .._types import Flags, Floats, Indices, MeshType, Offset
 from .alignment import aligned
@@ -40,6 +41,10 @@ class Places:
     #: If given, these have an entry for each place.
     vertical: VerticalCoordinate | None = None
     platforms: Platforms | None = None
+    #: If given, the grid is this raster's, and the first two axes are its y and x.
+    raster: Raster | None = None
+    #: Whether a user's mask left some of them out, so that they have no results.
+    is_masked: bool = False
 
     @classmethod
     def of(
@@ -148,11 +153,35 @@ class Places:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def projected(self) -> Raster | None:
+        """The raster, if they are one whose axes are not latitudes and longitudes."""
+        return None if self.raster and self.raster.is_lat_lon else self.raster
+
+    @cached_property
+    def for_gstools(self) -> tuple[tuple[Floats, ...], MeshType]:
+        """Positions and a mesh type that say where they are with no more than degrees."""
+        if self.projected:
+            return tuple(
+                map(np.ravel, np.broadcast_arrays(*self._on_grid()))
+            ), "unstructured"
+        return self.axes, self.mesh_type
+
+    def _on_grid(self) -> list[Floats]:
+        """Return a grid's (lat, lon) and any time, as arrays that broadcast."""
+        lat, lon, *time = np.ix_(*self.axes)
+        if raster := self.projected:
+            # Any place on the globe can stand in for those that are off it.
+            degrees, is_on = raster.degrees, raster.is_on_globe
+            degrees = np.where(is_on, degrees, degrees[:, is_on][:, :1, None])
+            lat, lon = degrees[..., None] if time else degrees
+        return [lat, lon, *time]
+
     @cached_property
     def pos(self) -> Floats:
         """(lat, lon) and any time of every place, as rows."""
         if self.mesh_type == "structured":
-            grid = np.meshgrid(*self.axes, indexing="ij", copy=False)
+            grid = np.broadcast_arrays(*self._on_grid())
             return np.array(grid).reshape(len(self.axes), -1)
         return np.array(self.axes)
 
@@ -173,7 +202,7 @@ class Places:
         """The places as labelled arrays are matched with them."""
         times = self.times
         if self.mesh_type == "structured":
-            lat, lon, *_ = np.ix_(*self.axes)
+            lat, lon, *_ = self._on_grid()
             return Nodes(lat, lon, self.labels, times and times.at(np.s_[None, None]))
         lat, lon = (axis.reshape(self.layout) for axis in self.axes[:2])
         index = np.arange(self.size).reshape(self.layout) if times else np.empty(0)
@@ -191,6 +220,7 @@ class Places:
         power: int = 1,
     ) -> Aligned:
         """Return a user's array as floats, for the methods below. See `aligned`."""
+        given = self.raster.labelling(given, name) if self.raster else given
         found = aligned(given, name, self.nodes, like or Labels(), role, power)
         values = as_floats(found.values, name)
         lengths = [count for count in self.layout if count > 1]

@@ -8,7 +8,7 @@ from .._checks import as_floats, require
 from .._geometry.sphere import unit_vectors
 from .._types import Flags, Floats, MeshType, Positions
 from .labels import Nodes
-from .layouts import plain_positions, position_rows, with_times
+from .layouts import is_from_gis, plain_positions, position_rows, with_times
 from .times import Times
 
 #: No convention for longitudes goes further than this, but projected metres do.
@@ -24,11 +24,13 @@ def nodes_of(
 
     ``temporal`` says whether they must have a time, or is None if they may.
     """
-    if mesh_type not in ("structured", "unstructured"):
-        raise ValueError(
-            f"mesh_type must be 'structured' or 'unstructured', got {mesh_type!r}"
-        )
+    require_mesh_type(mesh_type)
     is_grid = mesh_type == "structured"
+    if is_grid and is_from_gis(pos):
+        raise ValueError(
+            f"{name} must be the axes of a grid or a raster here, got geometry; points "
+            "need mesh_type='unstructured', and polygons go to average or to mask="
+        )
     lat, lon, *time = _split(pos, name, temporal)
     nodes = plain_positions(lat, lon, is_grid, name)
     lat, lon = nodes.lat, nodes.lon
@@ -52,6 +54,14 @@ def nodes_of(
     else:
         nodes = with_times(nodes, time[0], name)
     return checked_shape(nodes, is_grid, name)
+
+
+def require_mesh_type(mesh_type: MeshType) -> None:
+    """Refuse any but GSTools' two."""
+    if mesh_type not in ("structured", "unstructured"):
+        raise ValueError(
+            f"mesh_type must be 'structured' or 'unstructured', got {mesh_type!r}"
+        )
 
 
 def checked_shape(nodes: Nodes, is_grid: bool, name: str) -> Nodes:
@@ -87,8 +97,11 @@ def require_valid(nodes: Nodes, name: str, is_spare: Flags | None = None) -> Non
     for axis, label in (lat, "latitudes"), (lon, "longitudes"):
         rule = f"{label} in {name} must be finite, not NaN, masked or infinite"
         require(np.isfinite(axis), axis, rule, "drop or repair that position")
-    projected = "positions are (lat, lon) in degrees, so are these projected metres?"
-    swapped = "positions are (lat, lon), so are the two swapped?"
+    whole = " A GeoDataFrame can be passed whole, in any CRS"
+    projected = (
+        f"positions are (lat, lon) in degrees, so are these projected metres?{whole}"
+    )
+    swapped = f"positions are (lat, lon), so are the two swapped?{whole}"
     hint = projected if np.any(np.abs(lat) > LONGITUDE_LIMIT) else swapped
     require(np.abs(lat) <= 90, lat, "latitudes must lie in [-90, 90]", hint)
     rule = f"longitudes must lie within ±{LONGITUDE_LIMIT:.0f}"
@@ -107,7 +120,7 @@ def points_of(pos: Positions, name: str = "pos") -> Floats:
 
 
 def _split(pos: Any, name: str, temporal: bool | None) -> list[Any]:
-    pos = position_rows(pos)
+    pos = position_rows(pos, name)
     if not (isinstance(pos, list | tuple) or getattr(pos, "dtype", None) == np.object_):
         pos = as_floats(pos, name)
     rule = f"{name} must be (lat, lon), of shape (2, n)"

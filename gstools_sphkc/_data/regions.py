@@ -1,6 +1,7 @@
 """Area means as weighted sums over nodes."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +10,12 @@ from scipy import sparse
 from .._checks import require
 from .._geometry.cells import Cells, even_meridians
 from .._geometry.points import Points
-from .._types import Floats, Indices, Positions
+from .._gis.raster_cells import RasterCells
+from .._types import Flags, Floats, Indices, Positions
+from .._warnings import warn
 from .dataset import Dataset
 from .periods import OverTime
-from .places import Places
+from .targets import read_targets
 
 
 class Lattice(NamedTuple):
@@ -72,6 +75,18 @@ def nodes_in_use(weights: sparse.csr_array) -> Indices:
     return np.flatnonzero(np.bincount(weights.indices))
 
 
+def check_not_empty(
+    is_empty: Flags, name: Callable[[int], str], fault: str, remedy: str
+) -> None:
+    """Tell of regions with nothing to average over. If all are so, that is an error."""
+    if is_empty.any():
+        text = f"{name(int(is_empty.argmax()))} {fault}"
+        if is_empty.all():
+            raise ValueError(f"{text}; {remedy}")
+        count = f"{is_empty.sum()} of {is_empty.size}"
+        warn(f"the results are NaN for {count} regions, since {text}; {remedy}")
+
+
 def regions_of(
     where: OverTime, weights: sparse.csr_array, pos: Floats, owners: Indices
 ) -> Regions:
@@ -100,15 +115,17 @@ class Grid(OverTime):
         ext_drift: ArrayLike | None,
         vertical: ArrayLike | None,
         levels: ArrayLike | None,
+        mask: Any = None,
     ) -> None:
-        whole = Places.of(grid, "structured", "grid", bool(data.rows.places.times))
+        whole = read_targets(grid, "structured", "grid", bool(data.rows.places.times))
         whole = whole.counted_like(data.rows.places, "grid", "the data")
         if whole.times and not whole.times.numbers.size:
             raise ValueError("grid has no times; it needs at least one")
         places, whole = whole.at_times(None), data.placed(whole, vertical, levels)
-        self.cells = Cells(*places.axes)
+        raster = places.projected
+        self.cells = RasterCells(raster) if raster else Cells(*places.axes)
         drift = data.rows.drift_at(whole, ext_drift)
-        super().__init__(data, places, whole.times, whole, drift)
+        super().__init__(data, places, whole.times, whole, drift, mask)
 
     def sizes(self, cells: Indices) -> Floats:
         """Return the widths of some cells, in radians."""
@@ -124,18 +141,17 @@ class Grid(OverTime):
         require(np.isfinite(stack) & (stack >= 0), stack, rule, "use 0 outside a region")
         stack = stack * areas
         totals = stack.sum(axis=1)
-        require(
-            totals > 0,
-            totals,
-            "a region's weights must add up to more than 0",
-            "it may be too small for this grid",
-        )
-        stack /= totals[:, None]
+        fault = "has weights that do not add up to more than 0"
+        remedy = "it may be too small for this grid, so pass its polygon"
+        check_not_empty(totals == 0, lambda k: f"the region at index {k}", fault, remedy)
+        stack /= np.where(totals > 0, totals, 1.0)[:, None]
         return sparse.csr_array(stack)
 
     def at_nodes(self, weights: sparse.csr_array) -> Regions:
         """Return regions in which each node stands for its cell."""
         (lat, lon), nodes = self.places.axes, nodes_in_use(weights)
+        if self.places.projected:
+            return regions_of(self, weights[:, nodes], self.places.pos[:, nodes], nodes)
         rows, cols = np.divmod(nodes, lon.size)
         lattice = None
         if even := even_meridians(lon):
@@ -159,7 +175,6 @@ class Grid(OverTime):
         matrix = sparse.csr_array(
             (weights.ravel(), np.arange(weights.size), count * np.arange(cells.size + 1))
         )
-        widths = np.round((self.cells.east - self.cells.west)[cols], 11)
-        shapes = np.unique(rows + 1j * widths, return_inverse=True)[1]
+        shapes = self.cells.shapes(rows, cols)
         regions = regions_of(self, matrix, pos.reshape(2, -1), np.repeat(cells, count))
         return regions._replace(shapes=None if self.common_columns() is None else shapes)

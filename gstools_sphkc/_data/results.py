@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_floats
 from .._geometry.partition import place_labels
+from .._gis.rasters import grid_dims, has_crs
 from .._types import Flags, Floats, Indices, MeshType
 from .alignment import joined
 from .arrays import is_labelled
+from .cf_names import geographic
 from .labels import FIELDS, Aligned, Labels
 from .layouts import located
 from .levels import OnLevels, read_levels
 from .matching import any_times
 from .normalizers import is_identity
 from .places import Places
+from .targets import read_targets
 from .times import Times, in_days
 
 #: One array, or several by name.
@@ -79,8 +82,10 @@ class Results(NamedTuple):
             raise ValueError(
                 "pass a GSTools field, a DataArray, or both (lat, lon) and values"
             )
-        places = Places.of(pos, mesh_type or "unstructured", temporal=None)
+        places = read_targets(pos, mesh_type or "unstructured", "pos", None)
         named = values if isinstance(values, Mapping) else {"field": values}
+        if raster := places.raster:
+            named = {key: raster.labelling(a, str(key)) for key, a in named.items()}
         if levels is None:
             return _at(places, joined(named, places.nodes))
         places = OnLevels.over(places, read_levels(levels, None))
@@ -183,7 +188,8 @@ def _levels_first(results: Results, places: OnLevels) -> Results:
         own = {dim: ((dim,), levels.labels, levels.attrs)}
         sizes = dict(zip((*dims, dim), arrays[name].shape, strict=False))
         labels[name] = Labels(sizes, {**coords, **own}, attrs)
-    return Results(places.base, arrays, labels, level=dim)
+    base = replace(places.base, is_masked=places.is_masked)
+    return Results(base, arrays, labels, level=dim)
 
 
 def _of_field(field: gs.field.Field) -> Results:
@@ -206,6 +212,14 @@ def _of_field(field: gs.field.Field) -> Results:
 
 
 def _of_labelled(labelled: Any) -> Results:
+    is_set = isinstance(labelled, Mapping)
+    given = dict(labelled) if is_set else {labelled.name or "field": labelled}
+    on_grid = {key: array for key, array in given.items() if grid_dims(array)}
+    is_placed = any(len(geographic(a, "", False)) == 2 for a in given.values())
+    if on_grid and has_crs(labelled) and not is_placed:
+        return Results.of(
+            labelled if is_set else labelled.to_dataset(name="_"), on_grid, None
+        )
     (lat, lon, labels, *_), named = located(labelled)
     if len(labels.sizes) == 2 and lat.ndim == 1:
         return _at(Places.of((lat, lon), "structured"), named)

@@ -37,6 +37,11 @@ class Transform:
         """Those that no result leaves."""
         return self.rows.bounds.of_results
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether a result is the latent value plus the mean and the trend."""
+        return is_identity(self.normalizer) and self.bounds.is_open
+
     @cached_property
     def monotone(self) -> Monotone:
         """The normalizer, with its direction and its ends."""

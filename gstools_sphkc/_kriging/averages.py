@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 
 from .._checks import flag
 from .._data.dataset import Dataset
-from .._data.normalizers import is_identity
 from .._data.periods import Kind, OverTime
 from .._data.regions import Grid, Regions, nodes_in_use, regions_of
 from .._factors.time import STATION_RANGE
@@ -81,24 +80,25 @@ def over_places(krige: Latent, data: Dataset, where: OverTime) -> tuple[Floats, 
         some, each = known[tile], np.arange(tile.size + 1)
         weights = sparse.csr_array((np.ones(tile.size), each[:-1], each))
         regions = regions_of(where, weights, places.pos[:, some], some)
-        results[..., some] = _moments(krige, data, regions, 0.0, True)
+        results[..., some] = moments(krige, data, regions, 0.0, True)
     mean, variance = results.reshape(*results.shape[:-1], *places.shape)
     return mean, variance
 
 
 def over_regions(
-    krige: Latent, data: Dataset, grid: Grid, weights: Floats | None
+    krige: Latent, data: Dataset, grid: Grid, shares: sparse.csr_array
 ) -> tuple[Floats, Floats]:
-    """Return means and variances with a last axis over the regions."""
-    shares = grid.areas(weights)
-    regions = grid.at_nodes(shares)
-    sizes = grid.sizes(nodes_in_use(shares))
-    negligible = _negligible(sizes)
-    scale = krige._finest_scale(regions.points, negligible)
-    _warn_if_coarse(float(np.median(sizes)), scale)
-    is_known = shares @ ~grid.known == 0
-    mean, variance = _moments(krige, data, regions, negligible, True)
-    return np.where(is_known, mean, np.nan), np.where(is_known, variance, np.nan)
+    """Return means and variances with a last axis over the regions' ``shares``."""
+    results = np.full((2, *data.rows.values.shape[:-1], shares.shape[0]), np.nan)
+    rows = np.flatnonzero((np.diff(shares.indptr) > 0) & (shares @ ~grid.known == 0))
+    if rows.size:
+        regions = grid.at_nodes(shares := shares[rows])
+        sizes = grid.sizes(nodes_in_use(shares))
+        negligible = negligible_range(sizes)
+        scale = krige._finest_scale(regions.points, negligible)
+        _warn_if_coarse(float(np.median(sizes)), scale)
+        results[..., rows] = moments(krige, data, regions, negligible, True)
+    return results[0], results[1]
 
 
 def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats]:
@@ -109,7 +109,7 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
         return results[0], results[1]
     at_first = grid.first().nodes(grid.places.pos[:, cells], cells)[1]
     centres, sizes = at_first.xyz, grid.sizes(cells)
-    negligible = _negligible(sizes)
+    negligible = negligible_range(sizes)
     scale = krige._finest_scale(at_first, negligible)
     # The error varies from datum to datum, and nodes must resolve that too.
     places = data.rows.points
@@ -126,7 +126,7 @@ def over_cells(krige: Latent, data: Dataset, grid: Grid) -> tuple[Floats, Floats
         for tile in tiles(centres[rows], most):
             some = cells[rows[tile]]
             regions = grid.within(some, count)
-            results[..., some] = _moments(krige, data, regions, negligible, False)
+            results[..., some] = moments(krige, data, regions, negligible, False)
     return results[0], results[1]
 
 
@@ -139,7 +139,7 @@ def _at_a_time(krige: Latent, data: Dataset, where: OverTime, places: int) -> in
     return int(np.clip(nodes, 1, min(max(_HELD // len(data.rows.points), 16), 2048)))
 
 
-def _negligible(sizes: Floats) -> float:
+def negligible_range(sizes: Floats) -> float:
     """Return the range up to which a structure averages out in cells of some widths.
 
     A station's offset does so in any cell that is ten times as wide, where it would add
@@ -157,13 +157,14 @@ def _warn_if_coarse(spacing: float, scale: float) -> None:
         )
 
 
-def _moments(
+def moments(
     krige: Latent, data: Dataset, regions: Regions, negligible: float, on_nodes: bool
 ) -> tuple[Floats, Floats]:
+    """Return the regions' means and variances. See `transformed_moments`."""
     transform = data.transform
-    if not (is_identity(transform.normalizer) and transform.bounds.is_open):
+    if not transform.is_linear:
         return transformed_moments(krige, data, regions, on_nodes)
-    moments = krige._block_moments(regions._replace(negligible=negligible))
-    mean, variance = map(data.by_field, moments)
+    latent = krige._block_moments(regions._replace(negligible=negligible))
+    mean, variance = map(data.by_field, latent)
     known = regions.weights @ np.add(*transform.offsets(regions.pos))
     return mean + known, np.maximum(variance, 0.0)

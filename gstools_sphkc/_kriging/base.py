@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import flag, whole_number
-from .._data.periods import OverTime
+from .._data.periods import Kind, OverTime
+from .._data.polygon_regions import InPolygons, are_polygons
 from .._data.regions import Grid
+from .._gis.features import is_geometry
 from .._memory import require_memory
 from .._progress import progress_bar
 from .._system.distribution import Distribution
@@ -21,7 +23,7 @@ from .._types import (
 )
 from .averages import over_cells, over_levels, over_places, over_regions, over_times
 from .diagnostics import Diagnosed
-from .field import blanked
+from .polygon_means import PolygonMeans
 
 
 class SphereKrige(Diagnosed):
@@ -56,6 +58,7 @@ class SphereKrige(Diagnosed):
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
         platform: ArrayLike | None = None,
+        mask: Any = None,
     ) -> Distribution:
         """Return the distribution of a new value at each target, in the data's units.
 
@@ -63,7 +66,7 @@ class SphereKrige(Diagnosed):
 
         Parameters
         ----------
-        pos, mesh_type, ext_drift, vertical, levels, platform
+        pos, mesh_type, ext_drift, vertical, levels, platform, mask
             As for kriging.
 
         Returns
@@ -81,12 +84,11 @@ class SphereKrige(Diagnosed):
         >>> far.median(), far.mean().round(4), far.sf(np.e).round(4)
         (array([1.]), array([1.6487]), array([0.1587]))
         """
-        places, targets, design, known = self._targets(
-            pos, mesh_type, ext_drift, vertical, levels, platform
-        )
+        where = self._targets(pos, mesh_type, ext_drift, vertical, levels, platform, mask)
+        places, targets, design, _ = where
         with progress_bar("kriging", len(targets), self.progress) as advance:
             moments = self._predict(targets, design, True, advance)
-        mean, variance = (blanked(self._data.by_field(a), known) for a in moments)
+        mean, variance = (where.filled(self._data.by_field(a)) for a in moments)
         return Distribution(self._data.transform, places, mean, variance)
 
     def average(
@@ -108,14 +110,18 @@ class SphereKrige(Diagnosed):
 
         Parameters
         ----------
-        grid : (lat, lon) or (lat, lon, time)
-            Two axes in degrees, and any times. Each node stands for the area of its cell.
-        weights : array_like, shape (n_lat, n_lon) or (r, n_lat, n_lon), optional
-            A mask, or each cell's fraction in the region; or those of r regions. By
-            default, the region is the whole grid.
+        grid : (lat, lon), (lat, lon, time), regions or (regions, time)
+            Two axes in degrees or a raster, and any times. Each node stands for the area
+            of its cell. Or else regions: polygons from GeoPandas in any CRS, or from
+            Shapely in degrees, which get nodes that suit them.
+        weights : array_like, shape (n_lat, n_lon) or (r, n_lat, n_lon), or regions
+            A mask, or each cell's fraction in the region; or those of r regions. With
+            polygons, each cell counts by its area inside. By default, the region is the
+            whole grid. Among many regions, an empty one gets NaN and a warning.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
-            The external drifts at the nodes. A region where one is NaN gets NaN. With
-            times, they may have a last axis over those.
+            The external drifts at the nodes of a grid. A region where one is NaN gets
+            NaN, unless that is only on a polygon's border. With times, they may have a
+            last axis over those.
         period : bool, "trend" or array_like of shape (n_time,)
             Give one result for all the times, in place of one for each. True gives their
             mean, "trend" the slope as in `time_trend`, and weights the weighted sum.
@@ -139,18 +145,34 @@ class SphereKrige(Diagnosed):
         >>> mean, variance = krige.average(grid)
         >>> print(f"{mean:.2f} ± {variance**0.5:.2f}")
         2.00 ± 0.69
+        >>> from shapely import box  # (west, south, east, north)
+        >>> krige.average([box(-1, 19, 1, 21), box(-30, -10, 30, 10)])[0].round(1)
+        array([1., 2.])
         """
         data = self._data
-        cells = self._grid(grid, ext_drift, vertical, levels)
-        masks = None if weights is None else cells.places.read(weights, "weights").values
+        where: OverTime
+        if are_polygons(grid):
+            where = InPolygons(data, grid, weights, ext_drift, vertical, levels)
+        else:
+            where = Grid(data, grid, ext_drift, vertical, levels)
+        self._checked(where)
+        if isinstance(where, InPolygons) or is_geometry(weights):
+            polygons = PolygonMeans(self, data, where, weights)
+            results = over_times(
+                partial(over_levels, polygons, layer), where, period, "period"
+            )
+            polygons.warn_if_unsettled()
+            return results
+        masks = None if weights is None else where.places.read(weights, "weights").values
+        shares = where.areas(masks)
+        is_one = shares.shape[0] == 1 and (masks is None or masks.ndim < 3)
 
         def means(grid: Grid) -> tuple[Any, Any]:
-            results = over_regions(self, data, grid, masks)
-            is_one = results[0].shape[-1] == 1 and (masks is None or masks.ndim < 3)
+            results = over_regions(self, data, grid, shares)
             mean, variance = (a[..., 0][()] if is_one else a for a in results)
             return mean, variance
 
-        return over_times(partial(over_levels, means, layer), cells, period, "period")
+        return over_times(partial(over_levels, means, layer), where, period, "period")
 
     def cell_average(
         self,
@@ -161,6 +183,7 @@ class SphereKrige(Diagnosed):
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
         layer: bool | ArrayLike = False,
+        mask: Any = None,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over each cell.
 
@@ -169,11 +192,14 @@ class SphereKrige(Diagnosed):
         Parameters
         ----------
         grid : (lat, lon) or (lat, lon, time)
-            Two axes in degrees, and any times. Cells meet halfway between the nodes.
+            Two axes in degrees or a raster, and any times. Cells meet halfway between
+            the nodes.
         ext_drift : array_like, shape (k, n_lat, n_lon), optional
             The external drifts' means over the cells.
         period, vertical, levels, layer
             As for `average`.
+        mask
+            As for kriging. A cell is kriged whole if its centre is inside.
 
         Returns
         -------
@@ -188,7 +214,7 @@ class SphereKrige(Diagnosed):
         True
         """
         data = self._data
-        cells = self._grid(grid, ext_drift, vertical, levels)
+        cells = self._checked(Grid(data, grid, ext_drift, vertical, levels, mask))
         shape = *data.rows.values.shape[:-1], *cells.places.shape
 
         def means(grid: Grid) -> tuple[Floats, Floats]:
@@ -207,6 +233,7 @@ class SphereKrige(Diagnosed):
         ext_drift: ArrayLike | None = None,
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
+        mask: Any = None,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's mean over times, at each place.
 
@@ -216,7 +243,7 @@ class SphereKrige(Diagnosed):
         Parameters
         ----------
         pos : (lat, lon)
-            In degrees.
+            In degrees; or points or a raster in any CRS, as for kriging.
         times : array_like, shape (n_time,)
             Dates or numbers, like those of the data.
         weights : array_like, shape (n_time,), optional
@@ -227,7 +254,7 @@ class SphereKrige(Diagnosed):
         ext_drift : array_like, shape (k, m) or (k, n_lat, n_lon), optional
             The external drifts at the places. If they change, they have a last axis over
             the times. A place where one is NaN gets NaN.
-        vertical, levels
+        vertical, levels, mask
             As for kriging. With `levels`, results have a last axis over those.
 
         Returns
@@ -249,7 +276,7 @@ class SphereKrige(Diagnosed):
                 f"weights must have one entry for each time, got {weights!r}"
             )
         where = OverTime.of(
-            self._data, pos, times, mesh_type, ext_drift, vertical, levels
+            self._data, pos, times, mesh_type, ext_drift, vertical, levels, mask
         )
         return self._over_period(where, weights)
 
@@ -262,6 +289,7 @@ class SphereKrige(Diagnosed):
         ext_drift: ArrayLike | None = None,
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
+        mask: Any = None,
     ) -> tuple[Floats, Floats]:
         """Return the mean and variance of the field's least-squares slope, at each place.
 
@@ -270,7 +298,7 @@ class SphereKrige(Diagnosed):
 
         Parameters
         ----------
-        pos, times, mesh_type, ext_drift, vertical, levels
+        pos, times, mesh_type, ext_drift, vertical, levels, mask
             As for `time_average`. At least two times must differ.
 
         Returns
@@ -286,19 +314,17 @@ class SphereKrige(Diagnosed):
         array([2.5])
         """
         where = OverTime.of(
-            self._data, pos, times, mesh_type, ext_drift, vertical, levels
+            self._data, pos, times, mesh_type, ext_drift, vertical, levels, mask
         )
         return self._over_period(where, "trend")
 
     def _over_period(self, where: OverTime, period: Any) -> tuple[Floats, Floats]:
-        self._warn_if_unseen(where.some_points(), where.vertical())
         means = partial(over_levels, partial(over_places, self, self._data), False)
-        return over_times(means, where, period, "weights")
+        return over_times(means, self._checked(where), period, "weights")
 
-    def _grid(self, *arguments: Any) -> Grid:
-        cells = Grid(self._data, *arguments)
-        self._warn_if_unseen(cells.some_points(), cells.vertical())
-        return cells
+    def _checked(self, where: Kind) -> Kind:
+        self._warn_if_unseen(where.some_points(), where.vertical())
+        return where
 
     def simulate(
         self,
@@ -313,6 +339,7 @@ class SphereKrige(Diagnosed):
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
         platform: ArrayLike | None = None,
+        mask: Any = None,
     ) -> Floats:
         """Draw fields conditioned on the data.
 
@@ -322,7 +349,7 @@ class SphereKrige(Diagnosed):
 
         Parameters
         ----------
-        pos, mesh_type, ext_drift, post_process, vertical, levels, platform
+        pos, mesh_type, ext_drift, post_process, vertical, levels, platform, mask
             As for kriging.
         size : int
             The number of fields.
@@ -348,13 +375,12 @@ class SphereKrige(Diagnosed):
         stream = np.random.SeedSequence(
             None if seed is None else whole_number(seed, "seed", 0)
         )
-        places, targets, design, known = self._targets(
-            pos, mesh_type, ext_drift, vertical, levels, platform
-        )
+        where = self._targets(pos, mesh_type, ext_drift, vertical, levels, platform, mask)
+        places, targets, design, _ = where
         data = self._data
         shape = *data.rows.values.shape[:-1], size, *places.shape
         if not (size and len(targets)):
-            return np.empty(shape)
+            return np.full(shape, np.nan)
         task = f"an ensemble of {size:,} fields"
         require_memory(
             (24.0 + 8 * data.usable.size) * size * (len(targets) + self.cond_no),
@@ -370,7 +396,6 @@ class SphereKrige(Diagnosed):
                 else stream
             )
             fields[row] = self._simulate(targets, design, size, own, field, nugget).T
-        fields = blanked(fields, known)
         if post_process:
-            fields = data.transform.to_data(places.pos, fields)
-        return fields.reshape(shape)
+            fields = data.transform.to_data(where.pos, fields)
+        return where.filled(fields).reshape(shape)

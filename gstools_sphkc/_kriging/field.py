@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import gstools as gs
 import numpy as np
@@ -12,17 +12,18 @@ from numpy.typing import ArrayLike
 
 from .._data.dataset import Targets
 from .._data.labels import Labels
-from .._data.levels import OnLevels
+from .._data.layouts import is_from_gis
 from .._data.normalizers import is_identity
 from .._data.places import Places
 from .._data.results import kriged_labels
+from .._data.targets import read_targets, wanted
 from .._data.times import Times
 from .._fitting.sampled_lags import noted_lags
-from .._geometry.points import Points
+from .._geometry.points import VERTICAL, Points
 from .._locks import cached_property
 from .._models.adapter import fingerprint
 from .._progress import progress_bar
-from .._types import Flags, Floats, MeshType, Positions, Store
+from .._types import Floats, MeshType, Positions, Store
 from .._warnings import warn
 from .conditioned import Conditioned
 from .latent import Latent
@@ -49,7 +50,7 @@ class KrigedField(Conditioned, Latent):
         self, pos: Positions, mesh_type: MeshType = "unstructured", info: bool = False
     ) -> Any:
         """Check and store the targets, (lat, lon) in degrees and any time."""
-        places = Places.of(pos, mesh_type, "pos", self.temporal)
+        places = read_targets(pos, mesh_type, "pos", self.temporal)
         places = places.counted_like(self._rows.places, "the targets", "the data")
         return self._set_places(places, info)
 
@@ -60,11 +61,12 @@ class KrigedField(Conditioned, Latent):
 
     @pos.setter
     def pos(self, pos: Any) -> None:
-        before = self.pos
-        if self.temporal and not (self._last_places and pos is self._last_places.axes):
+        before, last = self.pos, self._last_places
+        is_ours = last and pos is last.for_gstools[0]
+        if not is_ours and (self.temporal or is_from_gis(pos) or (last and last.raster)):
             # gs.CondSRF hands on what its user gave, and GSTools would cast any dates.
             self._last_places = self._as_stored(pos)
-            pos = self._last_places.axes
+            pos, self.mesh_type = self._last_places.for_gstools
         gs.Krige.pos.fset(self, pos)
         # GSTools' tolerance is relative, and takes times hours apart for the same.
         if self.temporal and not (
@@ -74,9 +76,9 @@ class KrigedField(Conditioned, Latent):
 
     def _as_stored(self, pos: Positions) -> Places:
         """Read targets whose times may also be days since 1970, as `pos` has them."""
-        places, data = Places.of(pos, self.mesh_type, "pos", True), self._rows.places
-        own, theirs = cast(Times, places.times), cast(Times, data.times)
-        if theirs.calendar and not own.calendar and own.is_in_days:
+        places = read_targets(pos, self.mesh_type, "pos", self.temporal)
+        own, theirs = places.times, (data := self._rows.places).times
+        if own and theirs and theirs.calendar and not own.calendar and own.is_in_days:
             places = places.at_times(Times.of_days(own.numbers, theirs.calendar))
             gaps = np.abs(own.numbers - np.median(theirs.numbers))
             if gaps.size and gaps.min() > np.ptp(theirs.numbers) + _YEAR:
@@ -91,7 +93,7 @@ class KrigedField(Conditioned, Latent):
         if (last := self._last_places) and not _are_on_same_levels(last, places):
             self.delete_fields()
         self._last_places = places
-        return super().set_pos(places.axes, places.mesh_type, info)
+        return super().set_pos(*places.for_gstools, info)
 
     @property
     def _places(self) -> Places | None:
@@ -99,8 +101,8 @@ class KrigedField(Conditioned, Latent):
         last = self._last_places
         if self.pos is None:
             return None
-        is_same = last and all(map(np.array_equal, last.axes, self.pos))
-        if last and is_same and last.mesh_type == self.mesh_type:
+        is_same = last and all(map(np.array_equal, last.for_gstools[0], self.pos))
+        if last and is_same and last.for_gstools[1] == self.mesh_type:
             return last
         return Places.of(self.pos, self.mesh_type, "pos", self.temporal)
 
@@ -124,21 +126,23 @@ class KrigedField(Conditioned, Latent):
         vertical: ArrayLike | None,
         levels: ArrayLike | None,
         platform: ArrayLike | None,
+        mask: Any,
     ) -> Targets:
         """Check the targets; by default, the last ones."""
         places = (
             self._places
             if pos is None
-            else Places.of(pos, mesh_type, "pos", self.temporal)
+            else read_targets(pos, mesh_type, "pos", self.temporal)
         )
         if places is None:
             raise ValueError("there are no targets yet; pass pos=(lat, lon)")
         data = self._data
-        places = replace(data.placed(places, vertical, levels), platforms=None)
+        places = data.placed(places, vertical, levels)
+        places = replace(places, platforms=None, is_masked=mask is not None)
         if platform is not None:
             places = data.measured_by(places, platform)
-        targets = data.targets(places, ext_drift)
-        vertical = places.vertical.values if places.vertical else np.empty(0)
+        targets = data.targets(places, ext_drift, wanted(places, mask))
+        vertical = targets.points.columns.get(VERTICAL, np.empty(0))
         self._warn_if_unseen(targets.points, vertical)
         return targets
 
@@ -168,13 +172,16 @@ class KrigedField(Conditioned, Latent):
         vertical: ArrayLike | None = None,
         levels: ArrayLike | None = None,
         platform: ArrayLike | None = None,
+        mask: Any = None,
     ) -> Any:
         """Krige at the targets, as ``gs.Krige`` does.
 
         Parameters
         ----------
         pos : (lat, lon) or (lat, lon, time), optional
-            In degrees. By default, the last targets.
+            In degrees. By default, the last targets. Points from GeoPandas in any CRS,
+            or a raster from rioxarray, may take the place of ``lat, lon``. A raster is a
+            grid of shape (n_y, n_x), whose own values are not used.
         mesh_type : {"unstructured", "structured"}
             If structured, `pos` holds the axes of a grid.
         ext_drift : array_like, shape (k, m), optional
@@ -196,6 +203,10 @@ class KrigedField(Conditioned, Latent):
         platform : label or array_like of shape (m,), optional
             If the data have platforms, predict what these would read, with their errors.
             A new or missing label is an unknown platform. By default, predict the field.
+        mask : polygons, or array_like of bool, optional
+            Polygons from GeoPandas in any CRS, or from Shapely in degrees; or True at the
+            targets that are wanted, shaped like one external drift. All other targets
+            get NaN, and cost nothing.
 
         Returns
         -------
@@ -203,9 +214,8 @@ class KrigedField(Conditioned, Latent):
             The variance includes the nugget. Only the field is returned if `only_mean`,
             or if not `return_var`. With many fields, there is a first axis of length t.
         """
-        places, targets, design, known = self._targets(
-            pos, mesh_type, ext_drift, vertical, levels, platform
-        )
+        where = self._targets(pos, mesh_type, ext_drift, vertical, levels, platform, mask)
+        places, targets, design, _ = where
         return_var = return_var and not only_mean
         if only_mean:
             mean = variance = self._drift(targets, design)
@@ -220,25 +230,24 @@ class KrigedField(Conditioned, Latent):
         kind = kinds[2] if only_mean else kinds[0]
         default = kind if only_mean else None
         names, save = super().get_store_config(store, default, 1 + return_var)
-        mean = blanked(mean, known)
         if post_process:
             # In place and a few fields at a time, since many would fill the memory twice.
-            fields, step = np.atleast_2d(mean), _HELD // max(places.size, 1) + 1
+            fields, step = np.atleast_2d(mean), _HELD // max(len(targets), 1) + 1
             for some in np.split(fields, range(step, len(fields), step)):
-                some[:] = self._data.transform.to_data(places.pos, some)
-        field = self._store(mean, names[0], save[0], kind, post_process)
+                some[:] = self._data.transform.to_data(where.pos, some)
+        field = self._store(where.filled(mean), names[0], save[0], kind, post_process)
         if not return_var:
             return field
         if not (post_process or save[0]):
             self._shared_maps.note(field, self._state())
-        variance = blanked(np.maximum(variance, 0.0, out=variance), known)
+        variance = where.filled(np.maximum(variance, 0.0, out=variance))
         return field, self._store(variance, names[1], save[1], kinds[1], False)
 
     @property
     def field_shape(self) -> tuple[int, ...] | None:
         """The shape of a result, with a first axis over the fields if they are many."""
         shape = super().field_shape
-        if shape and isinstance(places := self._places, OnLevels):
+        if shape and (places := self._places):
             shape = places.shape
         return shape and (*self._rows.values.shape[:-1], *shape)
 
@@ -337,9 +346,3 @@ def _are_on_same_levels(ours: Places, theirs: Places) -> bool:
         return ours.vertical is theirs.vertical
     both = ours.vertical.values, theirs.vertical.values
     return ours.shape == theirs.shape and np.array_equal(*both, equal_nan=True)
-
-
-def blanked(results: Floats, known: Flags) -> Floats:
-    """Put NaN, in place, at the targets whose drift is not known."""
-    results[..., ~known] = np.nan
-    return results

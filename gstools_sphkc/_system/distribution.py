@@ -251,10 +251,11 @@ def _in_chunks(
     stack: tuple[int, ...] = (),
 ) -> Floats:
     *arrays, argument = np.broadcast_arrays(*places, argument)
-    result = np.empty((*stack, argument.size))
+    result = np.full((*stack, argument.size), np.nan)
+    known = np.flatnonzero(~np.isnan(arrays[0]))
     with np.errstate(all="ignore"):
-        for start in range(0, argument.size, _CHUNK):
-            part = slice(start, start + _CHUNK)
+        for start in range(0, known.size, _CHUNK):
+            part = known[start : start + _CHUNK]
             some = _Latent(*(array.flat[part] for array in arrays))
             result[..., part] = function(some, argument.flat[part])
     return np.where(np.isinf(result), np.nan, result).reshape(stack + argument.shape)
