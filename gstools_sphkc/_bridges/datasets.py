@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from .._data.cf_names import time_rank
 from .._data.matching import any_times
+from .._data.places import Places
 from .._data.results import Results, Values
 from .._data.times import Times, are_dates
 from .._extras import optional
+from .._gis.rasters import GRID_MAPPING
+from .._gis.wgs84 import WGS84
 from .._types import Floats, MeshType, Positions
 
 _AXES = "lat", "lon", "time"
@@ -48,7 +52,8 @@ def to_xarray(
     ----------
     pos : GSTools field or (lat, lon)
         A lat-lon field that has been evaluated, whose stored arrays are all taken; or
-        places in degrees, with or without a third row of times.
+        places in degrees, with or without a third row of times. Points or a raster in
+        any CRS may take the place of ``lat, lon``.
     values : array_like or mapping, optional
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
         ``"field"``; or several such arrays by name. They may have first axes, as
@@ -70,7 +75,9 @@ def to_xarray(
         it is the first dimension of ``(time, level, lat, lon)``. A vertical coordinate
         has the name and attributes that it came with, or else the name ``level``. A
         coordinate of tuples, as ``stack`` makes, gives way to its levels, so that netCDF
-        can hold the result.
+        can hold the result. A raster's results have its own dimensions, order and CRS.
+        The coordinate ``spatial_ref`` is CF's grid mapping, which is WGS 84 for degrees,
+        so that a GIS can place the file.
 
     Examples
     --------
@@ -86,7 +93,9 @@ def to_xarray(
 
 def _dataset(results: Results, xr: Any) -> Any:
     places, parts = results.places, {}
-    axes = _AXES[: len(places.axes)]
+    axes: tuple[Hashable, ...] = _AXES[: len(places.axes)]
+    if places.raster:
+        axes = *places.raster.dims, *axes[2:]
     if taken := set(axes) & set(results.arrays):
         raise ValueError(f"{taken.pop()!r} is the name of a coordinate; choose another")
     is_grid = places.mesh_type == "structured"
@@ -118,36 +127,57 @@ def _dataset(results: Results, xr: Any) -> Any:
             f"the arrays' labels conflict, so convert them one by one: {error}"
         ) from error
     dataset = dataset.assign_coords(_storable(coords))
+    dataset = _with_crs(dataset, places)
     dataset.attrs = {"Conventions": _conventions(dataset)}
     if "field" in parts and "krige_var" in parts:
         dataset["field"].attrs["ancillary_variables"] = "krige_var"
     level = [] if results.level is None else [results.level]
     if is_grid:
-        numbers = dataset["lat"].values, dataset["lon"].values, *places.axes[2:]
-        unsorted = [d for d, a in zip(dims, numbers, strict=True) if not _is_monotonic(a)]
+        # A raster keeps its own order.
+        numbers = [dataset[dim].values for dim in dims[:2]] + list(places.axes[2:])
+        free = list(zip(dims, numbers, strict=True))[2 * bool(places.raster) :]
+        unsorted = [dim for dim, axis in free if not _is_monotonic(axis)]
         dataset = dataset.sortby(unsorted).transpose(..., *dims[2:], *level, *dims[:2])
     for dim in level:
         dataset[dim].attrs.setdefault("axis", "Z")
         dataset = dataset if _is_monotonic(dataset[dim].values) else dataset.sortby(dim)
-    for key in *axes, *level:
+    for key in {*axes, *level} & set(dataset.coords):
         dataset[key].encoding["_FillValue"] = None
+    return dataset
+
+
+def _with_crs(dataset: Any, places: Places) -> Any:
+    """Give the arrays CF's grid mapping, and NaN as what a GIS calls nodata."""
+    if places.raster:
+        dataset = dataset.assign_coords(copy.deepcopy(places.raster.coords))
+    elif len(places.layout) > 1 and places.mesh_type != "structured":
+        # A GIS would take the axes of a curvilinear grid for degrees.
+        return dataset
+    elif GRID_MAPPING not in dataset.data_vars:
+        dataset = dataset.assign_coords({GRID_MAPPING: ((), np.int32(0), dict(WGS84))})
+    for name in dataset.data_vars if GRID_MAPPING in dataset.coords else []:
+        dataset[name].attrs["grid_mapping"] = GRID_MAPPING
+        dataset[name].encoding["_FillValue"] = np.nan
     return dataset
 
 
 def _of_grid(results: Results) -> tuple[tuple[Hashable, ...], dict[Hashable, Any]]:
     """Return the dimensions and the coordinates of a grid."""
     (lat, lon, *_), times = results.places.axes, results.places.times
-    # CF and plots need monotonic axes, so go on counting across the date line.
-    onward = np.unwrap(lon, period=360)
-    lon = onward if _is_monotonic(onward) and not _is_monotonic(lon) else lon
-    coords: dict[Hashable, Any] = {
-        "lat": (("lat",), lat, _LAT | {"axis": "Y"}),
-        "lon": (("lon",), lon, _LON | {"axis": "X"}),
-    }
+    dims: tuple[Hashable, ...] = _AXES[:2]
+    coords: dict[Hashable, Any] = {}
+    if raster := results.places.raster:
+        dims = raster.dims
+    else:
+        # CF and plots need monotonic axes, so go on counting across the date line.
+        onward = np.unwrap(lon, period=360)
+        lon = onward if _is_monotonic(onward) and not _is_monotonic(lon) else lon
+        coords["lat"] = ("lat",), lat, _LAT | {"axis": "Y"}
+        coords["lon"] = ("lon",), lon, _LON | {"axis": "X"}
     if times:
         axis = {"axis": "T"} if times.calendar else {}
         coords["time"] = ("time",), times.labels, _time_attributes(times) | axis
-    return tuple(coords), coords
+    return (*dims, "time") if times else dims, coords
 
 
 def _of_points(results: Results) -> tuple[tuple[Hashable, ...], dict[Hashable, Any]]:

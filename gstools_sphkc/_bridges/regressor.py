@@ -33,7 +33,13 @@ from .._models.terms import parameter_values, with_values
 from .._models.varying import VaryingKernelSphere
 from .._subsets.krige import SubsetKrige
 from .._types import Choice, Drifts, Errors, Floats, Limits, Normalizing, Offset
-from .tables import as_numbers, column_names, kriging_arguments, special_columns
+from .tables import (
+    as_numbers,
+    column_names,
+    kriging_arguments,
+    special_columns,
+    with_degrees,
+)
 
 #: With more data, local models are quicker to fit, and on real data they score better.
 _EXACT_UP_TO = 1000
@@ -184,6 +190,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array_like, shape (n, 2 + k)
+            In a GeoDataFrame, the points take the place of latitude and longitude.
         y : array_like, shape (n,) or (n, t)
             t columns are many fields of one covariance, such as months. For different
             variables, use scikit-learn's ``MultiOutputRegressor``.
@@ -279,6 +286,7 @@ class KrigeRegressor(RegressorMixin, BaseEstimator):
         self, X: Any, temporal: bool, reset: bool, **checks: Any
     ) -> tuple[Any, Times | None, Any]:
         """Return what ``validate_data`` does, and any times and platforms."""
+        X = with_degrees(X)
         if not (
             temporal or (special_columns(column_names(X)) if reset else self._special)
         ):

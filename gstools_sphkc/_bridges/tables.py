@@ -9,17 +9,29 @@ import numpy as np
 from .._checks import as_floats, require
 from .._data.arrays import is_labelled
 from .._data.bounds import Bounds
-from .._data.cf_names import position_columns
+from .._data.cf_names import axis_named, position_columns
 from .._data.observations import NuggetWeights
 from .._data.times import Times
 from .._geometry.metric import Metric
 from .._geometry.partition import nearest_others
 from .._geometry.points import Points
+from .._gis.features import is_geometry, point_degrees
 from .._types import Floats
 from .._warnings import warn
 
 #: Columns whose steps between neighbours differ by this factor are not one variable.
 _UNLIKE = 4.0
+
+
+def with_degrees(X: Any) -> Any:
+    """Turn a GeoDataFrame's points into its first columns, in place of any named so."""
+    if not is_geometry(X):
+        return X
+    lat, lon = point_degrees(X, "X")
+    if not hasattr(X, "columns"):
+        return np.column_stack([lat, lon])
+    others = [k for k in X.columns if k != X.geometry.name and axis_named(k) is None]
+    return X[others].assign(lat=lat, lon=lon)[["lat", "lon", *others]]
 
 
 def column_names(X: Any) -> list[str]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._data.results import Results, Values
 from .._geometry.sphere import unit_vectors
-from .._types import Floats, MeshType, Positions
+from .._types import Floats, Indices, MeshType, Positions
 from .backend import pyvista
 from .grid import SphereGrid
 from .sheet import sheet_faces
@@ -28,13 +28,15 @@ def to_globe(
     """Return a field as a mesh on the unit sphere, with +x at (0, 0) and +z north.
 
     A global grid becomes a closed surface, a regional grid a patch, and scattered
-    places stay points. Save the mesh with ``mesh.save("name.vtp")``.
+    places stay points. What a kriging object's ``mask`` left out is not in the mesh.
+    Save the mesh with ``mesh.save("name.vtp")``.
 
     Parameters
     ----------
     pos : GSTools field, xarray.DataArray, xarray.Dataset or (lat, lon)
         A lat-lon field that has been evaluated, whose stored arrays are all taken; an
-        array with lat and lon coordinates, 1-D or curvilinear; or places in degrees.
+        array with lat and lon coordinates, 1-D or curvilinear, or with a CRS; or places
+        in degrees, or points or a raster in any CRS.
     values : array_like or mapping, optional
         With places: of shape (n,), or (n_lat, n_lon) on a grid, to be stored as
         ``"field"``; or several such arrays by name. Masked values become NaN. Many
@@ -72,13 +74,26 @@ def to_globe(
 
 def surface_of(results: Results) -> tuple[Any, Callable[[Floats], Floats]]:
     """Return a bare mesh, and the function that takes flat values to its points."""
-    pv, places = pyvista(), results.places
-    if places.mesh_type == "structured" and (grid := SphereGrid(*places.axes)).is_surface:
-        mesh = pv.PolyData(grid.points, faces=grid.faces())
-        return mesh, lambda values: grid.at_points(values.reshape(places.shape))
-    points = unit_vectors(*places.pos)
-    if results.sheet is None or results.sheet.ndim != 2:
-        return pv.PolyData(points) if places.size else pv.PolyData(), np.array
-    kept, faces = results.sheet.ravel(), sheet_faces(points, results.sheet)
-    mesh = pv.PolyData(points[kept], faces=faces if faces.size else None)
-    return mesh, lambda values: values[kept]
+    places = results.places
+    is_kept = np.ones(places.size, bool)
+    if places.is_masked:
+        each = (np.isnan(a).reshape(-1, places.size) for a in results.arrays.values())
+        is_kept = ~np.all([is_missing.all(axis=0) for is_missing in each], axis=0)
+    is_lat_lon = places.mesh_type == "structured" and not places.projected
+    if is_lat_lon and (grid := SphereGrid(places.axes, is_kept)).is_surface:
+        return _mesh(grid.points, grid.faces()), grid.at_points
+    points, sheet = unit_vectors(*places.pos), results.sheet
+    if raster := places.projected:
+        sheet = raster.is_on_globe
+    faces = np.empty(0, int)
+    if sheet is not None and sheet.ndim == 2:
+        is_kept &= sheet.ravel()
+        faces = sheet_faces(points, is_kept.reshape(sheet.shape))
+    return _mesh(points[is_kept], faces), lambda values: values[is_kept]
+
+
+def _mesh(points: Floats, faces: Indices) -> Any:
+    """With no faces, the points are drawn as dots."""
+    if not len(points):
+        return pyvista().PolyData()
+    return pyvista().PolyData(points, faces=faces if faces.size else None)

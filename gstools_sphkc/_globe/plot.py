@@ -68,9 +68,9 @@ def plot_globe(
         A Matplotlib colour map, and the values at its ends. NaN is grey. Unless you
         choose, values that reach about as far below zero as above get a diverging map.
         Any diverging map is centred on zero, if that is among the values.
-    coastlines : bool, list of (lat, lon), or PyVista mesh
-        True draws Natural Earth's, at 1:50m. Otherwise your own lines, in degrees or
-        as a mesh on a sphere of any radius.
+    coastlines : bool, geometry, list of (lat, lon), or PyVista mesh
+        True draws Natural Earth's, at 1:50m. Otherwise your own: polygons or lines from
+        GeoPandas in any CRS, or lines in degrees, or a mesh on a sphere of any radius.
     graticule : bool or float
         Its spacing in degrees; True suits it to the view.
     points : bool or (lat, lon)
@@ -119,7 +119,9 @@ def plot_globe(
     panels = _panels(results, name, std, label, cmap, clim)
 
     marks = _marks(pos, points)
-    centre, half_width = framing(mesh.points, marks, view)
+    has_value = at_points(np.any(~np.isnan(panels[0].frames), axis=0) * 1.0) > 0
+    seen = mesh.points[has_value] if has_value.any() else mesh.points
+    centre, half_width = framing(seen, marks, view)
     overlays = graticule_lines(graticule, centre, half_width) + coast_lines(coastlines)
 
     show = plotter is None and screenshot is None if show is None else show

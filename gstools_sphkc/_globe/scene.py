@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._geometry.sphere import lat_lon
+from .._gis.borders import border_degrees
+from .._gis.features import is_geometry
 from .._types import Floats
 from . import lines
 from .backend import pyvista
@@ -180,6 +182,8 @@ def coast_lines(given: Any) -> list[Overlay]:
         mesh = lines.coastlines()
     elif isinstance(given, pyvista().DataSet):
         mesh = lines.on_sphere(given)
+    elif is_geometry(given):
+        mesh = lines.polylines(border_degrees(given, "coastlines"))
     else:
         mesh = lines.polylines(given)
     if not mesh.n_points:

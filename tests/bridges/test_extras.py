@@ -10,6 +10,7 @@ import gstools_sphkc as sk
 sk.SubsetKrige, sk.plot_globe, sk.to_xarray
 print(sk.SparseKrige(sk.StepKernelSphere(), ([0], [0]), [7])(([0], [0]))[0])
 optional = {"pyvista", "matplotlib", "xarray", "sklearn", "pandas", "dask", "trame_vtk"}
+optional |= {"shapely", "pyproj", "geopandas", "rasterio", "rioxarray"}
 print([name for name in optional if sys.modules.get(name)])
 
 def attempt(function, *args, **options):
@@ -34,3 +35,32 @@ def test_without_the_extras(tmp_path):
     extras = "plot", "plot", "xarray", "sklearn", "jupyter"
     for error, extra in zip(errors, extras, strict=True):
         assert f"gstools-sphkc[{extra}]" in error
+
+
+WITHOUT_GIS = """
+import sys
+for name in "shapely", "pyproj", "geopandas", "rasterio", "rioxarray":
+    sys.modules[name] = None
+import numpy as np, xarray as xr, gstools_sphkc as sk
+
+krige = sk.SparseKrige(sk.StepKernelSphere(), ([0, 9], [0, 5]), [7, 7])
+grid = np.arange(4), np.arange(5)
+krige.structured(grid, mask=np.eye(4, 5))
+sk.to_xarray(krige).to_netcdf("maps.nc")
+maps = xr.load_dataset("maps.nc")
+print(maps[maps.field.grid_mapping].grid_mapping_name)
+is_inside = maps.field.notnull()
+krige.structured(grid, mask=is_inside)
+print(sk.to_globe(krige).n_points, sk.to_globe(maps).n_points, list(sk.to_xarray(maps)))
+print(krige.average(grid, is_inside)[0].round(6))
+try:
+    krige(maps)
+except ImportError as error:
+    print(error)
+"""
+
+
+def test_labelled_results_and_masks_without_the_gis_libraries(tmp_path):
+    *results, error = run(tmp_path, "-c", WITHOUT_GIS).splitlines()
+    assert results == ["latitude_longitude", "4 20 ['field', 'krige_var']", "7.0"]
+    assert "gstools-sphkc[gis]" in error

@@ -169,11 +169,12 @@ def test_packed_input_comes_back_through_both_readers(decode, tmp_path):
     )
     np.testing.assert_array_equal(krige.cond_val[0], values.ravel())
     for dataset in sk.to_xarray(given), sk.to_xarray(GRID, {"t": given.t}, "structured"):
-        assert set(dataset.t.attrs) == {"long_name", "units"}
+        assert set(dataset.t.attrs) == {"long_name", "units", "grid_mapping"}
+        assert dataset.t.grid_mapping == "spatial_ref"
         assert "climatology" not in dataset.time.attrs
         dataset.to_netcdf(tmp_path / "out.nc")
         found = xr.load_dataset(tmp_path / "out.nc")
-        xr.testing.assert_equal(found.t, source)
+        xr.testing.assert_equal(found.t.drop_vars("spatial_ref"), source)
         with netCDF4.Dataset(tmp_path / "out.nc") as file:
             np.testing.assert_array_equal(file["t"][:].filled(np.nan), source)
 
