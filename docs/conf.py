@@ -1,4 +1,4 @@
-"""Sphinx's settings. The README is the front page, and its table orders the others."""
+"""Sphinx's settings. The README is the front page, and its tables order the others."""
 
 import re
 import shutil
@@ -19,9 +19,10 @@ napoleon_use_rtype = False
 
 def add_contents(app, name, source):
     if name == root_doc:
-        table = source[0].partition("## Manual")[2]
-        pages = "\n".join(re.findall(r"\]\((docs/\w+)\.(?:md|rst)\)", table))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n{pages}\n```\n"
+        for group in source[0].partition("## Manual")[2].split("\n### ")[1:]:
+            caption = group.partition("\n")[0]
+            pages = "\n".join(re.findall(r"\]\((docs/\w+)\.(?:md|rst)\)", group))
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
 
 
 def add_index(app, error):

@@ -139,7 +139,7 @@ def _at_a_time(krige: Latent, data: Dataset, where: OverTime, places: int) -> in
     return int(np.clip(nodes, 1, min(max(_HELD // len(data.rows.points), 16), 2048)))
 
 
-def negligible_range(sizes: Floats) -> float:
+def negligible_range(sizes: Floats | float) -> float:
     """Return the range up to which a structure averages out in cells of some widths.
 
     A station's offset does so in any cell that is ten times as wide, where it would add

@@ -1,6 +1,7 @@
 """Rasters as targets and drifts, and files that a GIS places rightly."""
 
 import pickle
+from contextlib import nullcontext
 
 import geopandas as gpd
 import gstools as gs
@@ -172,6 +173,19 @@ def test_the_mean_of_a_rough_drift_over_a_polygon(step):
     assert_agree(krige.average(dem, region, dem), wanted)
 
 
+def test_a_large_region_that_reaches_beyond_a_fine_raster():
+    krige, step = fitted(with_drift=True), 2e3
+    dem = raster(3035, np.arange(4.2e6, 4.5e6, step), np.arange(3.1e6, 2.8e6, -step))
+    west, south, east, north = dem.rio.bounds()
+    inner, outer = (
+        gpd.GeoSeries([shapely.box(west, south, end, north)], crs=3035)
+        for end in (east, 2 * east - west)
+    )
+    with pytest.warns(UserWarning, match="beyond the grid.* 50.0%"):
+        found = krige.average(dem, outer, dem)
+    assert_agree(found, krige.average(dem, inner, dem))
+
+
 @pytest.mark.parametrize(
     ("crs", "reach", "region"),
     [
@@ -180,11 +194,14 @@ def test_the_mean_of_a_rough_drift_over_a_polygon(step):
     ],
     ids=["pole", "seam"],
 )
-def test_a_polygon_over_the_pole_or_the_seam_of_a_raster(crs, reach, region, recwarn):
+def test_a_polygon_over_the_pole_or_the_seam_of_a_raster(crs, reach, region):
     axis = np.linspace(-reach, reach, 500)
     dem = raster(crs, axis, axis[axis > (-reach if reach < 1e7 else 3e6)])
     krige = fitted(sk.SubsetKrige)
-    assert_agree(krige.average(dem, region), krige.average(region), 0.1)
+    # The cells on the rim of a world map have their centres off the globe.
+    with pytest.warns(UserWarning, match=r" 0\.\d%") if reach > 1e7 else nullcontext():
+        found = krige.average(dem, region)
+    assert_agree(found, krige.average(region), 0.1)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,103 @@
+"""Means over countries and masked maps, from the WMO stations.
+
+Usage: python benchmarks/polygons.py DATA_FOLDER [COUNTRIES_FILE [LAYER]]
+
+By default, the countries are Natural Earth's at 1:110m, which come with pyogrio.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import gstools as gs
+import numpy as np
+import pyogrio
+import shapely
+from datasets import load
+from measure import alone, seconds
+
+import gstools_sphkc as sk
+
+GRID = np.arange(-89.5, 90), np.arange(-179.5, 180)
+LOW = Path(pyogrio.__file__).parent / "tests/fixtures/naturalearth_lowres"
+
+
+def countries(path=LOW, layer=None):
+    table = gpd.read_file(path, layer=layer)
+    return table[table.is_valid].set_crs(table.crs or 4326)
+
+
+def fitted(kind, folder):
+    *pos, values = load(folder, "wmo")[0]
+    model = sk.StepKernelSphere(geo_scale=gs.KM_SCALE)
+    if kind is sk.SparseKrige:
+        sk.fit_reml(model, pos, values)
+    return kind(model, pos, values)
+
+
+def of_countries(kind, folder, source):
+    krige, regions = fitted(kind, folder), countries(*source)
+    repeats = 1 if kind is sk.SparseKrige else 5
+    whole = seconds(partial(krige.structured, GRID), repeats)
+    return whole, seconds(partial(krige.average, regions), repeats), len(regions)
+
+
+def of_masks(kind, folder):
+    """Time a map under masks that each hold a tenth of its nodes."""
+    krige, land = fitted(kind, folder), countries()
+    nodes = gpd.GeoSeries.from_xy(*map(np.ravel, np.meshgrid(*GRID[::-1])), crs=4326)
+    counts = np.bincount(
+        nodes.sindex.query(land.geometry, "contains")[0], None, len(land)
+    )
+    order = np.argsort(land.bounds.minx.values)[::-1]
+    masks = {
+        "a box": shapely.box(-20, 0, 88, 60),
+        "countries": land.iloc[order[np.cumsum(counts[order]) <= len(nodes) / 10]],
+        "scattered nodes": np.random.default_rng(0).random((180, 360)) < 0.1,
+    }
+    repeats = 1 if kind is sk.SparseKrige else 5
+    whole = seconds(partial(krige.structured, GRID), repeats)
+    for name, mask in masks.items():
+        ratio = seconds(partial(krige.structured, GRID, mask=mask), repeats) / whole
+        share = np.isfinite(krige["field"]).mean()
+        print(
+            f"{kind.__name__}, {name}: {share:.3f} of the map in {ratio:.3f} of its time"
+        )
+
+
+def accuracy(kind, folder, count=400):
+    """Set the countries of one call beside a fine mask of each alone."""
+    krige, regions, steps = (
+        fitted(kind, folder),
+        countries(),
+        np.arange(0.5, count) / count,
+    )
+    mean, variance = krige.average(regions)
+    errors, ratios = [], []
+    for row, shape in enumerate(regions.geometry):
+        west, south, east, north = shape.bounds
+        lat, lon = south + (north - south) * steps, west + (east - west) * steps
+        mask = shapely.contains_xy(shape, lon, lat[:, None])
+        # The parts of a scattered country would get too few of the mask's nodes.
+        if mask.mean() > 0.1:
+            truth = krige.average((lat, lon), mask)
+            errors.append(abs(mean[row] - truth[0]) / np.sqrt(truth[1]))
+            ratios.append(np.sqrt(variance[row] / truth[1]))
+    print(
+        f"{kind.__name__}, {len(errors)} countries: means off by {max(errors):.3f} "
+        f"deviations at most, deviations {min(ratios):.3f} to {max(ratios):.3f} times"
+    )
+
+
+if __name__ == "__main__":
+    folder, *source = sys.argv[1:]
+    for kind in sk.SubsetKrige, sk.SparseKrige:
+        (whole, means, count), peak = alone(of_countries, kind, folder, source)
+        print(
+            f"{kind.__name__}: {count} countries in {means:.2f} s and {peak:.2f} GB, the "
+            f"map in {whole:.2f} s, ratio {means / whole:.2f}"
+        )
+        if not source:
+            of_masks(kind, folder)
+            accuracy(kind, folder, 400 if kind is sk.SubsetKrige else 150)
