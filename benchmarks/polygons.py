@@ -43,10 +43,12 @@ def of_countries(kind, folder, source):
     return whole, seconds(partial(krige.average, regions), repeats), len(regions)
 
 
-def of_masks(kind, folder):
+def of_masks(kind, folder, step):
     """Time a map under masks that each hold a tenth of its nodes."""
     krige, land = fitted(kind, folder), countries()
-    nodes = gpd.GeoSeries.from_xy(*map(np.ravel, np.meshgrid(*GRID[::-1])), crs=4326)
+    grid = [np.arange(step / 2 - end, end, step) for end in (90, 180)]
+    lon, lat = np.meshgrid(*grid[::-1])
+    nodes = gpd.GeoSeries.from_xy(lon.ravel(), lat.ravel(), crs=4326)
     counts = np.bincount(
         nodes.sindex.query(land.geometry, "contains")[0], None, len(land)
     )
@@ -54,16 +56,14 @@ def of_masks(kind, folder):
     masks = {
         "a box": shapely.box(-20, 0, 88, 60),
         "countries": land.iloc[order[np.cumsum(counts[order]) <= len(nodes) / 10]],
-        "scattered nodes": np.random.default_rng(0).random((180, 360)) < 0.1,
+        "scattered nodes": np.random.default_rng(0).random(lat.shape) < 0.1,
     }
     repeats = 1 if kind is sk.SparseKrige else 5
-    whole = seconds(partial(krige.structured, GRID), repeats)
+    whole = seconds(partial(krige.structured, grid), repeats)
     for name, mask in masks.items():
-        ratio = seconds(partial(krige.structured, GRID, mask=mask), repeats) / whole
+        ratio = seconds(partial(krige.structured, grid, mask=mask), repeats) / whole
         share = np.isfinite(krige["field"]).mean()
-        print(
-            f"{kind.__name__}, {name}: {share:.3f} of the map in {ratio:.3f} of its time"
-        )
+        print(f"{kind.__name__} at {step}°, {name}: {share:.3f} of it in {ratio:.3f}")
 
 
 def accuracy(kind, folder, count=400):
@@ -99,5 +99,6 @@ if __name__ == "__main__":
             f"map in {whole:.2f} s, ratio {means / whole:.2f}"
         )
         if not source:
-            of_masks(kind, folder)
+            for step in (1, 0.5) if kind is sk.SubsetKrige else (1,):
+                of_masks(kind, folder, step)
             accuracy(kind, folder, 400 if kind is sk.SubsetKrige else 150)

@@ -22,7 +22,9 @@ def add_contents(app, name, source):
         for group in source[0].partition("## Manual")[2].split("\n### ")[1:]:
             caption = group.partition("\n")[0]
             pages = "\n".join(re.findall(r"\]\((docs/\w+)\.(?:md|rst)\)", group))
-            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
+            source[0] += (
+                f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n{pages}\n```\n"
+            )
 
 
 def add_index(app, error):

@@ -47,6 +47,8 @@ _MANY = 300
 #: A sample of nodes stands for a region's part of a cap. Its size is the first number
 #: over the root of the number of caps, but at least the second. Deviations err by 1%.
 _SAMPLED, _LEAST_SAMPLED = 1024, 64
+#: The caps of other regions count too, to save time, up to this many times its own.
+_OF_OTHERS = 4
 #: In a large region, this many neighbouring nodes share one factor for the roughness.
 _ALIKE = 4
 
@@ -87,9 +89,9 @@ class Claim(NamedTuple):
     #: The weights, times the roots of the cap's merging weights and of the roughness.
     weights: sparse.csr_array
     roots: Floats
-    #: The nodes' `morton_ranks`, and the size of a sample of them.
+    #: The nodes' `morton_ranks`, and the size of each region's sample of them.
     ranks: Indices
-    size: int
+    size: Indices
     seed: int
     is_only_cap: bool
 
@@ -149,12 +151,15 @@ def _claims(merger: Merger, regions: Regions) -> tuple[list[Share], dict[int, Cl
     shares, by_node = merger.shares(points), regions.weights.tocsc()
     ranks = morton_ranks(fits.cover.metric.coordinates(points))
     sizes = np.sqrt(_factors(merger, regions, ranks))
-    most = max(int(_SAMPLED / len(shares) ** 0.5), _LEAST_SAMPLED)
-    is_only_cap = len(fits.cover) == 1
-    for cap, ids, blend in shares:
-        (active, here), roots = rows_in_use(by_node[:, ids]), np.sqrt(blend)
+    own = [rows_in_use(by_node[:, share.ids]) for share in shares]
+    caps = np.bincount(np.concatenate([active for active, _ in own]))
+    caps = np.clip(_OF_OTHERS * caps, 1, len(shares))
+    most = np.maximum(_SAMPLED / np.sqrt(caps), _LEAST_SAMPLED).astype(int)
+    is_alone = len(fits.cover) == 1
+    for (cap, ids, blend), (active, here) in zip(shares, own, strict=True):
+        roots = np.sqrt(blend)
         here.data *= (roots * sizes[ids])[here.indices]
-        claims[cap] = Claim(active, here, roots, ranks[ids], most, cap, is_only_cap)
+        claims[cap] = Claim(active, here, roots, ranks[ids], most[active], cap, is_alone)
     return shares, claims
 
 
