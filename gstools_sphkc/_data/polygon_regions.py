@@ -33,7 +33,7 @@ class Polygons(NamedTuple):
     @classmethod
     def of(cls, given: Any) -> "Polygons":
         """Read a user's, and tell of any that are empty."""
-        features = read_polygons(given, "the regions")
+        features = read_polygons(given, "regions")
         if not len(features.shapes):
             raise ValueError("there are no regions; check the selection of rows")
         panels = Panels.of(shapes := in_degrees(features))

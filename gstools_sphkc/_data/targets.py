@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import require
 from .._gis.features import is_geometry
-from .._gis.polygons import are_inside
+from .._gis.masks import are_inside
 from .._gis.rasters import Raster, grid_dims, is_raster, with_fill_value
 from .._types import Flags, MeshType
 from .labels import Labels

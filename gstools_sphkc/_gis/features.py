@@ -82,7 +82,8 @@ class Features(NamedTuple):
         """Name a row by the user's label for it."""
         label = self.labels[number]
         label = repr(label) if isinstance(label, str) else label
-        return self.name if self.is_single else f"row {label} of {self.name}"
+        which = "the geometry given as" if self.is_single else f"row {label} of"
+        return f"{which} {self.name}"
 
     def require(self, is_good: Flags, fault: str, remedy: str) -> None:
         """Refuse the first row that is not good."""

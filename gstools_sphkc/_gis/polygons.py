@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry.sphere import unit_vectors
-from .._types import Flags, Floats
+from .._types import Floats
 from .date_line import across_date_line, enclosed, wrapped
 from .features import Features
 from .libraries import shapely
@@ -50,33 +50,6 @@ def in_degrees(polygons: Features) -> Any:
             polygons.require_on_globe(np.arange(shapes.size) != row)
         shapes[row] = shapely().union_all(parts)
     return polygonal(shapes)
-
-
-def are_inside(given: Any, name: str, lat: Floats, lon: Floats) -> Flags:
-    """Tell which places lie in any of a user's polygons, or on its border."""
-    library, polygons = shapely(), read_polygons(given, name)
-    if library.is_empty(polygons.shapes).all():
-        raise ValueError(f"{name} has only empty polygons; check the selection of rows")
-    projection = polygons.conversion
-    x, y = projection.to_plane(lat, lon) if projection else (lon, lat)
-    rows = np.arange(x.size)
-    if polygons.is_in_degrees:
-        x = np.where(np.abs(x) > 180, (x + 180) % 360 - 180, x)
-        twice = np.flatnonzero(np.abs(x) == 180)
-        rows, x, y = (
-            np.append(rows, twice),
-            np.append(x, -x[twice]),
-            np.append(y, y[twice]),
-        )
-    order = np.argsort(y, kind="stable")
-    rows, x, y, is_inside = rows[order], x[order], y[order], np.zeros(lat.size, bool)
-    for part in parts_of(polygons.shapes)[0]:
-        west, south, east, north = part.bounds
-        start, stop = np.searchsorted(y, south), np.searchsorted(y, north, "right")
-        near = start + np.flatnonzero((x[start:stop] >= west) & (x[start:stop] <= east))
-        library.prepare(part)
-        is_inside[rows[near[library.intersects_xy(part, x[near], y[near])]]] = True
-    return is_inside
 
 
 def _unprojected(polygon: Any, projection: Projection) -> Any:

@@ -151,6 +151,7 @@ class Raster:
         if isinstance(array, Mapping) or not (dims := grid_dims(array)):
             return array
         array = with_fill_value(array)
+        array = array.isel(band=0, drop=True) if array.sizes.get("band") == 1 else array
         theirs = Raster.of(array, name) if has_crs(array) else None
         if self.is_lat_lon and (theirs is None or theirs.is_lat_lon):
             # Latitudes and longitudes are matched in any order and convention.

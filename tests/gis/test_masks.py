@@ -95,6 +95,20 @@ def test_borders_poles_and_the_date_line_are_inside():
     assert np.isfinite(fitted()(pos, mask=mask)[0]).tolist() == [True] * 5 + [False]
 
 
+def test_maps_that_fold_or_repeat():
+    grid = np.arange(-89.5, 90), np.arange(0.5, 360)
+
+    def kept(shape, crs):
+        mean = fitted().structured(grid, mask=gpd.GeoSeries([shape], crs=crs))[0]
+        return np.array(np.meshgrid(*grid, indexing="ij"))[:, np.isfinite(mean)]
+
+    for crs in 2056, 32632, 5514:
+        lat, lon = kept(points(([47], [8]), crs)[0].buffer(4e5), crs)
+        assert lat.size > 40 and np.all(np.hypot(lat - 47, lon - 8) < 6)
+    lon = kept(shapely.box(1.9e7, 0, 2.1e7, 1e6), 3857)[1]
+    assert (lon.min(), lon.max()) == (171.5, 188.5)
+
+
 def test_on_points_and_rasters():
     where, dem = points(stations()[0], 3857), raster()
     inside = where.to_crs(4326).within(SHAPE)

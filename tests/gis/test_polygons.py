@@ -277,7 +277,7 @@ def test_parts_beyond_the_grid_or_with_no_drift():
     )
     drift, inner = height(grid[0][:, None], grid[1]), box(10, 46, 15, 50)
     wanted = krige.average(grid, inner, drift)
-    with pytest.warns(UserWarning, match="beyond the grid.*50.0% of the regions"):
+    with pytest.warns(UserWarning, match="beyond the grid.*50.0% of the geometry"):
         assert_allclose(krige.average(grid, box(10, 46, 20, 50), drift), wanted)
     with pytest.warns(UserWarning, match="NaN for 1 of 2.*row 0.*outside the grid"):
         found = krige.average(grid, [box(30, 0, 40, 9), inner], drift)
