@@ -66,27 +66,28 @@ def of_masks(kind, folder, step):
         print(f"{kind.__name__} at {step}°, {name}: {share:.3f} of it in {ratio:.3f}")
 
 
-def accuracy(kind, folder, count=400):
-    """Set the countries of one call beside a fine mask of each alone."""
-    krige, regions, steps = (
-        fitted(kind, folder),
-        countries(),
-        np.arange(0.5, count) / count,
+def fine_mask(shape):
+    """Return a grid of at most 0.1°, and the share of 25 points of each cell inside."""
+    west, south, east, north = shape.bounds
+    lat, lon = (
+        low + (high - low) * np.arange(0.5, 5 * count) / (5 * count)
+        for low, high in ((south, north), (west, east))
+        for count in [max(int(10 * (high - low)) + 1, 80)]
     )
+    inside = shapely.contains_xy(shape, lon, lat[:, None])
+    shares = inside.reshape(lat.size // 5, 5, -1, 5).mean(axis=(1, 3))
+    return (lat[2::5], lon[2::5]), shares
+
+
+def accuracy(kind, folder):
+    """Set the countries of one call beside a fine mask of each alone."""
+    krige, regions = fitted(kind, folder), countries()
     mean, variance = krige.average(regions)
-    errors, ratios = [], []
-    for row, shape in enumerate(regions.geometry):
-        west, south, east, north = shape.bounds
-        lat, lon = south + (north - south) * steps, west + (east - west) * steps
-        mask = shapely.contains_xy(shape, lon, lat[:, None])
-        # The parts of a scattered country would get too few of the mask's nodes.
-        if mask.mean() > 0.1:
-            truth = krige.average((lat, lon), mask)
-            errors.append(abs(mean[row] - truth[0]) / np.sqrt(truth[1]))
-            ratios.append(np.sqrt(variance[row] / truth[1]))
+    truth = np.transpose([krige.average(*fine_mask(s)) for s in regions.geometry])
+    errors, ratios = (mean - truth[0]) / np.sqrt(truth[1]), np.sqrt(variance / truth[1])
     print(
-        f"{kind.__name__}, {len(errors)} countries: means off by {max(errors):.3f} "
-        f"deviations at most, deviations {min(ratios):.3f} to {max(ratios):.3f} times"
+        f"{kind.__name__}: means off by at most {np.abs(errors).max():.3f} deviations, "
+        f"and deviations {ratios.min():.3f} to {ratios.max():.3f} times the masks'"
     )
 
 
@@ -101,4 +102,4 @@ if __name__ == "__main__":
         if not source:
             for step in (1, 0.5) if kind is sk.SubsetKrige else (1,):
                 of_masks(kind, folder, step)
-            accuracy(kind, folder, 400 if kind is sk.SubsetKrige else 150)
+            accuracy(kind, folder)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._gis.features import is_geometry, point_degrees
-from .._gis.rasters import Raster, grid_dims, has_crs, is_raster
+from .._gis.rasters import Raster, has_crs, is_raster
 from .alignment import aligned, arranged, ragged_error
 from .arrays import has_default_names, is_labelled, values_of, xarray
 from .cf_names import TIME_NAMES, axis_of, check_not_a_run, geographic, time_coordinate
@@ -181,8 +181,12 @@ def is_from_gis(pos: Any) -> bool:
     """Tell whether positions are points or a raster, alone or followed by times."""
     if is_geometry(pos) or is_raster(pos):
         return True
-    is_pair = isinstance(pos, list | tuple) and len(pos) == 2 and not grid_dims(pos[1])
-    return is_pair and (is_geometry(pos[0]) or (is_raster(pos[0]) and has_crs(pos[0])))
+    if not (isinstance(pos, list | tuple) and len(pos) == 2):
+        return False
+    if is_raster(pos[0]) and has_crs(pos[0]):
+        # The latitudes of a curvilinear grid may carry a CRS too.
+        return np.ndim(pos[1]) < 2 and all(axis_of(part) is None for part in pos)
+    return is_geometry(pos[0])
 
 
 def _degrees_from_gis(given: Any, name: str) -> list[Any]:

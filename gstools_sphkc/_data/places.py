@@ -160,11 +160,10 @@ class Places:
 
     @cached_property
     def for_gstools(self) -> tuple[tuple[Floats, ...], MeshType]:
-        """Positions and a mesh type that say where they are with no more than degrees."""
+        """Positions in degrees and a mesh type, which GSTools can store."""
         if self.projected:
-            return tuple(
-                map(np.ravel, np.broadcast_arrays(*self._on_grid()))
-            ), "unstructured"
+            grid = np.broadcast_arrays(*self._on_grid())
+            return tuple(map(np.ravel, grid)), "unstructured"
         return self.axes, self.mesh_type
 
     def _on_grid(self) -> list[Floats]:

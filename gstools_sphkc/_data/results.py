@@ -217,9 +217,8 @@ def _of_labelled(labelled: Any) -> Results:
     on_grid = {key: array for key, array in given.items() if grid_dims(array)}
     is_placed = any(len(geographic(a, "", False)) == 2 for a in given.values())
     if on_grid and has_crs(labelled) and not is_placed:
-        return Results.of(
-            labelled if is_set else labelled.to_dataset(name="_"), on_grid, None
-        )
+        grid = labelled if is_set else labelled.to_dataset(name="field")
+        return Results.of(grid, on_grid, None)
     (lat, lon, labels, *_), named = located(labelled)
     if len(labels.sizes) == 2 and lat.ndim == 1:
         return _at(Places.of((lat, lon), "structured"), named)

@@ -10,6 +10,7 @@ from .._gis.masks import are_inside
 from .._gis.rasters import Raster, grid_dims, is_raster, with_fill_value
 from .._types import Flags, MeshType
 from .labels import Labels
+from .layouts import is_from_gis
 from .levels import OnLevels
 from .places import Places
 from .positions import require_mesh_type
@@ -21,7 +22,7 @@ def read_targets(
 ) -> Places:
     """Do as `Places.of`, but take a raster, with any times, as a grid of its own."""
     raster, *rest = pos if isinstance(pos, list | tuple) and pos else [pos]
-    if not is_raster(raster) or len(rest) > 1 or any(map(grid_dims, rest)):
+    if not (is_raster(raster) and is_from_gis(pos)):
         return Places.of(pos, mesh_type, name, temporal)
     require_mesh_type(mesh_type)
     grid = Raster.of(raster, name)

@@ -135,6 +135,16 @@ def test_with_levels_and_as_a_surface():
     assert_allclose(sk.to_xarray(krige).field.transpose("y", "x", "level"), wanted)
 
 
+def test_positions_that_carry_a_crs_are_no_raster():
+    grid = np.arange(44.0, 49), np.arange(5.0, 9)
+    wanted = np.reshape(fitted().structured(grid), (2, -1))
+    maps = sk.to_xarray(fitted())
+    lat, lon = xr.broadcast(maps.lat, maps.lon)
+    table = xr.concat([lat, lon], "axis").rename("pos")
+    for pos in (lat, lon), (lat, lon.values), (lat, maps.lon), table:
+        assert_allclose(fitted()(pos), wanted)
+
+
 def test_as_data_and_in_gstools():
     dem = raster()
     krige = new(sk.SparseKrige, dem, dem)
