@@ -13,7 +13,7 @@ from .._types import Flags, Floats, Indices
 from .date_line import wrapped
 from .libraries import shapely
 from .panels import SLIVER, Panels, clipped, equal_area, from_equal_area
-from .parts import repaired
+from .parts import densified, repaired
 from .raster_cells import RasterCells
 
 #: On its way to a raster's CRS, an edge gets a vertex at least every so many degrees.
@@ -96,7 +96,7 @@ def _in_axes(panels: Panels, cells: RasterCells) -> tuple[Any, Flags]:
     shapes = library.transform(
         shapes, lambda *xy: from_equal_area(*xy)[::-1], interleaved=False
     )
-    shapes = library.segmentize(shapes, _STEP)
+    shapes = densified(shapes, _STEP)
     degrees, owners = library.get_coordinates(shapes, return_index=True)
     middles = (degrees[1:] + degrees[:-1]) / 2
     xy, halfway = (

@@ -4,7 +4,6 @@ Panels lie in Lambert's cylindrical projection, with the longitude as x and the 
 the latitude as y. Areas in that plane are proportional to those on the sphere.
 """
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from scipy.special import sindg
 
 from .._types import Flags, Floats, Indices
 from .libraries import shapely
-from .parts import parts_of, polygonal, repaired
+from .parts import densified, parts_of, polygonal, repaired
 
 #: An edge bends in that plane, so it first gets a vertex every so many degrees.
 _STEP = 0.25
@@ -28,7 +27,7 @@ def equal_area(shapes: Any) -> Any:
     def project(xy: Floats) -> Floats:
         return np.column_stack([xy[:, 0], sindg(xy[:, 1])])
 
-    return repaired(library.transform(library.segmentize(shapes, _STEP), project))
+    return repaired(library.transform(densified(shapes, _STEP), project))
 
 
 def from_equal_area(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -45,15 +44,17 @@ def clipped(shapes: Any, boxes: Floats, parents: Indices) -> tuple[Any, Floats]:
     library, parts = shapely(), shapes[parents]
     whole = np.prod(boxes[:, 2:] - boxes[:, :2], axis=1)
     rows = np.flatnonzero(~library.is_missing(parts))
-    # The quick way may fail, so it counts only if a shape's parts add up to its area.
-    with contextlib.suppress(library.errors.GEOSException):
-        for row, box in zip(rows.tolist(), boxes[rows].tolist(), strict=True):
+    # The quick way may fail. It counts only if its parts are valid, and add up.
+    for row, box in zip(rows.tolist(), boxes[rows].tolist(), strict=True):
+        try:
             parts[row] = library.clip_by_rect(parts[row], *box)
+        except library.errors.GEOSException:
+            parts[row] = None
     totals = np.bincount(parents[rows], library.area(parts[rows]), len(shapes))
     is_sound = np.isclose(totals, library.area(shapes), SLIVER, 0)
-    again = rows[~is_sound[parents[rows]]]
-    own = repaired(shapes[parents[again]])
-    parts[again] = library.intersection(own, library.box(*boxes[again].T))
+    again = rows[~(is_sound[parents[rows]] & library.is_valid(parts[rows]))]
+    own = shapes[parents[again]], library.box(*boxes[again].T)
+    parts[again] = library.intersection(*own)
     parts[rows], areas = polygonal(parts[rows]), whole.copy()
     areas[rows] = library.area(parts[rows])
     parts[areas >= (1 - SLIVER) * whole] = None
@@ -114,9 +115,8 @@ class Panels(NamedTuple):
             boxes, parents = np.vstack([boxes, others]), np.append(parents, parents[rows])
         library, (parts, areas) = shapely(), clipped(self.shapes, boxes, parents)
         boxes = np.where(library.is_missing(parts)[:, None], boxes, library.bounds(parts))
-        return Panels(self.regions[parents], parts, boxes, np.radians(areas)).take(
-            areas > 0
-        )
+        halves = Panels(self.regions[parents], parts, boxes, np.radians(areas))
+        return halves.take(areas > 0)
 
     def refined(self, is_coarse: Callable[["Panels"], Flags]) -> "Panels":
         """Halve the panels until none is coarse."""
@@ -155,10 +155,8 @@ def _moments(shapes: Any, corners: Floats, sides: Floats) -> tuple[Floats, Float
     rings, of_ring = library.get_rings(parts, return_index=True)
     xy, of_vertex = library.get_coordinates(rings, return_index=True)
     owners = rows[of_ring[of_vertex]]
-    xy, edges = (
-        (xy - corners[owners]) / sides[owners],
-        np.flatnonzero(np.diff(of_vertex) == 0),
-    )
+    xy = (xy - corners[owners]) / sides[owners]
+    edges = np.flatnonzero(np.diff(of_vertex) == 0)
     a, b = xy[edges], xy[edges + 1]
     areas = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
     second = sum(v[:, :, None] * v[:, None] for v in (a, b, a + b)) / 12

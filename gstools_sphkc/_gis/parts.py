@@ -1,4 +1,4 @@
-"""Keeping the polygons in what Shapely's operations return."""
+"""Polygons part by part, and what Shapely's operations leave beside them."""
 
 from typing import Any
 
@@ -25,6 +25,20 @@ def polygonal(shapes: Any) -> Any:
     for row in np.flatnonzero(is_mixed | (library.get_dimensions(shapes) < 2)):
         shapes[row] = library.MultiPolygon(list(parts_of(shapes[row])[0]))
     return shapes
+
+
+def densified(shapes: Any, step: float) -> Any:
+    """Give polygons a vertex at least every ``step``.
+
+    That is done ring by ring, since Shapely would repair a whole polygon in a way that
+    can drop a part of it.
+    """
+    library, (parts, rows) = shapely(), parts_of(shapes)
+    if not parts.size:
+        return shapes.copy()
+    rings, owners = library.get_rings(parts, return_index=True)
+    parts = library.polygons(library.segmentize(rings, step), indices=owners)
+    return library.multipolygons(parts, indices=rows, out=shapes.copy())
 
 
 def repaired(shapes: Any) -> Any:

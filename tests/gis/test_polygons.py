@@ -283,6 +283,12 @@ def test_parts_beyond_the_grid_or_with_no_drift():
         found = krige.average(grid, [box(30, 0, 40, 9), inner], drift)
     assert_allclose(found, np.column_stack([[np.nan] * 2, wanted]))
 
+    # A region outside the grid must not change how the next is cut.
+    ring = box(0, 40, 20, 60) - box(9, 49, 11, 51)
+    with pytest.warns(UserWarning, match="outside the grid|beyond the grid"):
+        found = np.array(krige.average(grid, [box(30, 0, 40, 9), ring], drift))
+    assert_allclose(found[:, 1], krige.average(grid, ring & box(5, 45, 15, 55), drift))
+
     drift[:, grid[1] < 10] = np.nan
     with pytest.warns(UserWarning, match="on their border.*2.0% of"):
         assert_allclose(krige.average(grid, box(9.9, 46, 15, 50), drift), wanted)
