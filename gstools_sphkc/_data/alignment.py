@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import is_quantity
+from .._gis.rasters import with_fill_value
 from .arrays import has_default_names, is_labelled, values_of, xarray
 from .cf_names import (
     TIME,
@@ -39,7 +40,7 @@ def aligned(
     if isinstance(array, list | tuple) and any(map(is_labelled, array)):
         parts = [aligned(part, name, nodes, like, role, power) for part in array]
         return Aligned([part.values for part in parts], Labels(), parts[0].of_places)
-    unit = like.attrs.get("units")
+    unit, array = like.attrs.get("units"), with_fill_value(array)
     attrs = {"units": unit_of(array, unit, power)} if is_quantity(array) else {}
     array = unpacked(array, unit, power)
     if not is_labelled(array):

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import require
 from .._gis.features import is_geometry
 from .._gis.masks import are_inside
-from .._gis.rasters import Raster, grid_dims, is_raster, with_fill_value
+from .._gis.rasters import Raster, is_raster
 from .._types import Flags, MeshType
 from .labels import Labels
 from .layouts import is_from_gis
@@ -61,7 +61,7 @@ def wanted(places: Places, mask: Any) -> Flags:
     found = found.repeat(places.size // max(base.size, 1))
     if mask is None or is_geometry(mask):
         return found
-    values = places.read_each(with_fill_value(mask) if grid_dims(mask) else mask, "mask")
+    values = places.read_each(mask, "mask")
     rule = "mask must be polygons, or True at the targets that are wanted and else False"
     require((values == 0) | (values == 1) | np.isnan(values), values, rule)
     return found & (values == 1)

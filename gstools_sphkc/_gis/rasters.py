@@ -150,7 +150,6 @@ class Raster:
             return [self.labelling(part, name) for part in array]
         if isinstance(array, Mapping) or not (dims := grid_dims(array)):
             return array
-        array = with_fill_value(array)
         array = array.isel(band=0, drop=True) if array.sizes.get("band") == 1 else array
         theirs = Raster.of(array, name) if has_crs(array) else None
         if self.is_lat_lon and (theirs is None or theirs.is_lat_lon):
@@ -183,6 +182,8 @@ class Raster:
 
 def with_fill_value(array: Any) -> Any:
     """Give a raster's ``nodata`` the name that CF has for it, so that it is unpacked."""
+    if isinstance(array, Mapping) or not (grid_dims(array) and has_crs(array)):
+        return array
     spellings = {"nodata", "nodatavals", "fill_value"} & set(array.attrs)
     if spellings and array.dtype.kind in "fiu" and "_FillValue" not in array.attrs:
         nodata = rio(array).nodata

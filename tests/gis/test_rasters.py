@@ -75,6 +75,13 @@ def test_nodata_in_a_file(kind, masked, tmp_path):
     assert_array_equal(np.isnan(krige(dem, ext_drift=other_spelling)[0]), is_sea.T)
 
 
+def test_nodata_of_a_raster_on_a_plain_grid():
+    dem = RASTERS["degrees"].where(lambda a: a.x > 4, -1).assign_attrs(nodata=-1)
+    grid = dem.y.values, dem.x.values
+    mean, _ = fitted(with_drift=True).structured(grid, ext_drift=dem)
+    assert np.isnan(mean[:, :3]).all() and np.isfinite(mean[:, 3:]).all()
+
+
 @pytest.mark.parametrize("crs", ["ESRI:54009", "ESRI:54008", "+proj=ortho +lat_0=50"])
 def test_a_raster_that_is_partly_off_the_globe(crs):
     world = raster(crs, np.arange(-19.7e6, 20e6, 1e6), np.arange(10.3e6, -11e6, -1e6))
